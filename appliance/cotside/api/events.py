@@ -1,0 +1,139 @@
+"""What the box finds, decides and is told. `measures` has what the analyzers report."""
+
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+
+def about(description: str, unit: str | None = None) -> Any:
+    """Describes a field of an event, for its JSON Schema."""
+    return Field(description=description, json_schema_extra={"x-unit": unit} if unit else None)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Event:
+    """Subclass this, name a `type`, and outputs will carry it."""
+
+    type: ClassVar[str]
+    published: ClassVar[bool] = True
+    """False for what only passes between the parts of the box."""
+
+    t: Annotated[float, about("Time from the first sample", "s")]
+    at: int
+    """The index of the sample on which this was decided. It orders events, whatever the block size, and is not shown."""
+
+    def to_json(self) -> dict[str, Any]:
+        """The event as users see it. A number that is not finite becomes null."""
+        shown: dict[str, Any] = {"type": self.type}
+        for name in _shown_fields(self.__class__):
+            shown[name] = jsonable(getattr(self, name))
+        return shown
+
+
+@functools.cache
+def _shown_fields(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(kind) if field.name != "at")
+
+
+def jsonable(value: Any) -> Any:
+    """`value` in plain JSON types, with floats rounded to a millionth and null for those that are not finite."""
+    if isinstance(value, float):
+        return round(float(value), 6) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, dict):
+        return {key: jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    return jsonable(value.tolist()) if hasattr(value, "tolist") else str(value)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Trigger(Event):
+    """A breath is starting. `t` is the time of the newest input sample that the decision needed."""
+
+    type: ClassVar[str] = "trigger"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Beat(Event):
+    """A heartbeat. `t` is its R peak, between samples."""
+
+    type: ClassVar[str] = "beat"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Inspiration(Event):
+    """What a breath detector finds. `t` is the onset. An analyzer measures it and publishes it as a `Breath`."""
+
+    type: ClassVar[str] = "inspiration"
+    published: ClassVar[bool] = False
+
+    end: float
+    valid: bool = True
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Condition(Event):
+    """Tells the alarm manager that the condition behind an alarm has begun or ended."""
+
+    type: ClassVar[str] = "condition"
+    published: ClassVar[bool] = False
+
+    name: str
+    active: bool
+    detail: str = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Alarm(Event):
+    """An alarm changed its state."""
+
+    type: ClassVar[str] = "alarm"
+
+    name: Annotated[str, about("Which alarm")]
+    active: Annotated[bool, about("The condition holds now")]
+    latched: Annotated[bool, about("The alarm stands until someone acknowledges it, even if the condition ends")]
+    acknowledged: Annotated[bool, about("Someone has seen it")]
+    kind: Annotated[Literal["physiological", "technical"], about("Whether it is about the patient or the equipment")]
+    priority: Annotated[Literal["low", "medium", "high"], about("How urgent it is")]
+    paused: Annotated[bool, about("The nurse call is silenced for now")] = False
+    detail: Annotated[str, about("The cause, in words")] = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Mark(Event):
+    """Someone noted a moment."""
+
+    type: ClassVar[str] = "mark"
+
+    label: Annotated[str, about("The user's own words")]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Request(Event):
+    """Someone asked something of the analyzers, such as `trial-start` or `trial-stop`."""
+
+    type: ClassVar[str] = "request"
+
+    name: Annotated[str, about("What was asked")]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Change(Event):
+    """A configuration took over. It holds all that is needed to do the same again on a recording."""
+
+    type: ClassVar[str] = "change"
+
+    reason: Annotated[
+        Literal["start", "swap", "restart"],
+        about("The run began; settings changed while it ran; or the pipeline process was started anew"),
+    ]
+    summary: Annotated[str, about("What changed, in words")]
+    processing: Annotated[dict[str, Any], about("The profile and every setting of the stages, analyzers and alarms")]
+    warm_from: Annotated[int, about("The index of the first sample that the new plugins saw")]
+    takeover: Annotated[int, about("The index of the first sample that they answered for")]

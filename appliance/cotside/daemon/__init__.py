@@ -1,0 +1,1 @@
+"""The running box: three processes, a sample ring and a control socket."""

@@ -1,0 +1,1 @@
+"""Configuration, plugin registry, pipeline and alarm manager. Nothing here keeps a clock."""

@@ -1,0 +1,1 @@
+"""The ADS129x front end and the trigger line."""

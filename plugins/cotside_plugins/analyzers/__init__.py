@@ -1,0 +1,5 @@
+"""Rates, measures and alarm conditions."""
+
+from cotside.api import Factory
+
+ANALYZERS: tuple[Factory, ...] = ()

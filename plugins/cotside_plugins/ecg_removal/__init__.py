@@ -1,0 +1,1 @@
+"""Ways to take the heart out of the EMG."""

@@ -1,0 +1,1 @@
+"""Checks that say when a channel cannot be trusted."""

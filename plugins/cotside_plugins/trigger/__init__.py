@@ -1,0 +1,1 @@
+"""Detectors that find a breath as it starts."""
