@@ -24,12 +24,13 @@ class Event:
 
     t: Annotated[float, about("Time from the first sample", "s")]
     at: int
-    """The index of the sample on which this was decided. It orders events, whatever the block size, and is not shown."""
+    """The index of the sample on which this was decided. It orders events at any block size, and is not shown."""
 
     def to_json(self) -> dict[str, Any]:
         """The event as users see it. A number that is not finite becomes null."""
         shown: dict[str, Any] = {"type": self.type}
-        for name in _shown_fields(self.__class__):
+        kind: Any = self.__class__
+        for name in _shown_fields(kind):
             shown[name] = jsonable(getattr(self, name))
         return shown
 

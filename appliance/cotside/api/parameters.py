@@ -20,7 +20,7 @@ def param(
     """One parameter. `default` is the neonate's; pass `adult=` or `rodent=` where theirs differs."""
     if unknown := profiles.keys() - {"adult", "rodent"}:
         raise TypeError(f"param() got unexpected keywords: {', '.join(sorted(unknown))}")
-    extra = {"unit": unit, "profiles": profiles}
+    extra: dict[str, Any] = {"unit": unit, "profiles": profiles}
     return Field(default, description=description, ge=ge, le=le, json_schema_extra=extra)
 
 
