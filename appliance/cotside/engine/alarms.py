@@ -1,0 +1,158 @@
+"""The alarm manager: a state machine that turns conditions into alarms. It has no clock and does no I/O.
+
+Every method takes the time, first lets all that fell due before it happen, and returns the alarms that changed. A
+change that a timer makes is dated when the timer ran out, so the result does not depend on how often `advance` is called.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from cotside.api import Alarm, Condition, CotsideError, Params, nearest, param
+from cotside.engine.alarm_rules import OTHER, PRIORITIES, RULES, Priority, Rule
+
+LONGEST_PAUSE_S = 120.0
+
+
+class AlarmParams(Params):
+    pause_s: float = param(120.0, "The longest that a pause silences the call", unit="s", ge=1, le=LONGEST_PAUSE_S)
+    remind_s: float = param(120.0, "An acknowledged alarm that still holds calls again after", unit="s", ge=10, le=900)
+    call_priority: Priority = param("medium", "The lowest priority that sounds the nurse call")
+
+
+@dataclass(slots=True)
+class _State:
+    name: str
+    rule: Rule
+    t: float = 0.0
+    at: int = 0
+    active: bool = False
+    latched: bool = False
+    acknowledged: bool = False
+    detail: str = ""
+    clears_t: float = math.inf
+    reminds_t: float = math.inf
+
+    @property
+    def standing(self) -> bool:
+        return self.active or self.latched
+
+
+class AlarmManager:
+    def __init__(self, params: AlarmParams) -> None:
+        self.params = params
+        self.paused_until: float | None = None
+        self._states = {name: _State(name, rule) for name, rule in RULES.items()}
+        self._due_t = math.inf
+
+    @property
+    def calling(self) -> bool:
+        """Whether the nurse call should sound."""
+        return self.paused_until is None and any(
+            state.standing and not state.acknowledged and self._calls(state) for state in self._states.values()
+        )
+
+    def states(self) -> list[Alarm]:
+        """The last state of every alarm, those never raised included."""
+        return [self._alarm(state) for state in self._states.values()]
+
+    def retune(self, params: AlarmParams) -> None:
+        """Take new settings. Timers that are running keep their ends."""
+        self.params = params
+
+    def feed(self, condition: Condition) -> list[Alarm]:
+        """Hear that a condition holds or does not. Hearing the same again changes nothing."""
+        changes = self.advance(condition.t, condition.at)
+        name = condition.name
+        state = self._states.get(name) or self._states.setdefault(name, _State(name, OTHER))
+        if condition.active:
+            state.clears_t = math.inf
+            if not state.active:
+                state.active, state.latched, state.acknowledged = True, state.rule.latches, False
+                state.detail = condition.detail
+                changes += self._stamp([state], condition.t, condition.at)
+        elif state.active and state.clears_t == math.inf:
+            state.clears_t = condition.t + state.rule.hold_s
+            self._due_t = min(self._due_t, state.clears_t)
+            changes += self.advance(condition.t, condition.at)
+        return changes
+
+    def advance(self, t: float, at: int) -> list[Alarm]:
+        """Let time pass up to `t`, which is the time of sample `at`."""
+        changes: list[Alarm] = []
+        while (due_t := self._due_t) <= t:
+            due_at = at if due_t == t else round(at * due_t / t)
+            changes += self._stamp(self._expire(due_t), due_t, due_at)
+            timers = [min(state.clears_t, state.reminds_t) for state in self._states.values()]
+            self._due_t = min(*timers, math.inf if self.paused_until is None else self.paused_until)
+        return changes
+
+    def acknowledge(self, t: float, at: int, name: str | None = None) -> list[Alarm]:
+        """Someone has seen the named alarm, or all that stand. It stops calling, and goes once its condition has."""
+        if name is not None and name not in self._states:
+            raise CotsideError(f"There is no alarm named {name!r}. {nearest(name, self._states)}")
+        changes = self.advance(t, at)
+        seen = [s for s in self._states.values() if s.standing and not s.acknowledged and name in (None, s.name)]
+        for state in seen:
+            state.acknowledged, state.latched = True, False
+            if state.active and self._calls(state):
+                state.reminds_t = t + self.params.remind_s
+                self._due_t = min(self._due_t, state.reminds_t)
+        return changes + self._stamp(seen, t, at)
+
+    def pause(self, t: float, at: int, seconds: float | None = None) -> list[Alarm]:
+        """Silence the call for `seconds`, but never longer than `pause_s`. Zero ends a pause. Alarms still show."""
+        if seconds is not None and not seconds >= 0:
+            raise CotsideError(f"A pause cannot last {seconds:g} s. Give 0 to {self.params.pause_s:g} s.")
+        changes = self.advance(t, at)
+        length_s = self.params.pause_s if seconds is None else min(seconds, self.params.pause_s)
+        was_paused = self.paused_until is not None
+        self.paused_until = t + length_s if length_s else None
+        if self.paused_until is not None:
+            self._due_t = min(self._due_t, self.paused_until)
+        if was_paused != (self.paused_until is not None):
+            changes += self._stamp([state for state in self._states.values() if state.standing], t, at)
+        return changes
+
+    def _expire(self, t: float) -> list[_State]:
+        """Act on the timers that run out at `t`, and return the states that they changed."""
+        resumed = self.paused_until is not None and self.paused_until <= t
+        if resumed:
+            self.paused_until = None
+        changed = []
+        for state in self._states.values():
+            if state.clears_t <= t:
+                state.active = False
+                state.clears_t = state.reminds_t = math.inf
+            elif state.reminds_t <= t:
+                state.acknowledged, state.latched = False, state.rule.latches
+                state.reminds_t = math.inf
+            elif not (resumed and state.standing):
+                continue
+            changed.append(state)
+        return changed
+
+    def _calls(self, state: _State) -> bool:
+        return PRIORITIES.index(state.rule.priority) >= PRIORITIES.index(self.params.call_priority)
+
+    def _stamp(self, states: Iterable[_State], t: float, at: int) -> list[Alarm]:
+        alarms = []
+        for state in states:
+            # A condition from a lagging pipeline can be older than an acknowledgement that came before it.
+            state.t, state.at = max(state.t, t), max(state.at, at)
+            alarms.append(self._alarm(state))
+        return alarms
+
+    def _alarm(self, state: _State) -> Alarm:
+        return Alarm(
+            t=state.t,
+            at=state.at,
+            name=state.name,
+            active=state.active,
+            latched=state.latched,
+            acknowledged=state.acknowledged,
+            kind=state.rule.kind,
+            priority=state.rule.priority,
+            paused=state.standing and self.paused_until is not None,
+            detail=state.detail,
+        )
