@@ -1,0 +1,109 @@
+"""Output pins through gpiozero, real or mock, that are off from the moment they are claimed until after they close.
+
+A Raspberry Pi keeps a pin's level when its process dies. So under systemd each real pin leaves a note of its number
+and polarity in the unit's runtime directory, from which `left_claimed` finds it with no need of a configuration.
+"""
+
+import contextlib
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from gpiozero import GPIOZeroError, OutputDevice
+from gpiozero.pins.mock import MockFactory, MockPin
+
+from cotside_hw.errors import HardwareError
+from cotside_hw.header import find_gpiochip
+
+_NOTE = "claimed-v1-{pin}-{polarity}"
+
+
+class OutputPin:
+    """One pin by its BCM number, with a pin factory of its own: nothing in the environment can swap the back end."""
+
+    def __init__(self, pin: int, *, active_high: bool, real: bool) -> None:
+        self._factory = _lgpio_factory() if real else MockFactory(pin_class=_CountingPin)
+        try:
+            self._device = OutputDevice(pin, active_high=active_high, initial_value=False, pin_factory=self._factory)
+        except Exception as error:  # lgpio's own error class derives from nothing narrower.
+            self._factory.close()
+            raise HardwareError(
+                f"Cannot claim GPIO {pin}: {error}. Stop whatever holds it (see `gpioinfo`), or choose another pin."
+            ) from None
+        self._mock = None if real else self._device.pin
+        self._edges_before = self._mock.rising_edges if self._mock else 0
+        self._note = _leave_note(pin, active_high) if real else None
+
+    def on(self) -> None:
+        self._device.on()
+
+    def off(self) -> None:
+        self._device.off()
+
+    @property
+    def is_high(self) -> bool:
+        return bool(self._device.pin.state)
+
+    @property
+    def rising_edges(self) -> int | None:
+        """How often a mock has gone high since it was claimed. None for a real pin."""
+        return self._mock.rising_edges - self._edges_before if self._mock else None
+
+    def close(self) -> None:
+        if self._device.closed:
+            return
+        self._device.off()
+        self._device.close()
+        self._factory.close()
+        if self._note:
+            self._note.unlink(missing_ok=True)
+
+
+def left_claimed() -> dict[int, bool]:
+    """The real pins that this systemd unit claimed and has not closed, each with whether it is active high."""
+    folder = _runtime_directory()
+    notes = folder.glob(_NOTE.format(pin="[0-9]*", polarity="*")) if folder else ()
+    return {int(note.name.split("-")[-2]): note.name.endswith("high") for note in notes}
+
+
+def _runtime_directory() -> Path | None:
+    folder = os.environ.get("RUNTIME_DIRECTORY")
+    return Path(folder) if folder else None
+
+
+def _leave_note(pin: int, active_high: bool) -> Path | None:
+    if folder := _runtime_directory():
+        note = folder / _NOTE.format(pin=pin, polarity="high" if active_high else "low")
+        with contextlib.suppress(OSError):
+            note.touch()
+            return note
+    return None
+
+
+class _CountingPin(MockPin):  # type: ignore[misc]
+    """gpiozero's mock keeps every change, which would grow without end. This one counts them."""
+
+    rising_edges = 0
+
+    def _change_state(self, value: bool) -> bool:
+        changed: bool = super()._change_state(value)
+        self.rising_edges += changed and value
+        del self.states[:-1]
+        return changed
+
+
+def _lgpio_factory() -> Any:
+    """lgpio by name: it alone works on a Pi 5, and gpiozero would fall back to the others with only a warning."""
+    chip = find_gpiochip()
+    with contextlib.ExitStack() as stack:
+        if not os.access(".", os.W_OK):  # Importing lgpio makes a pipe in the working directory.
+            stack.enter_context(contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory())))
+        try:
+            from cotside_hw.lgpio_pins import SteadyFactory
+        except ImportError:
+            raise HardwareError.missing_library("lgpio") from None
+    try:
+        return SteadyFactory(int(chip.name.removeprefix("gpiochip")))
+    except (GPIOZeroError, OSError) as error:
+        raise HardwareError(f"gpiozero cannot use {chip}: {error}") from None
