@@ -16,7 +16,7 @@ from cotside.api.events import (
     jsonable,
 )
 from cotside.api.hooks import Command, Factory, Host, StageName, hookimpl
-from cotside.api.measures import Breath, Quality, Trend, Vitals
+from cotside.api.measures import Breath, Episode, EpisodeName, Pairing, Quality, Synchrony, Trend, Trial, Vitals
 from cotside.api.parameters import Params, Profile, param
 from cotside.api.plugin import Plugin
 from cotside.api.signals import (
@@ -92,6 +92,8 @@ __all__ = [
     "Device",
     "EcgRemover",
     "Envelope",
+    "Episode",
+    "EpisodeName",
     "Event",
     "Factory",
     "Filter",
@@ -104,6 +106,7 @@ __all__ = [
     "Mark",
     "Needs",
     "Output",
+    "Pairing",
     "Params",
     "Peripheral",
     "Phases",
@@ -120,8 +123,10 @@ __all__ = [
     "Stage",
     "StageName",
     "Stream",
+    "Synchrony",
     "Tape",
     "Trend",
+    "Trial",
     "Trigger",
     "TriggerDetector",
     "Vitals",

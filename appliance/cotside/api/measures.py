@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal, TypeAlias
 from cotside.api.events import Event, about
 
 Quality: TypeAlias = Literal["learning", "good", "weak", "movement", "mains", "clipped", "lead_off", "no_signal"]
+EpisodeName: TypeAlias = Literal["apnea", "bradycardia", "tachycardia", "tachypnea", "periodic_breathing"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -20,6 +21,13 @@ class Breath(Event):
     dp2p_uv: Annotated[float | None, about("The swing between turning points of the envelope", "uV")]
     auc_uv_s: Annotated[float | None, about("The area under the envelope, tonic level included", "uV.s")]
     tonic_uv: Annotated[float | None, about("The mean of the minima on either side", "uV")]
+    etp_uv_s: Annotated[float | None, about("The EMG-time product: the area above the tonic level", "uV.s")] = None
+    inspiratory_time_s: Annotated[float | None, about("From the onset to the end of inspiration", "s")] = None
+    median_frequency_hz: Annotated[float | None, about("Half of the EMG's power lies below it", "Hz")] = None
+    mean_frequency_hz: Annotated[float | None, about("The centroid of the EMG's spectrum", "Hz")] = None
+    fatigue_ratio: Annotated[float | None, about("Power at 150-350 Hz over power at 20-46.7 Hz")] = None
+    certain: Annotated[bool, about("Surely a breath, so that it counts for the rate and ends an apnea")] = True
+    reason: Annotated[str, about("Why it is not valid")] = ""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -35,6 +43,20 @@ class Vitals(Event):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Episode(Event):
+    """An episode was recognised, or ended. Each gives one event of either state."""
+
+    type: ClassVar[str] = "episode"
+
+    name: Annotated[EpisodeName, about("What kind of episode")]
+    state: Annotated[Literal["began", "ended"], about("Whether it has just been recognised, or is over")]
+    onset: Annotated[float, about("When it really began, which is before it could be recognised", "s")]
+    duration_s: Annotated[float, about("Its length so far", "s")]
+    per_hour: Annotated[int, about("Episodes of this kind recognised in the last hour, this one included", "/h")]
+    extreme_rate: Annotated[float | None, about("The lowest or highest rate, in an episode of a rate", "/min")] = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Trend(Event):
     """Means over the undisturbed breaths of the period that ends at `t`."""
 
@@ -46,5 +68,65 @@ class Trend(Event):
     auc_uv_s: Annotated[float | None, about("Mean AUC", "uV.s")]
     undisturbed_share: Annotated[float, about("The share of the period spent in undisturbed breathing, 0 to 1")]
     breaths: Annotated[int, about("Breaths in the period")]
-    apneas: Annotated[int, about("Apneas that began in the period")]
-    bradycardias: Annotated[int, about("Bradycardias that began in the period")]
+    apneas: Annotated[int, about("Apneas recognised in the period")]
+    bradycardias: Annotated[int, about("Bradycardias recognised in the period")]
+    etp_uv_s: Annotated[float | None, about("Mean EMG-time product", "uV.s")] = None
+    tonic_uv: Annotated[float | None, about("Mean tonic level", "uV")] = None
+    inspiratory_time_s: Annotated[float | None, about("Mean inspiratory time", "s")] = None
+    median_frequency_hz: Annotated[float | None, about("Mean of the breaths' median frequencies", "Hz")] = None
+    fatigue_ratio: Annotated[float | None, about("Geometric mean of the breaths' fatigue ratios")] = None
+    fatigue_fall: Annotated[float | None, about("Its fall since the first breaths; 0.2 or more suggests fatigue")] = (
+        None
+    )
+    coupling: Annotated[float | None, about("Correlation of the diaphragm's and the intercostals' envelopes")] = None
+    episodes_per_hour: Annotated[dict[str, int] | None, about("Episodes in the last hour, by name", "/h")] = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Trial(Event):
+    """A weaning trial started or ended. The event at its end is its summary."""
+
+    type: ClassVar[str] = "trial"
+
+    state: Annotated[Literal["started", "ended"], about("Whether the trial has just started, or is over")]
+    measure: Annotated[str, about("The field of a breath that `baseline` and `activity` are means of")]
+    baseline: Annotated[float | None, about("Mean activity in the minutes before; null with too few breaths")]
+    duration_s: Annotated[float, about("The length of the trial", "s")] = 0.0
+    activity: Annotated[float | None, about("Mean activity during the trial")] = None
+    activity_ratio: Annotated[float | None, about("`activity` over `baseline`")] = None
+    undisturbed_share: Annotated[float | None, about("The share of it spent in undisturbed breathing, 0 to 1")] = None
+    apneas: Annotated[int, about("Apneas during the trial")] = 0
+    bradycardias: Annotated[int, about("Bradycardias during the trial")] = 0
+    crossed: Annotated[tuple[str, ...], about("The advisories raised during the trial")] = ()
+    summary: Annotated[str, about("The same, in words")] = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pairing(Event):
+    """An effort set against the reference channel. `t` is its onset, or the reference's if there was no effort."""
+
+    type: ClassVar[str] = "pairing"
+
+    outcome: Annotated[
+        Literal["matched", "missed", "auto", "double"],
+        about("The effort got one cycle; it got none; a cycle came with no effort; or the effort got several"),
+    ]
+    delay_s: Annotated[float | None, about("The reference's onset less the effort's", "s")] = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Synchrony(Event):
+    """The pairings of the period that ends at `t`, summed up."""
+
+    type: ClassVar[str] = "synchrony"
+
+    period_s: Annotated[float, about("The length of the period", "s")]
+    matched: Annotated[int, about("Efforts that got one cycle")]
+    missed: Annotated[int, about("Efforts that got no cycle")]
+    auto: Annotated[int, about("Cycles with no effort")]
+    double: Annotated[int, about("Efforts that got more than one cycle")]
+    delay_s: Annotated[float | None, about("The median delay", "s")]
+    delay_sd_s: Annotated[float | None, about("The standard deviation of the delay", "s")]
+    asynchrony_index: Annotated[
+        float | None, about("Missed, auto and double over all cycles and missed efforts, 0 to 1")
+    ]

@@ -1,7 +1,7 @@
 """The alarm manager: a state machine that turns conditions into alarms. It has no clock and does no I/O.
 
 Every method takes the time, first lets all that fell due before it happen, and returns the alarms that changed. A
-change that a timer makes is dated when the timer ran out, so the result does not depend on how often `advance` is called.
+timer's change is dated when the timer ran out, so the result does not depend on how often `advance` is called.
 """
 
 import math

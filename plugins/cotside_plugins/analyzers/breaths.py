@@ -1,0 +1,200 @@
+"""Measures each breath on the envelope, and says how far to believe it (D'Aquino 2019, sections 4.3 to 4.8).
+
+Departures from the paper:
+
+- The breath detector says where a breath is. The minima are the lowest points within `valley_s` on either side of it,
+  so the area does not grow with the pause that follows.
+- Movement is known from the quality stage. The paper's fixed limits (a cycle under 1.3 s, minima within 2 µV, DP2P
+  swings of 0.3 to 0.8 s within 2 to 30 µV) stood in for that, and cost it 15 to 20 % of good breaths, above all the
+  deep ones. They are parameters here, with wide defaults.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from cotside.api import (
+    Analyzer,
+    Block,
+    Breath,
+    Context,
+    Flags,
+    Floats,
+    Inspiration,
+    Params,
+    Tape,
+    doubt_in_words,
+    param,
+)
+from cotside.api.kernels import kernel
+from cotside_plugins.analyzers import spectrum
+
+MEMORY_S: Final = 40.0
+"""A breath that is reported later than this after its onset cannot be measured."""
+
+USUAL_SIZE_BREATHS: Final = 20
+FIRST_RUN_GAPS: Final = 3
+"""With no usual size to go by, two breaths within this many times `run_gap_s` vouch for the second."""
+
+
+class BreathsParams(Params):
+    valley_s: float = param(
+        0.3, "How far before and after a breath its minima are sought", unit="s", ge=0.05, le=3, adult=0.6, rodent=0.2
+    )
+    longest_s: float = param(1.5, "A longer inspiration is disturbed", unit="s", ge=0.2, le=15, adult=5.0, rodent=1.0)
+    uneven_uv: float = param(2.0, "Minima within this of each other are even", unit="uV", ge=0, le=1000)
+    uneven_share: float = param(0.7, "So are minima within this share of the breath's P2P", ge=0, le=2)
+    faint_share: float = param(0.3, "A lone breath under this share of the usual P2P may be noise", ge=0, le=1)
+    run_gap_s: float = param(
+        2.5, "Three breaths no further apart are breathing, however faint", unit="s", ge=0.5, le=20, adult=8.0
+    )
+    swing_min_s: float = param(0.1, "The shortest DP2P swing", unit="s", ge=0, le=5, adult=0.2, rodent=0.05)
+    swing_max_s: float = param(1.5, "The longest DP2P swing", unit="s", ge=0.1, le=15, adult=5.0)
+    swing_min_uv: float = param(0.0, "The lowest envelope in a DP2P swing", unit="uV", ge=0, le=1000)
+    swing_max_uv: float = param(10_000.0, "The highest envelope in a DP2P swing", unit="uV", ge=1, le=1e6)
+
+
+class Outline(NamedTuple):
+    """A breath on the envelope: minimum, peak, minimum. Lengths are in samples."""
+
+    before_uv: float
+    peak_uv: float
+    after_uv: float
+    rise: int
+    fall: int
+    area: float
+    area_above_tonic: float
+    doubt: int
+
+
+class Breaths(Analyzer[BreathsParams]):
+    """Measures the size, length and spectrum of each breath, and whether it is undisturbed."""
+
+    always = True
+
+    def __init__(self, params: BreathsParams, context: Context) -> None:
+        super().__init__(params, context)
+        self._memory = context.stream.samples(MEMORY_S)
+        self._envelope, self._emg, self._doubt = Tape(self._memory), Tape(self._memory), Tape(self._memory)
+        self._first: int | None = None
+        self._waiting: deque[tuple[int, Inspiration]] = deque()
+        self._usual_uv: float | None = None
+        self._last_onset = -math.inf
+        self._last_gap_s = math.inf
+        # Compile now, and not at the first breath.
+        _outline(np.zeros(3), np.zeros(3, np.uint8), 1, 2)
+        spectrum.describe(np.zeros(3), self.rate_hz)
+
+    def process(self, block: Block) -> Sequence[Breath]:
+        if self._first is None:
+            self._first = block.start
+        trusted = block.clean * block.weight
+        self._emg.write(block.start, trusted[:, 0] if trusted.shape[1] == 1 else trusted.sum(axis=1))
+        self._envelope.write(block.start, block.envelope)
+        self._doubt.write(block.start, block.doubt)
+        for event in block.events:
+            if isinstance(event, Inspiration):
+                valley_ends = round((event.end + self.params.valley_s) * self.rate_hz)
+                self._waiting.append((max(event.at, valley_ends, self._waiting[-1][0] if self._waiting else 0), event))
+        breaths = []
+        while self._waiting and self._waiting[0][0] < block.stop:
+            at, found = self._waiting.popleft()
+            breaths.append(self._measure(found, at, max(self._first, at - self._memory)))
+        return breaths
+
+    def _measure(self, found: Inspiration, at: int, oldest: int) -> Breath:
+        rate_hz = self.rate_hz
+        onset, end, valley = round(found.t * rate_hz), round(found.end * rate_hz), round(self.params.valley_s * rate_hz)
+        if not oldest <= onset < end:
+            return _unmeasured(found, at)
+        start, stop = max(oldest, onset - valley), min(end + valley, at) + 1
+        envelope, doubt = self._envelope.read(start, stop), self._doubt.read(start, stop)
+        outline = Outline(*_outline(envelope, doubt, onset - start, end - start))
+        median_hz, mean_hz, fatigue_ratio = spectrum.describe(self._emg.read(onset, end), rate_hz)
+        tonic_uv = (outline.before_uv + outline.after_uv) / 2
+        p2p_uv = outline.peak_uv - tonic_uv
+        certain = not outline.doubt and self._is_breathing(found.t, p2p_uv)
+        reason = self._flaw(found, outline, p2p_uv) if certain else doubt_in_words(outline.doubt) or "faint and alone"
+        if certain and (self._usual_uv is None or not reason):
+            self._learn_size(p2p_uv)
+        return Breath(
+            t=found.t,
+            at=at,
+            end=found.end,
+            valid=not reason,
+            p2p_uv=p2p_uv,
+            dp2p_uv=self._mean_swing_uv(outline),
+            auc_uv_s=outline.area / rate_hz,
+            tonic_uv=tonic_uv,
+            etp_uv_s=outline.area_above_tonic / rate_hz,
+            inspiratory_time_s=found.end - found.t,
+            median_frequency_hz=_known(median_hz),
+            mean_frequency_hz=_known(mean_hz),
+            fatigue_ratio=_known(fatigue_ratio),
+            certain=certain,
+            reason=reason,
+        )
+
+    def _is_breathing(self, onset: float, p2p_uv: float) -> bool:
+        """Whether a breath is of the usual size or part of a run. A stray detection must not end an apnea."""
+        gap_s, gap_before_s = onset - self._last_onset, self._last_gap_s
+        self._last_onset, self._last_gap_s = onset, gap_s
+        if self._usual_uv is None:
+            return gap_s <= FIRST_RUN_GAPS * self.params.run_gap_s
+        return p2p_uv >= self.params.faint_share * self._usual_uv or max(gap_s, gap_before_s) <= self.params.run_gap_s
+
+    def _learn_size(self, p2p_uv: float) -> None:
+        usual_uv = self._usual_uv or p2p_uv
+        self._usual_uv = usual_uv + (min(p2p_uv, 2 * usual_uv) - usual_uv) / USUAL_SIZE_BREATHS
+
+    def _flaw(self, found: Inspiration, outline: Outline, p2p_uv: float) -> str:
+        if not found.valid:
+            return "rejected by the detector"
+        if found.end - found.t > self.params.longest_s:
+            return "too long"
+        if abs(outline.before_uv - outline.after_uv) > max(self.params.uneven_uv, self.params.uneven_share * p2p_uv):
+            return "uneven minima"
+        return ""
+
+    def _mean_swing_uv(self, outline: Outline) -> float | None:
+        """DP2P: the mean of the rise and the fall, each on its own merits."""
+        p = self.params
+        swings = [
+            outline.peak_uv - low_uv
+            for low_uv, length in ((outline.before_uv, outline.rise), (outline.after_uv, outline.fall))
+            if p.swing_min_s <= length / self.rate_hz <= p.swing_max_s
+            and p.swing_min_uv <= low_uv
+            and outline.peak_uv <= p.swing_max_uv
+        ]
+        return sum(swings) / len(swings) if swings else None
+
+
+def _unmeasured(found: Inspiration, at: int) -> Breath:
+    sizes = dict.fromkeys(("p2p_uv", "dp2p_uv", "auc_uv_s", "tonic_uv"))
+    return Breath(t=found.t, at=at, end=found.end, valid=False, certain=False, reason="not measurable", **sizes)
+
+
+def _known(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+@kernel
+def _outline(
+    envelope: Floats, doubt: Flags, onset: int, end: int
+) -> tuple[float, float, float, int, int, float, float, int]:
+    """The fields of an `Outline`, from a stretch that holds one breath and a valley on either side."""
+    peak = onset + int(np.argmax(envelope[onset : end + 1]))
+    before = peak - int(np.argmin(envelope[peak::-1]))
+    after = peak + int(np.argmin(envelope[peak:]))
+    tonic = (envelope[before] + envelope[after]) / 2
+    area = above = 0.0
+    for i in range(before, after):
+        area += envelope[i]
+        above += max(envelope[i] - tonic, 0.0)
+    flags = 0
+    for flag in doubt:
+        flags |= flag
+    return envelope[before], envelope[peak], envelope[after], peak - before, after - peak, area, above, flags
