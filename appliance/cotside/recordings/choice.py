@@ -1,0 +1,56 @@
+"""Which channels of a file to use, and in which role. What is ambiguous is refused, never guessed."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from cotside.api import CotsideError, Role, nearest
+from cotside.recordings.contents import Contents, printable
+from cotside.recordings.units import could_be_voltage
+
+_EMG_LABEL = re.compile(r"emg|diaphragm|(?<![a-z])(?:ea?di|dia)(?![a-z])", re.IGNORECASE)
+
+
+def choose(contents: Contents, named: Mapping[Role, Sequence[str]]) -> dict[int, Role]:
+    """The role of each column to read, in the order of reading. The box's own files keep the roles not named."""
+    roles: dict[int, Role] = {}
+    for role, labels in named.items():
+        for label in labels:
+            if roles.setdefault(column := find(contents, label), role) != role:
+                raise CotsideError(f"Channel {label!r} is named as both {roles[column]} and {role}. Give it one role.")
+    stated = {
+        column: signal.role
+        for column, signal in enumerate(contents.signals)
+        if signal.role and column not in roles and not named.get(signal.role)
+    }
+    roles |= stated
+    if "emg" not in roles.values():
+        roles = {_only_emg(contents, roles): "emg", **roles}
+    return roles
+
+
+def find(contents: Contents, label: str) -> int:
+    """The column with this label, in any letter case, with or without its unit after it."""
+    wanted = printable(label).casefold()
+    labels = [signal.label for signal in contents.signals]
+    for column, signal in enumerate(contents.signals):
+        if signal.label.casefold() == wanted:
+            return column
+    for column, known in enumerate(labels):
+        if re.fullmatch(rf"{re.escape(known.casefold())}(?: ?\(.*\)| ?\[.*\]|[ _].?v)", wanted):
+            return column
+    raise CotsideError(f"{contents.path} has no channel {label!r}. {nearest(label, labels)}")
+
+
+def _only_emg(contents: Contents, taken: Mapping[int, Role]) -> int:
+    free = {i: signal for i, signal in enumerate(contents.signals) if i not in taken and signal.samples}
+    sound = [i for i in free if not free[i].defect] or list(free)
+    voltages = [i for i in sound if could_be_voltage(free[i].unit)]
+    labelled = [i for i in free if _EMG_LABEL.search(free[i].label)]
+    for candidates in (labelled, [i for i in labelled if i in voltages]) if labelled else (voltages, sound):
+        if len(candidates) == 1:
+            return candidates[0]
+    labels = ", ".join(repr(signal.label) for signal in contents.signals)
+    raise CotsideError(
+        f"Cannot tell which channel of {contents.path} is the diaphragm EMG. Name it with --emg LABEL. "
+        f"The channels are {labels}."
+    )
