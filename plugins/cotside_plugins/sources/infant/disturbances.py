@@ -81,7 +81,7 @@ class Mains:
     def render(self, t: Floats) -> Floats:
         drift = self._drift(t)
         cycles = self._hz * t + 0.15 * drift
-        angle = math.tau * (cycles - np.floor(cycles))
+        angle = (math.tau * (cycles - np.floor(cycles))).astype(np.float32)  # sines are far cheaper in single precision
         hum = np.sin(angle)
         for order, share, phase in self._harmonics:
             hum += share * np.sin(order * angle + phase)

@@ -67,6 +67,12 @@ class Infant:
         self._ready = Samples.gap(0, len(self.stream.channels))
         self._ready_emg: Floats = np.empty((0, len(self.stream.columns("emg"))))
 
+    @property
+    def stimuli(self) -> list[float]:
+        """The times of the stimuli so far, if the truth is kept."""
+        now_s = self.position / self.params.rate_hz
+        return [e.start for e in self._timeline.history if e.kind == "stimulus" and e.start < now_s]
+
     def take(self, count: int) -> Samples:
         """The next `count` samples."""
         return self.take_with_emg(count)[0]
@@ -118,7 +124,7 @@ class Infant:
             "bradycardia": spans("bradycardia"),
             "tachycardia": spans("tachycardia"),
             "asystole": spans("asystole"),
-            "stimuli": [start for start, _ in spans("stimulus")],
+            "stimuli": self.stimuli,
             "params": self.params.model_dump(mode="json"),
         }
 
