@@ -27,7 +27,9 @@ def param(
 class Params(BaseModel):
     """A plugin's parameters: in seconds, Hz and µV, never in samples."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
 
     @classmethod
     def for_profile(cls, profile: Profile, given: Mapping[str, Any] | None = None) -> Self:

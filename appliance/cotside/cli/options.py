@@ -1,0 +1,17 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+
+import click
+
+config_option = click.option(
+    "--config", type=click.Path(path_type=Path), metavar="FILE", envvar="COTSIDE_CONFIG", help="A configuration file."
+)
+set_option = click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a setting. May be repeated."
+)
+profile_option = click.option(
+    "--profile", type=click.Choice(["neonate", "adult", "rodent"]), help="Whose defaults apply. [default: neonate]"
+)
+preset_option = click.option("--preset", metavar="NAME", help="A paper's whole chain; `cotside plugins` lists them.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

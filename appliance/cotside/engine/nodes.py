@@ -1,0 +1,277 @@
+"""A stage at work: its plugin, a cursor on its input, and the tapes that its checked output goes on.
+
+Each node reads from the node before it, as far as that one has got. So a node that is swapped in can start in the past
+and catch up, while the nodes before it go on serving both the old and the new.
+"""
+
+import bisect
+import math
+from collections.abc import Iterable, Sequence
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from cotside.api import (
+    INSPIRING,
+    MOVEMENT,
+    NOT_READY,
+    REST,
+    Beat,
+    Block,
+    Context,
+    CotsideError,
+    Event,
+    Flags,
+    Floats,
+    Inspiration,
+    Needs,
+    Tape,
+)
+from cotside.engine.config import Choice
+
+KEEP_S = 50.0
+"""How much of each signal and its events is kept: a swap's warm-up, the longest look-ahead, and time to catch up."""
+
+by_decision = attrgetter("at")
+
+
+class PluginError(CotsideError):
+    """A plugin raised, or gave something that it must not."""
+
+    def __init__(self, choice: Choice, cause: Exception) -> None:
+        super().__init__(f"The {choice.stage} plugin {choice.name!r} failed: {type(cause).__name__}: {cause}")
+        self.key = choice.key
+
+
+class EventLog:
+    """Recent events, ordered by the index at which each was decided."""
+
+    def __init__(self) -> None:
+        self._events: list[Event] = []
+
+    def add(self, events: Iterable[Event]) -> None:
+        self._events += events
+        self._events.sort(key=by_decision)
+
+    def between(self, start: int, stop: int) -> Sequence[Event]:
+        events = self._events
+        if not events or events[-1].at < start:
+            return ()
+        first = bisect.bisect_left(events, start, key=by_decision)
+        return events[first : bisect.bisect_left(events, stop, first, key=by_decision)]
+
+    def forget(self, before: int) -> None:
+        del self._events[: bisect.bisect_left(self._events, before, key=by_decision)]
+
+
+def checked_events(found: Iterable[Event], kind: type[Event], block: Block) -> list[Event]:
+    events, stop = list(found), block.stop
+    for event in events:
+        if not (isinstance(event, kind) and math.isfinite(event.t) and block.start <= event.at < stop):
+            raise ValueError(f"{event!r} is not a {kind.__name__} with a finite time, decided within its block")
+    return events
+
+
+class Feed:
+    """The signals that a node can read, and how far they go. The first one holds the input."""
+
+    def __init__(self, start: int, keep: int) -> None:
+        self.keep = keep
+        self.tapes = {name: Tape(keep) for name in ("raw", "flags", "doubt")}
+        self.beats = EventLog()
+        self.head = start
+        """The index after the last sample that all the tapes have."""
+        self.lag = 0
+        """How many samples that is behind the input, once caught up."""
+
+    def block(self, start: int, stop: int, events: Sequence[Event]) -> Block:
+        return Block(start, *[tape.read(start, stop) for tape in self.tapes.values()], events=events)  # type: ignore[misc]
+
+
+class Input(Feed):
+    def write(self, values: Floats, flags: Flags) -> None:
+        self.tapes["raw"].write(self.head, values)
+        self.tapes["flags"].write(self.head, flags)
+        self.tapes["doubt"].write(self.head, flags[:, 0])
+        self.head += len(values)
+
+
+class Node(Feed):
+    makes: tuple[str, ...] = ()
+    """The signals of a `Block` that this stage adds or replaces."""
+    delays = True
+    """Whether the plugin's look-ahead holds back those who read from this node."""
+
+    def __init__(self, choice: Choice, context: Context, feed: Feed, start: int) -> None:
+        self.choice, self.context, self.feed = choice, context, feed
+        self.plugin = choice.build(context)
+        self.lookahead = self.plugin.lookahead
+        if not isinstance(self.lookahead, int | np.integer) or self.lookahead < 0:
+            raise PluginError(choice, ValueError(f"its look-ahead, {self.lookahead!r}, is not a count of samples"))
+        self.keep, self.beats = feed.keep, feed.beats
+        self.tapes = feed.tapes | {name: Tape(feed.keep) for name in self.makes}
+        self._delay = int(self.lookahead) if self.delays else 0
+        self.lag = feed.lag + self._delay
+        self.head = self._cursor = start
+        self.busy = False
+
+    @property
+    def behind(self) -> int:
+        return self.feed.head - self._cursor
+
+    def advance(self, most: int | None = None) -> None:
+        """Run the plugin on what has come since the last call, or on the first `most` samples of it."""
+        start = self._cursor
+        stop = self.feed.head if most is None else min(self.feed.head, start + most)
+        if stop <= start:
+            return
+        block = self.feed.block(start, stop, self.feed.beats.between(start, stop))
+        self.busy = True
+        try:
+            self._take(self.plugin.process(block), block)
+        except Exception as error:
+            raise PluginError(self.choice, error) from error
+        finally:
+            self.busy = False
+        self._cursor = stop
+        self.head = max(self.head, stop - self._delay)
+
+    def _take(self, output: Any, block: Block) -> None:
+        raise NotImplementedError
+
+    def _due(self, output: Any, block: Block, shape: tuple[int, ...], dtype: type = np.float64) -> Any:
+        """A plugin's signal, checked, less any rows that come before its first sample."""
+        rows = np.asarray(output, dtype)
+        if rows.shape != shape:
+            raise ValueError(f"it returned an array shaped {rows.shape}, not {shape}")
+        if dtype is np.float64 and not math.isfinite(np.add.reduce(rows, None)):
+            raise ValueError("it returned values that are not finite")
+        early = self.head - (block.start - self._delay)
+        return rows[early:] if early else rows
+
+
+class QualityNode(Node):
+    makes = ("flags", "doubt")
+    delays = False
+
+    def __init__(self, choice: Choice, context: Context, feed: Feed, start: int, needs: Needs) -> None:
+        super().__init__(choice, context, feed, start)
+        self._emg = len(context.stream.columns("emg"))
+        self._essential = essential_columns(context, needs)
+
+    def _take(self, output: Any, block: Block) -> None:
+        flags = self._due(output, block, block.flags.shape, np.uint8) | block.flags
+        self.tapes["flags"].write(block.start, flags)
+        self.tapes["doubt"].write(block.start, self._doubt(flags))
+
+    def _doubt(self, flags: Flags) -> Flags:
+        """Movement on any working channel is doubt. Other flags are, once no channel works or a needed one fails."""
+        if not self._essential and (self._emg == 1 or not flags.any()):
+            return flags[:, 0]
+        emg = flags[:, : self._emg]
+        doubt: Flags = np.bitwise_or.reduce(np.hstack([emg * _counted(emg), flags[:, self._essential]]), axis=1)
+        return doubt
+
+
+def _counted(flags: Flags) -> Any:
+    """Which EMG channels have a say in each sample: those that work, or all if none does."""
+    working = (flags & ~np.uint8(MOVEMENT)) == 0
+    return working | ~working.any(axis=1, keepdims=True)
+
+
+def essential_columns(context: Context, needs: Needs) -> list[int]:
+    """The channels without any one of which the chain cannot be trusted."""
+    stream = context.stream
+    return (stream.columns("emg") if needs.emg > 1 else []) + (stream.columns("ecg") if needs.ecg else [])
+
+
+class FilterNode(Node):
+    makes = ("filtered",)
+
+    def _take(self, output: Any, block: Block) -> None:
+        self.tapes["filtered"].write(self.head, self._due(output, block, block.raw.shape))
+
+
+class EventNode(Node):
+    delays = False
+    kind: type[Event]
+
+    def __init__(self, choice: Choice, context: Context, feed: Feed, start: int) -> None:
+        super().__init__(choice, context, feed, start)
+        self.found = EventLog()
+
+    def _take(self, output: Any, block: Block) -> None:
+        if output:
+            self.found.forget(block.start - self.keep)
+            self.found.add(checked_events(output, self.kind, block))
+
+
+class QrsNode(EventNode):
+    kind = Beat
+
+    def __init__(self, choice: Choice, context: Context, feed: Feed, start: int) -> None:
+        super().__init__(choice, context, feed, start)
+        self.beats = self.found
+
+
+class BreathNode(EventNode):
+    kind = Inspiration
+
+
+class RemoverNode(Node):
+    makes = ("clean", "weight")
+
+    def __init__(self, choice: Choice, context: Context, feed: Feed, start: int) -> None:
+        super().__init__(choice, context, feed, start)
+        self._emg = len(context.stream.columns("emg"))
+        self._width = 0
+
+    def _take(self, output: Any, block: Block) -> None:
+        signal, weight = output
+        self._width = self._width or max(1, min(np.shape(signal)[-1], self._emg))
+        signal = self._due(signal, block, (len(block), self._width))
+        weight = self._due(weight, block, (len(block), self._width))
+        if self._width == self._emg > 1 and len(signal):
+            # The trigger carries on while one channel works, so those that do not must have no say.
+            flags = self.tapes["flags"].read(self.head, self.head + len(signal))[:, : self._emg]
+            if flags.any():
+                counted = _counted(flags)
+                signal, weight = signal * counted, weight * counted
+        self.tapes["clean"].write(self.head, signal)
+        self.tapes["weight"].write(self.head, weight)
+
+
+class EnvelopeNode(Node):
+    makes = ("envelope",)
+
+    def _take(self, output: Any, block: Block) -> None:
+        self.tapes["envelope"].write(self.head, self._due(output, block, (len(block),)))
+
+
+class TriggerNode(Node):
+    def __init__(self, choice: Choice, context: Context, feed: Feed, start: int) -> None:
+        super().__init__(choice, context, feed, start)
+        self.phase = NOT_READY
+        self.inspired_at = -math.inf
+        """The last sample that was part of an inspiration."""
+        self.onsets: list[int] = []
+        """Each step from rest to inspiration, until the pipeline takes them."""
+
+    def _take(self, output: Any, block: Block) -> None:
+        # As bytes, the phases are searched several times faster than as a small array.
+        phases = self._due(output, block, (len(block),), np.int8).tobytes()
+        if not phases:
+            return
+        if phases.translate(None, _ALL_PHASES):
+            raise ValueError("it returned a phase other than NOT_READY, REST or INSPIRING")
+        if (last := phases.rfind(INSPIRING)) >= 0:
+            self.inspired_at = self.head + last
+            steps, row = bytes([self.phase % 256]) + phases, -1
+            while (row := steps.find(_ONSET, row + 1)) >= 0:
+                self.onsets.append(self.head + row)
+        self.phase = int.from_bytes(phases[-1:], signed=True)
+
+
+_ALL_PHASES = np.array([NOT_READY, REST, INSPIRING], np.int8).tobytes()
+_ONSET = bytes([REST, INSPIRING])

@@ -1,0 +1,147 @@
+"""Runs samples through the pipeline and the alarm manager in one process, as the box would have live."""
+
+import itertools
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from cotside.api import Change, Condition, Event, Flags, Floats, Samples, Stream
+from cotside.engine import config as configuration
+from cotside.engine.alarms import AlarmManager
+from cotside.engine.config import Config
+from cotside.engine.intake import Intake
+from cotside.engine.nodes import by_decision
+from cotside.engine.pipeline import Pipeline, Step
+
+E = TypeVar("E", bound=Event)
+
+
+def steps(config: Config, stream: Stream, chunks: Iterable[Samples], history: Sequence[Event] = ()) -> Iterator[Step]:
+    """What comes of each chunk. The events are the published ones, alarms among them, the same for any chunk size.
+
+    `history` is what a recording says happened to the box. Its marks and requests are made again. So are its changes,
+    each at the same sample and with its own settings, which then stand in for those of `config`.
+    """
+    rerun = _Rerun(config, stream, history)
+    alarms = AlarmManager(rerun.config.alarms)
+    for step in rerun.steps(chunks):
+        events: list[Event] = []
+        for event in step.events:
+            events += alarms.advance(event.at / stream.rate_hz, event.at)
+            if isinstance(event, Condition):
+                events += alarms.feed(event)
+            elif event.published:
+                events.append(event)
+            if isinstance(event, Change):
+                alarms.retune(configuration.build(event.processing).alarms)
+        if step.blocks:
+            last = step.blocks[-1].stop - 1
+            events += alarms.advance(last / stream.rate_hz, last)
+        yield replace(step, events=events)
+
+
+class _Rerun:
+    """Follows a history. Where the pipeline was restarted, the old and the new one overlap, as the warm-up did."""
+
+    def __init__(self, config: Config, stream: Stream, history: Sequence[Event]) -> None:
+        changes = [event for event in history if isinstance(event, Change)]
+        first = next((change for change in changes if change.reason == "start"), None)
+        self.config = configuration.build(first.processing) if first else config
+        self._stream = stream
+        self._history = sorted(history, key=by_decision)
+        self._standing: set[str] = set()
+        self._pipelines: list[Pipeline] = []
+        self._begin(self.config, 0, 0)
+        self._due = deque(sorted((change for change in changes if change.reason != "start"), key=self._acted_on_at))
+
+    @staticmethod
+    def _acted_on_at(change: Change) -> int:
+        return change.warm_from if change.reason == "restart" else change.takeover
+
+    def _begin(self, config: Config, start: int, answer_from: int) -> None:
+        for earlier in self._pipelines:
+            earlier.monitor.answer_until = min(earlier.monitor.answer_until, answer_from)
+        pipeline = Pipeline(config, self._stream, start, answer_from, self._standing)
+        pipeline.monitor.told.add(event for event in self._history if event.at >= answer_from)
+        self._pipelines.append(pipeline)
+
+    def steps(self, chunks: Iterable[Samples]) -> Iterator[Step]:
+        position = 0
+        for chunk in chunks:
+            while len(chunk):
+                while self._due and self._acted_on_at(self._due[0]) <= position:
+                    self._act_on(self._due.popleft())
+                count = min(len(chunk), self._acted_on_at(self._due[0]) - position) if self._due else len(chunk)
+                for pipeline in self._pipelines:
+                    yield pipeline.push(chunk[:count])
+                self._pipelines = [p for p in self._pipelines if p.monitor.cursor < p.monitor.answer_until]
+                chunk, position = chunk[count:], position + count
+        for pipeline in self._pipelines:
+            yield pipeline.finish()
+
+    def _act_on(self, change: Change) -> None:
+        config = configuration.build(change.processing)
+        if change.reason == "restart":
+            self._begin(config, change.warm_from, change.takeover)
+            return
+        begun = [p for p in self._pipelines if p.monitor.answer_from <= change.takeover]
+        begun[-1].prepare(config, change.warm_from)
+        begun[-1].take_over(change.summary)
+
+
+@dataclass(frozen=True)
+class Result:
+    """All that came of a short signal. Row `i` of each array is sample `i`; they end a look-ahead short of the input."""
+
+    stream: Stream
+    """The channels in use, as `raw`, `flags` and `filtered` have them."""
+    events: list[Event]
+    raw: Floats
+    flags: Flags
+    doubt: Flags
+    filtered: Floats
+    clean: Floats
+    weight: Floats
+    envelope: Floats
+
+    def of(self, kind: type[E]) -> list[E]:
+        return [event for event in self.events if isinstance(event, kind)]
+
+    def times(self, kind: type[Event]) -> Floats:
+        return np.array([event.t for event in self.of(kind)])
+
+
+def process(
+    config: Config, stream: Stream, samples: Samples, block: int | Iterable[int] = 30_000, history: Sequence[Event] = ()
+) -> Result:
+    """Run a signal that fits in memory. `block` is the size of each block, or sizes to go round."""
+    events: list[Event] = []
+    pieces: dict[str, list[np.ndarray]] = {name: [] for name in _SIGNALS}
+    for step in steps(config, stream, _cut(samples, block), history):
+        events += step.events
+        for settled in step.blocks:
+            for name, found in pieces.items():
+                found.append(getattr(settled, name).copy())
+    return Result(Intake(stream).stream, events, *map(_joined, pieces.values()))
+
+
+_SIGNALS = ("raw", "flags", "doubt", "filtered", "clean", "weight", "envelope")
+
+
+def _cut(samples: Samples, block: int | Iterable[int]) -> Iterator[Samples]:
+    start = 0
+    for size in itertools.cycle([block] if isinstance(block, int) else block):
+        if start >= len(samples):
+            return
+        yield samples[start : start + size]
+        start += size
+
+
+def _joined(pieces: list[np.ndarray]) -> np.ndarray:
+    """End to end. Where a swap changed the number of columns, the first alone is kept."""
+    if len({piece.shape[1:] for piece in pieces}) > 1:
+        pieces = [piece[:, :1] for piece in pieces]
+    return np.concatenate(pieces) if pieces else np.empty(0)

@@ -1,0 +1,186 @@
+"""The streaming pipeline: samples in, triggers and events out, the same for any cut into blocks.
+
+Triggers are urgent, so `feed` runs only the stages that they need. `settle` runs the rest, a tenth of a second at a
+time, and gives every event in order.
+
+A swap has two moments. `prepare` builds the new chain on the last seconds of signal; `take_over` makes it the one that
+answers. Given those two sample indices the outcome is fixed, which is how a recording reproduces a live run.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from cotside.api import NOT_READY, REST, Block, Change, Event, Samples, Stream, Trigger, doubt_in_words
+from cotside.engine.chain import Chain
+from cotside.engine.config import Choice, Config
+from cotside.engine.intake import Intake
+from cotside.engine.monitor import Monitor
+from cotside.engine.nodes import KEEP_S, Input
+
+WARM_UP_S = 25.0
+"""How much of the past a new plugin is given."""
+
+_SETTLE_EVERY_S = 0.1
+_SAME_BREATH_S = 0.1
+"""An onset this soon after the old chain's last inspiration is taken for part of it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    triggers: Sequence[Trigger] = ()
+    """Those just decided. Each comes again in `events`, in its place."""
+    events: Sequence[Event] = ()
+    """Ordered by `at`, unpublished ones included."""
+    blocks: Sequence[Block] = ()
+    """The signals that go with `events`. They are views, good until the next samples go in."""
+
+
+class Pipeline:
+    """Its first sample has the index `start`. One that replaces another stays silent until `answer_from`."""
+
+    def __init__(
+        self,
+        config: Config,
+        stream: Stream,
+        start: int = 0,
+        answer_from: int | None = None,
+        standing: set[str] | None = None,
+    ) -> None:
+        self._intake = Intake(stream)
+        self.stream = self._intake.stream
+        """The channels in use, as the blocks have them."""
+        self._input = Input(start, stream.samples(KEEP_S))
+        self.chain = Chain(config, self.stream, self._input, start)
+        self.monitor = Monitor(self.chain, answer_from or start, set() if standing is None else standing)
+        self._next: Chain | None = None
+        self._settled_at = self._shift_start = start
+        self._settle_every = stream.samples(_SETTLE_EVERY_S)
+        self._answered_until: float = (answer_from or start) - 1
+
+    @property
+    def position(self) -> int:
+        """The index of the next sample to go in."""
+        return self._input.head
+
+    def push(self, samples: Samples) -> Step:
+        triggers = self.feed(samples)
+        return Step(triggers, *self.settle()) if self.settle_due else Step(triggers)
+
+    def finish(self) -> Step:
+        """What is still to be said at the end of the input. The last look-ahead's worth of signal is never settled."""
+        return Step((), *self.settle())
+
+    def feed(self, samples: Samples) -> Sequence[Trigger]:
+        if not len(samples):
+            return ()
+        self._input.write(*self._intake.admit(samples))
+        for node in self.chain.urgent:
+            node.advance()
+        return self._triggers() if self.chain.trigger.onsets else ()
+
+    @property
+    def settle_due(self) -> bool:
+        return self._input.head - self._settled_at >= self._settle_every
+
+    def settle(self) -> tuple[list[Event], list[Block]]:
+        self._settled_at = self.position
+        for shift in self.monitor.rota.shifts:
+            for node in shift.chain.nodes:
+                node.advance()
+            shift.chain.trigger.onsets.clear()
+        return self.monitor.advance()
+
+    def request(self, event: Event) -> None:
+        """Put a user's mark or request among the events. Its `at` must not be in the past."""
+        self.monitor.told.add([event])
+
+    def _triggers(self) -> list[Trigger]:
+        node, doubt = self.chain.trigger, self.chain.quality.tapes["doubt"]
+        triggers = [
+            Trigger(t=(onset + node.lag) / self.stream.rate_hz, at=max(onset, self._shift_start))
+            for onset in node.onsets
+            if self._answered_until < onset < self.monitor.answer_until
+            and not doubt.read(onset, onset + node.lag + 1).any()
+        ]
+        node.onsets.clear()
+        self.monitor.told.add(triggers)
+        return triggers
+
+    @property
+    def doubt(self) -> int:
+        """The flags on the newest sample."""
+        head = self.chain.quality.head
+        return (
+            int(self.chain.quality.tapes["doubt"].read(head - 1, head)[0])
+            if self.chain.quality.tapes["doubt"].stop
+            else 0
+        )
+
+    def why_no_triggers(self) -> str:
+        """In words, or an empty string while a breath would trigger."""
+        if self.chain.too_late:
+            return f"the chain looks {self.chain.lookahead_s * 1e3:.0f} ms ahead"
+        return doubt_in_words(self.doubt) or ("learning" if self.chain.trigger.phase == NOT_READY else "")
+
+    def busy(self) -> Choice | None:
+        """The plugin that is running at this moment, for another thread that wonders what hangs."""
+        chains = [shift.chain for shift in self.monitor.rota.shifts] + ([self._next] if self._next else [])
+        return next((node.choice for chain in chains for node in chain.nodes if node.busy), self.monitor.busy)
+
+    def recent(self, seconds: float) -> Samples:
+        """A copy of the newest input, with the channels of `self.stream`."""
+        start = max(self.chain.start, self.position - self.stream.samples(seconds))
+        if start == self.position:
+            return Samples.gap(0, len(self.stream.channels))
+        block = self._input.block(start, self.position, ())
+        return Samples(block.raw.copy(), block.flags.copy())
+
+    def prepare(self, config: Config, warm_from: int | None = None) -> None:
+        """Build the chain that is to take over. The running one is not touched, even if this fails."""
+        if warm_from is None:
+            warm_from = max(self.chain.start, self.position - self.stream.samples(WARM_UP_S))
+        self._next = Chain(config, self.stream, self._input, warm_from, self.chain)
+
+    def abandon(self) -> None:
+        self._next = None
+
+    def warm(self, seconds: float | None = None) -> bool:
+        """Run the prepared chain on so much more of the past, or on all of it. True once it has caught up."""
+        assert self._next is not None
+        most = None if seconds is None else self.stream.samples(seconds)
+        for node in self._next.nodes:
+            node.advance(most)
+        if self._next.trigger is not self.chain.trigger:
+            self._next.trigger.onsets.clear()
+        return not any(node.behind > 0 for node in self._next.nodes)
+
+    @property
+    def between_breaths(self) -> bool:
+        """Whether the prepared chain could take over now without cutting into a breath."""
+        assert self._next is not None
+        old, new = self.chain.trigger, self._next.trigger
+        return old is new or (old.phase <= REST and new.phase <= REST)
+
+    def take_over(self, summary: str) -> Change:
+        assert self._next is not None
+        self.warm()
+        old, new, self._next = self.chain, self._next, None
+        if new.trigger is not old.trigger:
+            same_breath = old.trigger.inspired_at + self.stream.samples(_SAME_BREATH_S)
+            self._answered_until = max(self._answered_until, same_breath)
+        self._shift_start = self.monitor.rota.hand_over(new, self.position - old.trigger.lag)
+        self.chain = new
+        return self.change("swap", summary, self.position)
+
+    def change(self, reason: Literal["start", "swap", "restart"], summary: str, takeover: int) -> Change:
+        """The record of how the running chain came to answer from `takeover` on."""
+        return Change(
+            t=takeover / self.stream.rate_hz,
+            at=takeover,
+            reason=reason,
+            summary=summary,
+            processing=self.chain.config.processing(),
+            warm_from=self.chain.start,
+            takeover=takeover,
+        )
