@@ -7,7 +7,7 @@ from cotside_plugins.outputs.mqtt.messages import Message
 
 
 class Backlog:
-    """Two bounded queues, so that no amount of trends can delay an alarm or push one out. When full, the oldest goes."""
+    """Two bounded queues, so that trends can neither delay an alarm nor push one out. When full, the oldest goes."""
 
     def __init__(self, most: int) -> None:
         self._alarms: deque[Message] = deque()

@@ -46,9 +46,9 @@ class Connection:
         self._client.max_inflight_messages_set(0)
         self._client.will_set(will.topic, will.payload, will.qos, will.retain)
         self._client.connect_timeout = HANDSHAKE_S
-        self._client.on_connect = lambda _c, _u, _f, reason, _p: setattr(self, "_answer", reason)
-        self._client.on_publish = lambda _c, _u, mid, _r, _p: self._unacknowledged.pop(mid, None)
-        self._client.on_unsubscribe = lambda _c, _u, mid, _r, _p: self._deadlines.pop(mid, None)
+        self._client.on_connect = self._on_connect
+        self._client.on_publish = self._on_publish
+        self._client.on_unsubscribe = self._on_unsubscribe
         try:
             self._log_in(params)
         except BaseException:
@@ -116,6 +116,15 @@ class Connection:
                 raise
         if self._answer.is_failure:
             raise ConnectionError(f"the broker refused the login ({self._answer})")
+
+    def _on_connect(self, _client: Client, _userdata: Any, _flags: Any, reason: Any, *_: Any) -> None:
+        self._answer = reason
+
+    def _on_publish(self, _client: Client, _userdata: Any, mid: int, *_: Any) -> None:
+        self._unacknowledged.pop(mid, None)
+
+    def _on_unsubscribe(self, _client: Client, _userdata: Any, mid: int, *_: Any) -> None:
+        self._deadlines.pop(mid, None)
 
     def _probe(self, patience_s: float) -> None:
         self._probed_s = time.monotonic()

@@ -73,11 +73,22 @@ def _password(params: MqttParams) -> str | None:
         raise CotsideError(f"The MQTT password in {path} is not text. Save it as UTF-8.") from None
 
 
+class _TlsSocket(ssl.SSLSocket):
+    def do_handshake(self, block: bool = False) -> None:
+        """paho leaves the socket open when a handshake fails, and the box tries again every few seconds."""
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 def _tls_context(params: MqttParams) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=params.ca_file)
     except OSError as error:
         raise CotsideError(f"Cannot load ca_file {params.ca_file}: {error.strerror}. Name a PEM file.") from None
+    context.sslsocket_class = _TlsSocket
     if params.cert_file:
         try:
             # An empty password makes an encrypted key fail, where OpenSSL would otherwise prompt for one.
