@@ -1,5 +1,44 @@
-"""Each paper's whole chain, under one name."""
+"""Each paper's whole chain, under one name. A stage on which a paper is silent keeps the box's default."""
 
 from typing import Any
 
-PRESETS: dict[str, dict[str, Any]] = {}
+PRESETS: dict[str, dict[str, Any]] = {
+    # The band is that of the paper's amplifier.
+    "elenbaas": {
+        "filter": {"plugin": "butterworth", "low_hz": 100.0, "high_hz": 200.0, "order": 2},
+        "qrs": {"plugin": "length-transform"},
+        "ecg_removal": {"plugin": "gate-average"},
+        "envelope": {"plugin": "rms"},
+        "breath": {"plugin": "savgol-minima"},
+    },
+    # The paper does not give its amplifier's band. A 20 Hz high-pass stands in for it.
+    "dow": {
+        "device": {"profile": "rodent"},
+        "filter": {"plugin": "butterworth", "low_hz": 20.0},
+        "ecg_removal": {"plugin": "none"},
+        "envelope": {"plugin": "arv"},
+        "trigger": {"plugin": "threshold-states"},
+    },
+    "daquino": {
+        "filter": {"plugin": "butterworth", "low_hz": 1.0, "high_hz": 250.0, "order": 2},
+        "qrs": {"plugin": "band-threshold"},
+        "ecg_removal": {"plugin": "gate-delayed"},
+        "envelope": {"plugin": "lowpass", "corner_hz": 1.0, "order": 2},
+        "breath": {"plugin": "peak-to-peak", "smooth_s": 0.0},
+    },
+    # The paper deletes the QRS complexes and gives no EMG band. Without a high-pass, P and T waves would be counted.
+    "tobon-cardona": {
+        "filter": {"plugin": "butterworth", "low_hz": 20.0},
+        "qrs": {"plugin": "pan-tompkins"},
+        "ecg_removal": {"plugin": "gate-zero"},
+        "envelope": {"plugin": "lowpass"},
+        "breath": {"plugin": "advanced-counting", "smooth_s": 0.0},
+    },
+    # The remover has the thesis's 10 Hz high-pass in it, so the filter only takes off the electrodes' offset.
+    "chu": {
+        "device": {"profile": "adult"},
+        "filter": {"plugin": "butterworth", "low_hz": 1.0, "order": 2},
+        "ecg_removal": {"plugin": "ica-wavelet"},
+        "envelope": {"plugin": "rms"},
+    },
+}

@@ -1,0 +1,73 @@
+"""The bookkeeping of template subtraction: wait for each whole beat, and take an estimate of it out of the signal."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from cotside.api import Block, Cleaned, Context, Floats, Tape
+from cotside_plugins.streaming.channels import DISTURBED, emg_count
+
+
+class Estimate(NamedTuple):
+    shift: int
+    """The index of the candidate that holds the beat."""
+    heart: Floats | None
+    """What to subtract from that candidate. None leaves the beat in, with a weight of zero."""
+
+
+class Subtraction:
+    """Calls `estimate` once per beat with its candidates: the span around R at each shift, as (shift, row, channel).
+
+    Its second argument says whether the beat is undisturbed, and so fit to learn from.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        estimate: Callable[[Floats, bool], Estimate],
+        *,
+        before_s: float,
+        after_s: float,
+        shift_s: float,
+    ) -> None:
+        stream = context.stream
+        shift = stream.samples(shift_s)
+        self._rate_hz = stream.rate_hz
+        self._columns = emg_count(context)
+        self._estimate = estimate
+        self._length = stream.samples(before_s) + stream.samples(after_s) + 1
+        self._lead = stream.samples(before_s) + shift
+        self._extent = self._length + 2 * shift
+        self.lookahead = max(self._extent - 1, self._lead + context.beat_latency)
+        self._input, self._doubt, self._output, self._weight = (Tape(self.lookahead) for _ in range(4))
+        self._waiting: deque[int] = deque()
+        self._done_to = -self.lookahead
+
+    def __call__(self, block: Block) -> Cleaned:
+        emg = block.filtered[:, : self._columns]
+        self._input.write(block.start, emg)
+        self._doubt.write(block.start, block.doubt)
+        self._output.write(block.start, emg)
+        self._weight.write(block.start, np.ones(emg.shape))
+        for beat in block.beats:
+            self._waiting.append(max(round(beat.t * self._rate_hz) - self._lead, beat.at - self.lookahead))
+        late = (block.start - self.lookahead, block.stop - self.lookahead)
+        while self._waiting and self._waiting[0] < late[1]:
+            self._subtract(self._waiting.popleft())
+        return Cleaned(self._output.read(*late).copy(), self._weight.read(*late).copy())
+
+    def _subtract(self, first: int) -> None:
+        around = (first, first + self._extent)
+        candidates = sliding_window_view(self._input.read(*around), self._length, axis=0).transpose(0, 2, 1)
+        shift, heart = self._estimate(candidates, not np.any(self._doubt.read(*around) & DISTURBED))
+        stop = first + shift + self._length
+        # Where spans overlap, the earlier template already holds the start of this beat.
+        start = min(max(first + shift, self._done_to), stop)
+        if heart is None:
+            self._weight.read(start, stop)[:] = 0
+        else:
+            self._output.read(start, stop)[:] -= heart[self._length - (stop - start) :]
+        self._done_to = max(stop, self._done_to)
