@@ -3,8 +3,6 @@
 from cotside.api import Factory
 
 ANALYZERS: tuple[Factory, ...] = tuple(
-    Factory("analyzers", name, f"{__name__}.{target}")
-    for name, target in {
-        "breaths": "breaths:Breaths",
-    }.items()
+    Factory("analyzers", name, f"{__name__}.{name}:{name.title()}")
+    for name in ("leads", "breaths", "vitals", "heart", "apnea", "breathing", "trends", "weaning", "synchrony")
 )

@@ -11,13 +11,14 @@ Departures from the paper:
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Final, NamedTuple
 
 import numpy as np
 
 from cotside.api import (
     Analyzer,
+    Beat,
     Block,
     Breath,
     Context,
@@ -30,7 +31,7 @@ from cotside.api import (
     param,
 )
 from cotside.api.kernels import kernel
-from cotside_plugins.analyzers import spectrum
+from cotside_plugins.analyzers.spectrum import Spectrum, Summary
 
 MEMORY_S: Final = 40.0
 """A breath that is reported later than this after its onset cannot be measured."""
@@ -78,32 +79,38 @@ class Breaths(Analyzer[BreathsParams]):
     def __init__(self, params: BreathsParams, context: Context) -> None:
         super().__init__(params, context)
         self._memory = context.stream.samples(MEMORY_S)
-        self._envelope, self._emg, self._doubt = Tape(self._memory), Tape(self._memory), Tape(self._memory)
+        self._envelope, self._doubt = Tape(self._memory), Tape(self._memory)
+        self._spectrum = Spectrum(context, self._memory)
         self._first: int | None = None
         self._waiting: deque[tuple[int, Inspiration]] = deque()
         self._usual_uv: float | None = None
         self._last_onset = -math.inf
         self._last_gap_s = math.inf
-        # Compile now, and not at the first breath.
-        _outline(np.zeros(3), np.zeros(3, np.uint8), 1, 2)
-        spectrum.describe(np.zeros(3), self.rate_hz)
+        _outline(np.zeros(3), np.zeros(3, np.uint8), 1, 2)  # Compile now, and not at the first breath.
 
     def process(self, block: Block) -> Sequence[Breath]:
         if self._first is None:
             self._first = block.start
-        trusted = block.clean * block.weight
-        self._emg.write(block.start, trusted[:, 0] if trusted.shape[1] == 1 else trusted.sum(axis=1))
+        self._spectrum.record(block)
         self._envelope.write(block.start, block.envelope)
         self._doubt.write(block.start, block.doubt)
+        waiting = self._waiting
+        breaths: list[Breath] = []
         for event in block.events:
-            if isinstance(event, Inspiration):
+            if waiting and waiting[0][0] < event.at:
+                breaths += self._measure_due(event.at, self._first)
+            if isinstance(event, Beat):
+                self._spectrum.add_beat(event.t)
+            elif isinstance(event, Inspiration):
                 valley_ends = round((event.end + self.params.valley_s) * self.rate_hz)
-                self._waiting.append((max(event.at, valley_ends, self._waiting[-1][0] if self._waiting else 0), event))
-        breaths = []
-        while self._waiting and self._waiting[0][0] < block.stop:
-            at, found = self._waiting.popleft()
-            breaths.append(self._measure(found, at, max(self._first, at - self._memory)))
+                waiting.append((max(event.at, valley_ends, waiting[-1][0] if waiting else 0), event))
+        breaths += self._measure_due(block.stop, self._first)
         return breaths
+
+    def _measure_due(self, stop: int, first: int) -> Iterator[Breath]:
+        while self._waiting and self._waiting[0][0] < stop:
+            at, found = self._waiting.popleft()
+            yield self._measure(found, at, max(first, at - self._memory))
 
     def _measure(self, found: Inspiration, at: int, oldest: int) -> Breath:
         rate_hz = self.rate_hz
@@ -113,11 +120,11 @@ class Breaths(Analyzer[BreathsParams]):
         start, stop = max(oldest, onset - valley), min(end + valley, at) + 1
         envelope, doubt = self._envelope.read(start, stop), self._doubt.read(start, stop)
         outline = Outline(*_outline(envelope, doubt, onset - start, end - start))
-        median_hz, mean_hz, fatigue_ratio = spectrum.describe(self._emg.read(onset, end), rate_hz)
+        spectrum = Summary() if outline.doubt else self._spectrum.of_breath(onset, end)
         tonic_uv = (outline.before_uv + outline.after_uv) / 2
         p2p_uv = outline.peak_uv - tonic_uv
         certain = not outline.doubt and self._is_breathing(found.t, p2p_uv)
-        reason = self._flaw(found, outline, p2p_uv) if certain else doubt_in_words(outline.doubt) or "faint and alone"
+        reason = self._flaw(found, outline, p2p_uv) if certain else doubt_in_words(outline.doubt) or "unconfirmed"
         if certain and (self._usual_uv is None or not reason):
             self._learn_size(p2p_uv)
         return Breath(
@@ -131,9 +138,9 @@ class Breaths(Analyzer[BreathsParams]):
             tonic_uv=tonic_uv,
             etp_uv_s=outline.area_above_tonic / rate_hz,
             inspiratory_time_s=found.end - found.t,
-            median_frequency_hz=_known(median_hz),
-            mean_frequency_hz=_known(mean_hz),
-            fatigue_ratio=_known(fatigue_ratio),
+            median_frequency_hz=spectrum.median_hz,
+            mean_frequency_hz=spectrum.mean_hz,
+            fatigue_ratio=spectrum.fatigue_ratio,
             certain=certain,
             reason=reason,
         )
@@ -175,10 +182,6 @@ class Breaths(Analyzer[BreathsParams]):
 def _unmeasured(found: Inspiration, at: int) -> Breath:
     sizes = dict.fromkeys(("p2p_uv", "dp2p_uv", "auc_uv_s", "tonic_uv"))
     return Breath(t=found.t, at=at, end=found.end, valid=False, certain=False, reason="not measurable", **sizes)
-
-
-def _known(value: float) -> float | None:
-    return value if math.isfinite(value) else None
 
 
 @kernel

@@ -1,0 +1,136 @@
+"""Central apnea, and the alarm for when that cannot be told (D'Aquino 2019, section 5.1).
+
+The clock runs from the end of the last certain breath, and only another one restarts it. It runs on through movement
+and stands still while a lead is off. An apnea is called only if most of its time was in plain view, and the last
+seconds were. So after `cannot_tell_s` with no breath seen, one alarm or another always stands.
+
+The paper's own rule, an envelope that stays under a level, is the option `rule = "envelope"`. Its level is the tonic
+level, which the paper does not pin down for an envelope at rest; here it lies `level_share` of the way from there to
+the usual peak.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Final, Literal
+
+from cotside import api
+from cotside.api import Block, Breath, Condition, Context, Event, Params, Tape, doubt_in_words, param
+from cotside_plugins.analyzers.breath_rate import ReportLag
+from cotside_plugins.analyzers.episodes import Episodes
+from cotside_plugins.analyzers.watcher import Watcher
+
+DISCONNECTED: Final = api.LEAD_OFF | api.FLAT
+VIEWED_SHARE: Final = 0.5
+RECOVERY_S: Final = 3.0
+"""How long the stages may need, once a lead is back, before they find breaths again."""
+
+FORGET_S: Final = 15.0
+"""With a lead off for so long, what was known about the breathing no longer holds."""
+
+LEVEL_BREATHS: Final = 20
+
+
+class ApneaParams(Params):
+    apnea_s: float = param(20.0, "Apnea is no breath for", unit="s", ge=5, le=60)
+    with_bradycardia_s: float = param(10.0, "During a bradycardia, apnea is no breath for", unit="s", ge=3, le=60)
+    cannot_tell_s: float = param(25.0, "The alarm for breathing that is hidden comes after", unit="s", ge=10, le=120)
+    recheck_s: float = param(
+        2.0, "After a disturbance, how long to look for a breath", unit="s", ge=0, le=15, adult=6.0
+    )
+    rule: Literal["breaths", "envelope"] = param("breaths", "What counts as breathing: breaths, or a raised envelope")
+    level_share: float = param(0.3, "For `envelope`: the level, as a share of P2P above the tonic level", ge=0, le=1)
+
+
+class Apnea(Watcher[ApneaParams]):
+    """Raises `apnea` and `cannot_tell`."""
+
+    reads = (Breath, Condition)
+    ticks_per_s = 4
+
+    def __init__(self, params: ApneaParams, context: Context) -> None:
+        super().__init__(params, context)
+        self._episodes = Episodes("apnea", self)
+        self._lag = ReportLag()
+        self._others: dict[str, bool] = dict.fromkeys(("bradycardia", "lead_off", "no_signal"), False)
+        self._tick_samples = math.ceil(self.rate_hz / self.ticks_per_s)
+        self._envelope = Tape(self._tick_samples)
+        self._level_uv: float | None = None
+        self._quiet_from: float | None = None
+        self._stopped_s = 0.0
+        """The part of the time since `_quiet_from` for which the clock stood still."""
+        self._hidden_s = 0.0
+        """The part for which it ran, but a breath could have gone unseen."""
+        self._disturbed_t = self._connected_t = self._disconnected_t = -math.inf
+        self._cause = 0
+
+    def process(self, block: Block) -> Sequence[Event]:
+        self._envelope.write(block.start, block.envelope)
+        return super().process(block)
+
+    def see(self, event: Event) -> None:
+        if isinstance(event, Condition):
+            if event.name in self._others:
+                self._others[event.name] = event.active
+        elif isinstance(event, Breath):
+            self._lag.add(event, self.t)
+            if event.valid:
+                self._learn_level(event)
+            if event.certain and not self._goes_by_envelope:
+                self._breathed(event.t, event.end)
+
+    def tick(self, doubt: int) -> None:
+        p, t = self.params, self.t
+        if self._quiet_from is None:
+            self._quiet_from = self._connected_t = self.first_t
+        if doubt or self._others["no_signal"] or t - self._disconnected_t < RECOVERY_S:
+            self._lose_sight(doubt)
+        else:
+            self._connected_t = t
+            if p.rule == "envelope" and self._envelope_is_raised():
+                self._breathed(t, t)
+        quiet_s = t - self._quiet_from - self._stopped_s
+        limit_s = min(p.apnea_s, p.with_bradycardia_s) if self._others["bradycardia"] else p.apnea_s
+        if self._episodes.ongoing or quiet_s < min(limit_s, p.cannot_tell_s):
+            return
+        # A breath that began just inside the limit has yet to be reported.
+        wait_s = 0.0 if self._goes_by_envelope else self._lag.seconds
+        in_view = quiet_s - self._hidden_s >= VIEWED_SHARE * limit_s and t - self._disturbed_t > p.recheck_s + wait_s
+        if quiet_s >= limit_s + wait_s and in_view:
+            because = " with bradycardia" if limit_s < p.apnea_s else ""
+            self._episodes.begin(self._quiet_from, f"No breath for {limit_s:g} s{because}")
+            self.clear_condition("cannot_tell")
+        elif self._hidden_s >= p.cannot_tell_s or quiet_s >= max(p.cannot_tell_s, limit_s + wait_s):
+            self.assert_condition("cannot_tell", f"Breathing is hidden by: {doubt_in_words(self._cause) or 'lead off'}")
+
+    @property
+    def _goes_by_envelope(self) -> bool:
+        return self.params.rule == "envelope" and self._level_uv is not None
+
+    def _breathed(self, onset: float, end: float) -> None:
+        self._quiet_from, self._stopped_s, self._hidden_s = end, 0.0, 0.0
+        if self._episodes.ongoing:
+            self._episodes.end(onset)
+        self.clear_condition("cannot_tell")
+
+    def _lose_sight(self, doubt: int) -> None:
+        t = self._disturbed_t = self.t
+        self._cause = doubt or self._cause
+        if doubt & DISCONNECTED:
+            self._disconnected_t = t
+        else:
+            self._connected_t = t
+        if not (self._others["lead_off"] or self._others["no_signal"]):
+            self._hidden_s += 1 / self.ticks_per_s
+            return
+        self._stopped_s += 1 / self.ticks_per_s
+        if doubt & api.LEAD_OFF and t - self._connected_t >= FORGET_S:
+            self._breathed(self._connected_t, t)
+
+    def _learn_level(self, breath: Breath) -> None:
+        level_uv = (breath.tonic_uv or 0.0) + self.params.level_share * (breath.p2p_uv or 0.0)
+        usual_uv = self._level_uv or level_uv
+        self._level_uv = usual_uv + (level_uv - usual_uv) / LEVEL_BREATHS
+
+    def _envelope_is_raised(self) -> bool:
+        latest = self._envelope.read(self.at + 1 - self._tick_samples, self.at + 1)
+        return self._level_uv is not None and bool(latest.max() > self._level_uv)

@@ -1,0 +1,102 @@
+"""Means of the undisturbed breaths, period by period (D'Aquino 2019, sections 4.5 and 4.6)."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from statistics import fmean, geometric_mean
+from typing import Final, get_args
+
+from cotside.api import Beat, Block, Breath, Context, Episode, EpisodeName, Event, Params, Trend, param
+from cotside_plugins.analyzers.coupling import Coupling
+from cotside_plugins.analyzers.episodes import HOUR_S
+from cotside_plugins.analyzers.watcher import Watcher
+
+MEANS: Final = ("p2p_uv", "dp2p_uv", "auc_uv_s", "etp_uv_s", "tonic_uv", "inspiratory_time_s", "median_frequency_hz")
+
+
+class TrendsParams(Params):
+    period_s: int = param(30, "The length of a trend period", unit="s", ge=5, le=3600)
+    cycle_s: float = param(
+        3.0, "Breathing counts as going on for so long after a breath", unit="s", ge=1, le=30, adult=10.0
+    )
+    fatigue_breaths: int = param(100, "The first so many breaths are the fatigue ratio's baseline", ge=10, le=5000)
+
+
+class Trends(Watcher[TrendsParams]):
+    """Sums up diaphragm activity, the undisturbed share and the episodes of each period."""
+
+    reads: tuple[type[Event], ...] = (Breath, Episode)
+
+    def __init__(self, params: TrendsParams, context: Context) -> None:
+        super().__init__(params, context)
+        self._coupling = Coupling(context) if context.stream.columns("intercostal") else None
+        self._breaths: list[Breath] = []
+        self._seconds = 0
+        self._undisturbed_s = 0
+        self._last_valid_t = -math.inf
+        self._episodes: deque[Episode] = deque()
+        self._episodes_before = 0
+        self._first_ratios: list[float] = []
+        if self._coupling:
+            self.reads += (Beat,)
+
+    def process(self, block: Block) -> Sequence[Event]:
+        if self._coupling:
+            self._coupling.record(block)
+        return super().process(block)
+
+    def see(self, event: Event) -> None:
+        if isinstance(event, Breath):
+            self._breaths.append(event)
+            self._last_valid_t = self.t if event.valid else -math.inf
+        elif isinstance(event, Episode):
+            if event.state == "began":
+                self._episodes.append(event)
+        elif self._coupling:
+            self._coupling.add_beat(event.t)
+
+    def tick(self, doubt: int) -> None:
+        undisturbed = not doubt and self.t - self._last_valid_t <= self.params.cycle_s
+        self._seconds += 1
+        self._undisturbed_s += undisturbed
+        if self._coupling:
+            self._coupling.each_second(self.at, undisturbed=undisturbed)
+        if self.ticks % self.params.period_s == 0:
+            self.emit(self._trend())
+            self._breaths, self._seconds, self._undisturbed_s = [], 0, 0
+
+    def _trend(self) -> Trend:
+        valid = [breath for breath in self._breaths if breath.valid]
+        new = [episode.name for episode in self._episodes][self._episodes_before :]
+        while self._episodes and self._episodes[0].t <= self.t - HOUR_S:
+            self._episodes.popleft()
+        self._episodes_before = len(self._episodes)
+        in_hour = [episode.name for episode in self._episodes]
+        ratios = _known(valid, "fatigue_ratio")
+        ratio = geometric_mean(ratios) if ratios else None
+        means = {name: fmean(values) if (values := _known(valid, name)) else None for name in MEANS}
+        return Trend(
+            t=self.t,
+            at=self.at,
+            period_s=float(self._seconds),
+            undisturbed_share=self._undisturbed_s / self._seconds,
+            breaths=len(self._breaths),
+            apneas=new.count("apnea"),
+            bradycardias=new.count("bradycardia"),
+            fatigue_ratio=ratio,
+            fatigue_fall=self._fatigue_fall(ratio, ratios),
+            coupling=self._coupling.take() if self._coupling else None,
+            episodes_per_hour={name: in_hour.count(name) for name in get_args(EpisodeName)},
+            **means,
+        )
+
+    def _fatigue_fall(self, ratio: float | None, ratios: list[float]) -> float | None:
+        wanted = self.params.fatigue_breaths - len(self._first_ratios)
+        if wanted > 0:
+            self._first_ratios += ratios[:wanted]
+            return None
+        return None if ratio is None else 1 - ratio / geometric_mean(self._first_ratios)
+
+
+def _known(breaths: list[Breath], field: str) -> list[float]:
+    return [value for breath in breaths if (value := getattr(breath, field)) is not None]

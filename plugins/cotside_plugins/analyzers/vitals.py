@@ -1,0 +1,128 @@
+"""The rates and the state of the signal, each second. Raises `no_signal`."""
+
+import math
+from collections.abc import Sequence
+from typing import Final
+
+from cotside import api
+from cotside.api import Beat, Block, Breath, Context, Event, Params, Quality, param
+from cotside_plugins.analyzers.breath_rate import BreathRate
+from cotside_plugins.analyzers.heart_rate import HeartRate
+from cotside_plugins.analyzers.watcher import Watcher
+
+FLAG_STATES: Final[dict[int, tuple[Quality, str]]] = {
+    api.LEAD_OFF: ("lead_off", "An electrode is off"),
+    api.LOST: ("no_signal", "Samples were lost"),
+    api.CLIPPED: ("clipped", "The signal is at the amplifier's limit"),
+    api.FLAT: ("no_signal", "The signal is flat"),
+    api.HUM: ("mains", "Mains hum drowns the EMG"),
+    api.MOVEMENT: ("movement", "Movement disturbs the signal"),
+    api.LEARNING: ("learning", "Learning the signal"),
+}
+"""The most telling first."""
+
+NO_BEATS: Final = api.LEAD_OFF | api.FLAT
+FLAT_ALARM_S: Final = 2
+EMG_ALONE_SILENT_S: Final = 60.0
+"""Where there never was an ECG, silence after breathing is an apnea. Only after this long is it no signal as well."""
+
+STRENGTH_BREATHS: Final = 10
+STRONG_AGAIN: Final = 1.2
+
+
+class VitalsParams(Params):
+    heart_window_s: float = param(5.0, "The heart rate is a mean over", unit="s", ge=2, le=12)
+    breath_window_s: float = param(12.0, "The respiratory rate is a mean over", unit="s", ge=5, le=120, adult=30.0)
+    lowest_heart_rate: float = param(
+        40.0, "Slower spikes are not taken for a newly found heart", unit="/min", ge=20, le=300, adult=30.0, rodent=80.0
+    )
+    silent_s: float = param(
+        12.0, "So long with neither heart nor breathing is no signal", unit="s", ge=5, le=25, adult=18.0
+    )
+    weak_ratio: float = param(2.0, "The signal is weak when P2P is under this many times the tonic level", ge=0, le=10)
+
+
+class Vitals(Watcher[VitalsParams]):
+    """Gives the heart rate, the respiratory rate and the quality of the signal each second."""
+
+    reads = (Beat, Breath)
+
+    def __init__(self, params: VitalsParams, context: Context) -> None:
+        super().__init__(params, context)
+        self._heart = HeartRate(context)
+        self._breathing = BreathRate()
+        self._had_heart = False
+        self._last_breath_t = -math.inf
+        self._silent_s = 0
+        self._flat_s = 0
+        self._p2p_uv = self._tonic_uv = 0.0
+        self._weak = False
+
+    def process(self, block: Block) -> Sequence[Event]:
+        self._heart.record(block)
+        return super().process(block)
+
+    def see(self, event: Event) -> None:
+        if not isinstance(event, Breath):
+            self._heart.add(event.t, self.t)
+            return
+        self._breathing.add(event, self.t)
+        if event.certain:
+            self._last_breath_t = self.t
+            self._p2p_uv += ((event.p2p_uv or 0.0) - self._p2p_uv) / STRENGTH_BREATHS
+            self._tonic_uv += ((event.tonic_uv or 0.0) - self._tonic_uv) / STRENGTH_BREATHS
+            self._weak = self._p2p_uv < self.params.weak_ratio * self._tonic_uv * (STRONG_AGAIN if self._weak else 1)
+
+    def tick(self, doubt: int) -> None:
+        p = self.params
+        if doubt & NO_BEATS:
+            self._heart.interrupt()
+        if doubt:
+            self._breathing.interrupt(self.t)
+        disturbed = bool(doubt & ~api.LEARNING)
+        heart_rate = self._heart.each_second(self.at, p.heart_window_s, p.lowest_heart_rate, disturbed=disturbed)
+        breath_rate = self._breathing.each_second(self.t, p.breath_window_s)
+        self._watch_for_life(doubt, beating=heart_rate is not None)
+        quality, reason = self._quality(doubt)
+        self.emit(
+            api.Vitals(
+                t=self.t,
+                at=self.at,
+                heart_rate=None if heart_rate is None else round(heart_rate, 1),
+                respiratory_rate=round(breath_rate, 1)
+                if breath_rate is not None and quality in ("good", "weak")
+                else None,
+                quality=quality,
+                reason=reason,
+            )
+        )
+
+    def _watch_for_life(self, doubt: int, *, beating: bool) -> None:
+        self._had_heart = self._had_heart or beating
+        self._flat_s = self._flat_s + 1 if doubt & api.FLAT and not doubt & api.LEAD_OFF else 0
+        breathing = self._breathing.found and self.t - self._last_breath_t <= 1
+        if beating or breathing or doubt & api.LEAD_OFF:
+            self._silent_s = 0
+            self.clear_condition("no_signal")
+            return
+        # Movement and mains can hide a patient who is known to be there. That is for `cannot_tell`.
+        known = self._had_heart or self._breathing.found
+        if not (known and doubt & ~api.FLAT):
+            self._silent_s += 1
+        emg_alone = known and not self._had_heart
+        if self._flat_s > FLAT_ALARM_S:
+            self.assert_condition("no_signal", "The signal is flat")
+        elif self._silent_s >= (EMG_ALONE_SILENT_S if emg_alone else self.params.silent_s):
+            self.assert_condition("no_signal", "Neither heartbeat nor breathing, with the leads on")
+            self._breathing.found = False
+
+    def _quality(self, doubt: int) -> tuple[Quality, str]:
+        if self.holds("no_signal") and not doubt & (api.LOST | api.CLIPPED | api.FLAT | api.HUM):
+            return "no_signal", "Neither heartbeat nor breathing"
+        if doubt:
+            return next(state for flag, state in FLAG_STATES.items() if doubt & flag)
+        if not (self._had_heart or self._breathing.found):
+            return "learning", "Looking for heartbeats and breaths"
+        if self._weak:
+            return "weak", "Breaths barely stand out from the background"
+        return "good", ""

@@ -1,0 +1,96 @@
+"""The frame of an analyzer that follows events and acts at a steady beat, whatever the size of the blocks."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+from cotside.api import Analyzer, Block, Condition, Context, Event, Flags
+from cotside.api.plugin import P
+
+
+class Watcher(Analyzer[P]):
+    """`see` and `tick` are called in the order of the samples, with `at` and `t` set to the moment in question."""
+
+    always = True
+
+    reads: tuple[type[Event], ...] = ()
+    ticks_per_s: ClassVar[int] = 1
+
+    def __init__(self, params: P, context: Context) -> None:
+        super().__init__(params, context)
+        self.at = 0
+        self.t = 0.0
+        self.first_t = 0.0
+        self.ticks = 0
+        """Ticks since the first sample of the run, whenever this analyzer joined it."""
+        self._tick_at: int | None = None
+        self._doubt = 0
+        self._holding: set[str] = set()
+        self._events: list[Event] = []
+
+    def see(self, event: Event) -> None:
+        """Take in an event of a type in `reads`."""
+
+    @abstractmethod
+    def tick(self, doubt: int) -> None:
+        """`doubt` has every flag that was set since the last tick."""
+
+    def flags(self, block: Block) -> Flags:
+        """The flags, one per sample, that `tick` is told of."""
+        return block.doubt
+
+    def emit(self, event: Event) -> None:
+        self._events.append(event)
+
+    def holds(self, name: str) -> bool:
+        return name in self._holding
+
+    def assert_condition(self, name: str, detail: str) -> None:
+        if name not in self._holding:
+            self._holding.add(name)
+            self.emit(Condition(t=self.t, at=self.at, name=name, active=True, detail=detail))
+
+    def clear_condition(self, name: str) -> None:
+        if name in self._holding:
+            self._holding.remove(name)
+            self.emit(Condition(t=self.t, at=self.at, name=name, active=False))
+
+    def process(self, block: Block) -> Sequence[Event]:
+        tick_at = self._begin(block.start) if self._tick_at is None else self._tick_at
+        self._events = []
+        flags = self.flags(block)
+        flagged = flags.tobytes() if flags.any() else b""
+        unseen = [event for event in reversed(block.events) if isinstance(event, self.reads)]
+        start, stop, row = block.start, block.stop, 0
+        while True:
+            while unseen and unseen[-1].at <= tick_at:
+                event = unseen.pop()
+                self.at, self.t = event.at, event.at / self.rate_hz
+                self.see(event)
+            if flagged:
+                self._gather(flagged[row : tick_at + 1 - start])
+                row = tick_at + 1 - start
+            if tick_at >= stop:
+                self._tick_at = tick_at
+                return self._events
+            tick_at = self._tick(tick_at)
+
+    def _begin(self, start: int) -> int:
+        self.first_t = start / self.rate_hz
+        self.ticks = math.floor(self.first_t * self.ticks_per_s)
+        return max(start, self._next_tick_at())
+
+    def _gather(self, flags: bytes) -> None:
+        for value in set(flags) if flags.strip(b"\0") else ():
+            self._doubt |= value
+
+    def _tick(self, at: int) -> int:
+        self.at, self.t = at, at / self.rate_hz
+        self.ticks += 1
+        self.tick(self._doubt)
+        self._doubt = 0
+        return self._next_tick_at()
+
+    def _next_tick_at(self) -> int:
+        return math.ceil((self.ticks + 1) * self.rate_hz / self.ticks_per_s)
