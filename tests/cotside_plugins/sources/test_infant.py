@@ -201,3 +201,13 @@ def test_memory_stays_flat_when_the_truth_is_not_kept():
 def test_it_loads_nothing_heavy_into_the_hardware_process():
     code = "import sys, cotside_plugins.sources.simulator; sys.exit('numba' in sys.modules or 'scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_notches_put_the_qrs_into_the_emgs_band():
+    def fine_detail_uv(qrs_notching):
+        samples, _, truth = live(10, qrs_notching=qrs_notching, **SILENT | {"ecg_uv": 1000})
+        band = signal.sosfiltfilt(signal.butter(6, 150, "highpass", fs=1000, output="sos"), samples.values[:, 0])
+        return rms([band[round(t * 1000) - 8 : round(t * 1000) + 8] for t in truth["beats"][:-1]])
+
+    assert fine_detail_uv(0) < 1
+    assert 4 < fine_detail_uv(0.01) < 16

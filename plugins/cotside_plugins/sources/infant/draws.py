@@ -70,5 +70,6 @@ def random_params(seed: int, profile: Profile = "neonate", **given: Any) -> Infa
         "movement_uv": spread(200, 1500),
         "movement_emg_uv": emg_uv * spread(0.7, 4),
         "lead_off_style": str(rng.choice(("rail", "floating"))),
+        "qrs_notching": spread(0.002, 0.025),
     }
     return InfantParams.for_profile(profile, drawn | given)

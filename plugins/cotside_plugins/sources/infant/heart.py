@@ -21,9 +21,12 @@ _RATE_RAMP_S = 2.0
 _PREMATURITY = 0.68
 _BEAT_JITTER = 0.015
 _SIGMAS = 4.5
+_R_WAVE = 2
 _SECOND_AXIS = np.array([0.05, 0.35, 0.25, -0.7, -0.1])
 _ECTOPIC_HEIGHTS = np.array([[0.0, 0.25, -1.2, 0.3, 0.35], [0.0, -0.4, 0.6, 0.5, -0.2]])
 _ECTOPIC_WIDTH = 2.0
+_NOTCH_BAND_HZ = (100.0, 400.0)
+_NOTCH_TONES = 8
 
 
 class Heart:
@@ -35,6 +38,10 @@ class Heart:
         self._overlay = Overlay(2)
         self._drift = Drift(rng, step_s=4.0)
         self._heights = np.array([[0.07, -params.q_share, 1.0, -params.s_share, params.t_share], _SECOND_AXIS])
+        [notches] = rng.spawn(1)
+        low_hz, high_hz = _NOTCH_BAND_HZ
+        self._notch_hz = notches.uniform(low_hz, min(high_hz, 0.45 * params.rate_hz), (_NOTCH_TONES, 1))
+        self._notch_phases = notches.uniform(0, math.tau, (_NOTCH_TONES, 1))
         self._beat_s = _FIRST_BEAT_S
         self._ectopic = False
         self.beats: list[float] = []
@@ -77,10 +84,20 @@ class Heart:
         sigmas_s = np.array([0.08 * t_wave_s, 0.08 * qrs_s, 0.1 * qrs_s, 0.1 * qrs_s, 0.17 * t_wave_s])
         first = math.ceil((t - max(0.91 * t_wave_s, 0.61 * qrs_s)) * params.rate_hz)
         last = math.ceil((t + max(t_wave_s * (1 + 0.17 * _SIGMAS), 0.71 * qrs_s)) * params.rate_hz)
-        z = (np.arange(first, last) / params.rate_hz - t - centres_s[:, None]) / sigmas_s[:, None]
+        since_s = np.arange(first, last) / params.rate_hz - t
+        z = (since_s - centres_s[:, None]) / sigmas_s[:, None]
         waves = np.exp(np.maximum(-0.5 * z * z, -40))
+        if params.qrs_notching:
+            qrs = np.abs(since_s) < qrs_s / 2
+            waves[_R_WAVE, qrs] += self._notches(since_s[qrs], qrs_s, turn)
         axes = size * params.ecg_uv * params.qrs_polarity * np.array([[1, turn], [-turn, 1]])
         self._overlay.add(first, axes @ (_ECTOPIC_HEIGHTS if self._ectopic else self._heights) @ waves)
+
+    def _notches(self, since_s: Floats, qrs_s: float, turn: float) -> Floats:
+        """A real QRS is not smooth: it has fine detail in the EMG's own band, which shifts as the heart turns."""
+        tones = np.sin(math.tau * self._notch_hz * since_s + self._notch_phases * (1 + turn))
+        detail: Floats = tones.sum(axis=0) * math.sqrt(2 / _NOTCH_TONES)
+        return self._params.qrs_notching * detail * np.cos(np.pi * since_s / qrs_s) ** 2
 
 
 def _depth(episodes: list[Episode], t: float) -> float:

@@ -42,6 +42,7 @@ class InfantParams(Params):
     q_share: float = param(0.12, "Depth of the Q wave, as a share of R", ge=0, le=0.6)
     s_share: float = param(0.35, "Depth of the S wave, as a share of R", ge=0, le=1.5)
     t_share: float = param(0.18, "Height of the T wave, as a share of R", ge=-0.6, le=0.6)
+    qrs_notching: float = param(0.0, "RMS of the fine notches within the QRS, as a share of R", ge=0, le=0.1)
     ecg_modulation: float = param(0.1, "How far a breath changes the size and shape of a beat", ge=0, le=0.4)
     ectopic_share: float = param(0.0, "The share of beats that come early and wide", ge=0, le=0.4)
 

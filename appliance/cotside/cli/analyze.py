@@ -1,0 +1,79 @@
+"""`cotside analyze`: recordings through the same pipeline as runs live."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cotside.api import CotsideError
+from cotside.cli.reading import progress_bar, reading_options
+
+
+class _Time(click.ParamType):
+    name = "time"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            return float(sum(float(part) * 60**place for place, part in enumerate(reversed(str(value).split(":")))))
+        except ValueError:
+            self.fail(f"{value!r} is not a time. Give seconds, M:SS or H:MM:SS.", param, ctx)
+
+
+@click.command("analyze")
+@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path, readable=False))
+@reading_options
+@click.option("--intercostal", multiple=True, metavar="LABEL", help="An intercostal EMG channel. May be repeated.")
+@click.option("--reference", metavar="LABEL", help="Flow, pressure, a belt or a ventilator's trigger, for synchrony.")
+@click.option("--reference-ecg", metavar="LABEL", help="An ECG lead to check RR intervals against. No plugin sees it.")
+@click.option("--reference-file", type=click.Path(path_type=Path), help="The file that holds those, if it is another.")
+@click.option(
+    "--reference-offset", "reference_offset_s", default=0.0, metavar="SECONDS", help="How much later that file starts."
+)
+@click.option("--start", "start_s", type=_Time(), help="The stretch to show in the report starts here: s or H:MM:SS.")
+@click.option("--duration", "duration_s", type=_Time(), help="Its length. [default: 10 s]")
+@click.option("--report/--no-report", default=True, help="Whether to write report.html and signals.bdf.")
+def command(files: Sequence[Path], out: Path, **arguments: Any) -> None:
+    """Find the triggers, breaths, beats and alarms in recordings.
+
+    Writes events.jsonl, breaths.csv, summary.json, signals.bdf and report.html. A folder of consecutive files counts
+    as one recording. Several recordings get a folder each, and one table, cohort.csv.
+    """
+    if len(files) > 1:
+        _analyze_cohort(files, out, arguments)
+        return
+    from cotside.review import analyze
+
+    with progress_bar("Analyzing") as progress:
+        summary = analyze(files[0], out, progress=progress, **arguments).summary
+    _tell(summary, out)
+
+
+def _analyze_cohort(files: Sequence[Path], out: Path, arguments: Mapping[str, Any]) -> None:
+    from cotside.engine import config
+    from cotside.review.cohort import COHORT, analyze_cohort
+
+    if arguments["reference_file"]:
+        raise CotsideError("One --reference-file cannot go with several recordings. Analyze them one at a time.")
+    # A mistake in the settings is told once, and not once for each file.
+    config.load(arguments["config"], arguments["overrides"], arguments["profile"], arguments["preset"])
+    with progress_bar("Analyzing") as progress:
+        outcomes = analyze_cohort(files, out, progress=progress, **arguments)
+    for outcome in outcomes:
+        if outcome.summary:
+            _tell(outcome.summary, outcome.folder)
+        else:
+            click.echo(f"Failed: {outcome.error}", err=True)
+    click.echo(f"The table is {out / COHORT}.")
+    if failed := sum(outcome.summary is None for outcome in outcomes):
+        raise CotsideError(f"{failed} of {len(outcomes)} recordings could not be analyzed. The table says why.")
+
+
+def _tell(summary: Mapping[str, Any], folder: Path) -> None:
+    for warning in summary["warnings"]:
+        click.echo(f"Warning: {warning}", err=True)
+    alarms = ", ".join(f"{name} ×{totals['count']}" for name, totals in summary["alarms"].items())
+    click.echo(
+        f"{summary['input']['name']}: {summary['duration_s']:.0f} s, {summary['triggers']} triggers, "
+        f"{summary['breaths']} breaths, {summary['beats']} beats; alarms: {alarms or 'none'}. Results are in {folder}."
+    )

@@ -1,0 +1,48 @@
+"""What the commands that run a recording have in common: their options, and their progress bar."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from cotside.cli.options import config_option, preset_option, profile_option, set_option
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = (
+    click.option("--out", required=True, type=click.Path(path_type=Path), metavar="DIR", help="Where results go."),
+    click.option("--overwrite", is_flag=True, help="Replace earlier results."),
+    profile_option,
+    preset_option,
+    config_option,
+    set_option,
+    click.option("--ignore-history", is_flag=True, help="Leave out a recorded run's settings, swaps and marks."),
+    click.option("--emg", multiple=True, metavar="LABEL", help="A diaphragm EMG channel. May be repeated."),
+    click.option("--ecg", metavar="LABEL", help="An ECG channel for the plugins to use."),
+    click.option("--rate", "rate_hz", type=float, metavar="HZ", help="The sample rate, if the file states none."),
+    click.option("--unit", metavar="UNIT", help="V, mV or uV, if the file states none."),
+    click.option("--block", type=int, metavar="SAMPLES", help="How much to process at once. It changes no result."),
+)
+
+
+def reading_options(function: F) -> F:
+    for option in reversed(_OPTIONS):
+        function = option(function)
+    return function
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
+    """Something to call with the share done, or None where there is no terminal to show it on."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda share: bar.update(task, completed=share)

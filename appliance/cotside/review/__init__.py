@@ -1,0 +1,6 @@
+"""Looking back over a recording, from the command line or a notebook."""
+
+from cotside.review.analysis import analyze
+from cotside.review.results import Results
+
+__all__ = ["Results", "analyze"]

@@ -1,0 +1,140 @@
+"""One recording through the box's own pipeline, into a folder of results. Memory does not grow with its length."""
+
+import dataclasses
+import json
+import math
+import shutil
+import tempfile
+import weakref
+from contextlib import ExitStack, closing
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cotside.api import LOST, Breath, Change, CotsideError, jsonable
+from cotside.recordings import Progress
+from cotside.review import results
+from cotside.review.destination import check_free, drafting
+from cotside.review.lead_agreement import rr_agreement
+from cotside.review.results import Results
+from cotside.review.signals_file import SignalsWriter
+from cotside.review.spreadsheet import sheet
+from cotside.review.statistics import Agreement
+from cotside.review.study import Input, Options, Study
+from cotside.review.tally import Tally
+
+_BREATH_COLUMNS = tuple(field.name for field in dataclasses.fields(Breath) if field.name != "at")
+_USUAL_STRETCH_S = 10.0
+_LEARNT_BY_S = 20.0
+
+
+def analyze(
+    source: Input,
+    out: Path | str | None = None,
+    *,
+    report: bool = True,
+    start_s: float | None = None,
+    duration_s: float | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Results:
+    """Do what `cotside analyze` does, on a file, a folder of consecutive files, or an array with its `rate_hz`.
+
+    With no `out`, the results last as long as the object returned, and have their signals but no report page.
+    `start_s` and `duration_s` choose the stretch that the report shows in detail. `progress` is called with the share
+    done. `options` are the fields of `cotside.review.study.Options`, such as `profile`, `emg` and `overrides`.
+    """
+    if not report and (start_s, duration_s) != (None, None):
+        raise CotsideError("--start and --duration choose a stretch for the report. Leave out --no-report.")
+    if out is not None and not overwrite:
+        check_free(Path(out), results.FILES)
+    study = Study(source, Options(**options), progress)
+    stretch = _stretch(study.recording.duration_s, start_s, duration_s)
+    found = Results(tempfile.mkdtemp(prefix="cotside-") if out is None else out)
+    if out is None:
+        weakref.finalize(found, shutil.rmtree, found.folder, ignore_errors=True)
+    elif study.recording.path.resolve() == (found.folder / results.SIGNALS).resolve():
+        raise CotsideError(f"The results would replace {study.recording.path} itself. Choose another --out.")
+    with drafting(found.folder, results.FILES, overwrite=overwrite) as draft:
+        rr = _rr_agreement(study, wanted=report)
+        tally, lost = _run(study, draft, signals=report, progress=progress)
+        summary = _summary(study, tally, lost, rr)
+        (draft / results.SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        if report and out is not None:
+            from cotside.review.report import write_report
+
+            write_report(study, Results(draft), tally, rr, stretch)
+    return found
+
+
+def _stretch(total_s: float, start_s: float | None, duration_s: float | None) -> tuple[float, float]:
+    duration_s = _USUAL_STRETCH_S if duration_s is None else duration_s
+    if not 0.1 <= duration_s < math.inf:
+        raise CotsideError(f"A stretch cannot last {duration_s:g} s. Give a --duration of at least 0.1 s.")
+    if start_s is None:
+        start_s = max(0.0, min(_LEARNT_BY_S, total_s - duration_s))
+    if not 0 <= start_s < total_s:
+        raise CotsideError(f"The recording has nothing at {start_s:g} s. Give a --start from 0 to {total_s:g} s.")
+    return start_s, min(start_s + duration_s, total_s)
+
+
+def _rr_agreement(study: Study, *, wanted: bool) -> Agreement | None:
+    if study.options.reference_ecg:
+        return rr_agreement(study, study.options.reference_ecg, outside=True)
+    if wanted and (leads := study.stream.columns("ecg")):
+        return rr_agreement(study, study.stream.channels[leads[0]].label, outside=False)
+    return None
+
+
+def _run(study: Study, folder: Path, *, signals: bool, progress: Progress | None) -> tuple[Tally, int]:
+    """Write the events, breaths and signals. Returns their tally and the number of samples lost."""
+    tally, lost = Tally(), 0
+    with ExitStack() as files:
+        events = files.enter_context((folder / results.EVENTS).open("w", encoding="utf-8"))
+        breaths = files.enter_context(sheet(folder / results.BREATHS, _BREATH_COLUMNS))
+        writer = files.enter_context(closing(SignalsWriter(folder / results.SIGNALS, study.recording)))
+        for step in study.steps(progress):
+            for event in step.events:
+                shown = event.to_json()
+                events.write(json.dumps(shown) + "\n")
+                tally.add(event)
+                if isinstance(event, Breath):
+                    breaths.add(shown[name] for name in _BREATH_COLUMNS)
+            lost += sum(int(np.count_nonzero(block.doubt & LOST)) for block in step.blocks)
+            if signals:
+                writer.write(step)
+        if signals:
+            writer.finish()
+    return tally, lost
+
+
+def _summary(study: Study, tally: Tally, lost: int, rr: Agreement | None) -> dict[str, Any]:
+    recording = study.recording
+    summary = {
+        "format": results.FORMAT,
+        "version": results.VERSION,
+        "cotside": metadata.version("cotside"),
+        "input": {
+            "name": study.name,
+            "start": recording.start.isoformat() if recording.start else None,
+            "rate_hz": study.stream.rate_hz,
+            "samples": recording.samples,
+            "lost_samples": lost,
+            "simulated": recording.simulated,
+            "channels": [{"label": c.label, "role": c.role, "unit": c.unit} for c in study.stream.channels],
+        },
+        "duration_s": recording.duration_s,
+        **tally.figures(recording.duration_s),
+        "rr_agreement": rr.figures() if rr else None,
+        "warnings": study.warnings,
+        "changes": [
+            {"t": note.t, "reason": note.reason, "summary": note.summary}
+            for note in tally.notes
+            if isinstance(note, Change) and note.reason != "start"
+        ],
+    }
+    # Settings are not rounded: they must be exact enough to run again.
+    return {**jsonable(summary), "configuration": study.config.processing()}

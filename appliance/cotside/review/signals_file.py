@@ -1,0 +1,112 @@
+"""`signals.bdf`: what the pipeline made of the input, sample for sample."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cotside.api import LOST, Alarm, Block, Channel, Flags, Floats, Mark, Samples, Stream, Trigger
+from cotside.engine.pipeline import Step
+from cotside.recordings import BdfWriter, Recording, open_recording
+
+_PULSE_S = 0.02
+_GAP_ROWS = 1 << 16
+_AFTER_CLEAN = (
+    Channel("Envelope", "unused"),
+    Channel("Trigger", "unused", "", 1),
+    Channel("Weight", "unused", "", 1),
+    Channel("Doubt", "unused", "", 255),
+)
+
+
+class Signals(NamedTuple):
+    """Row `i` is sample `i` of the input. NaN stands where the input was lost, and in the last look-ahead."""
+
+    clean: Floats
+    """The EMG without the heart, in µV, with a column per channel."""
+    envelope: Floats
+    trigger: Floats
+    """1 for 20 ms from each trigger."""
+    weight: Floats
+    """How far to trust the first channel of `clean`, from 0 to 1."""
+    doubt: Flags
+
+
+class SignalsWriter:
+    """The file is made with the first block, since the remover decides how many cleaned channels there are."""
+
+    def __init__(self, path: Path, recording: Recording) -> None:
+        self._path, self._recording = path, recording
+        self._writer: BdfWriter | None = None
+        self._pulses: list[int] = []
+        self._pulse = recording.stream.samples(_PULSE_S)
+        self._raised: set[str] = set()
+
+    def write(self, step: Step) -> None:
+        if not step.blocks:
+            return
+        writer = self._writer or self._begin(step.blocks[0].clean.shape[1])
+        for event in step.events:
+            if isinstance(event, Trigger):
+                self._pulses.append(writer.stream.samples(event.t))
+            elif isinstance(event, Mark):
+                writer.annotate(event.t, event.label)
+            elif isinstance(event, Alarm) and event.active != (event.name in self._raised):
+                self._raised ^= {event.name}
+                writer.annotate(event.t, f"{event.name} {'on' if event.active else 'off'}")
+        for block in step.blocks:
+            self._write_gap(writer, block.start)
+            writer.write(self._rows(block, len(writer.stream.channels)))
+
+    def finish(self) -> None:
+        """Make the file as long as the input."""
+        writer = self._writer or self._begin(1)
+        self._write_gap(writer, self._recording.samples)
+        writer.close()
+
+    def close(self) -> None:
+        if self._writer:
+            self._writer.abandon()
+
+    def _begin(self, width: int) -> BdfWriter:
+        recording = self._recording
+        labels = ["Clean EMG"] if width == 1 else [f"Clean EMG {i + 1}" for i in range(width)]
+        stream = Stream(recording.stream.rate_hz, (*map(Channel, labels), *_AFTER_CLEAN))
+        self._writer = BdfWriter(self._path, stream, start=recording.start, simulated=recording.simulated)
+        return self._writer
+
+    @staticmethod
+    def _write_gap(writer: BdfWriter, stop: int) -> None:
+        while (rows := min(stop - writer.samples, _GAP_ROWS)) > 0:
+            writer.write(Samples.gap(rows, len(writer.stream.channels)))
+
+    def _rows(self, block: Block, channels: int) -> Samples:
+        rows = Samples.gap(len(block), channels)
+        width = min(block.clean.shape[1], channels - len(_AFTER_CLEAN))
+        pulses = _pulses(self._pulses, self._pulse, block)
+        self._pulses = [start for start in self._pulses if start + self._pulse > block.stop]
+        rows.values[:, :width] = block.clean[:, :width]
+        rows.values[:, -len(_AFTER_CLEAN) :] = np.transpose([block.envelope, pulses, block.weight[:, 0], block.doubt])
+        rows.flags[:, :width] = rows.flags[:, -len(_AFTER_CLEAN) :] = (block.doubt & LOST)[:, None]
+        return rows
+
+
+def _pulses(starts: Sequence[int], length: int, block: Block) -> Floats:
+    line = np.zeros(len(block))
+    for start in starts:
+        line[max(start - block.start, 0) : max(start + length - block.start, 0)] = 1
+    return line
+
+
+class SignalsReader:
+    def __init__(self, path: Path) -> None:
+        self._recording = open_recording(path)
+
+    def read(self, start: int = 0, stop: int | None = None) -> Signals:
+        samples = self._recording.read(start, stop)
+        lost = samples.flags & LOST
+        values = np.where(lost, np.nan, samples.values)
+        envelope, trigger, weight, _ = values[:, -len(_AFTER_CLEAN) :].T
+        doubt = samples.values[:, -1].astype(np.uint8) | lost[:, -1]
+        return Signals(values[:, : -len(_AFTER_CLEAN)], envelope, trigger, weight, doubt)

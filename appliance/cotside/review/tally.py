@@ -1,0 +1,110 @@
+"""Sums up the events of a recording as they go by."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from cotside.api import Alarm, Breath, Change, Episode, Event, Mark, Pairing, Trial, Vitals
+from cotside.review.statistics import Agreement, Distribution
+
+BREATH_MEASURES = (
+    "p2p_uv", "dp2p_uv", "auc_uv_s", "etp_uv_s", "tonic_uv", "inspiratory_time_s", "median_frequency_hz",
+)  # fmt: skip
+
+_LONGEST_BREATH_INTERVAL_S = 15.0
+
+
+@dataclass(slots=True)
+class Spell:
+    """One time that an alarm's condition held. It has no `end` if it outlasted the recording."""
+
+    alarm: Alarm
+    end: float | None = None
+
+
+class Tally:
+    """It grows with alarms, trials and changes, but not with breaths, beats or seconds."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self.spells: list[Spell] = []
+        self.notes: list[Change | Mark | Trial] = []
+        self.delays_s = Distribution()
+        self.breath_intervals = Agreement()
+        self._valid_breaths = 0
+        self._measures = {name: Distribution() for name in BREATH_MEASURES}
+        self._heart_rate, self._respiratory_rate = Distribution(), Distribution()
+        self._quality: Counter[str] = Counter()
+        self._outcomes: Counter[str] = Counter()
+        self._episodes: Counter[str] = Counter()
+        self._standing: dict[str, Spell] = {}
+        self._last_pairing: Pairing | None = None
+
+    def add(self, event: Event) -> None:
+        self.counts[event.type] += 1
+        match event:
+            case Breath(valid=True):
+                self._valid_breaths += 1
+                for name, distribution in self._measures.items():
+                    distribution.add(getattr(event, name))
+            case Vitals():
+                self._heart_rate.add(event.heart_rate)
+                self._respiratory_rate.add(event.respiratory_rate)
+                self._quality[event.quality] += 1
+            case Alarm(active=True) if event.name not in self._standing:
+                self._standing[event.name] = Spell(event)
+                self.spells.append(self._standing[event.name])
+            case Alarm(active=False) if event.name in self._standing:
+                self._standing.pop(event.name).end = event.t
+            case Episode(state="began"):
+                self._episodes[event.name] += 1
+            case Pairing():
+                self._pair(event)
+            case Change() | Mark() | Trial():
+                self.notes.append(event)
+
+    def _pair(self, pairing: Pairing) -> None:
+        self._outcomes[pairing.outcome] += 1
+        last, self._last_pairing = self._last_pairing, pairing
+        if pairing.outcome != "matched" or pairing.delay_s is None:
+            return
+        self.delays_s.add(pairing.delay_s)
+        if last and last.outcome == "matched" and last.delay_s is not None:
+            interval_s = pairing.t - last.t
+            if interval_s < _LONGEST_BREATH_INTERVAL_S:
+                self.breath_intervals.add(interval_s, interval_s + pairing.delay_s - last.delay_s)
+
+    def figures(self, seconds: float) -> dict[str, Any]:
+        return {
+            "triggers": self.counts["trigger"],
+            "breaths": self.counts["breath"],
+            "valid_breaths": self._valid_breaths,
+            "beats": self.counts["beat"],
+            "heart_rate": self._heart_rate.figures(),
+            "respiratory_rate": self._respiratory_rate.figures(),
+            "activity": {name: distribution.figures() for name, distribution in self._measures.items()},
+            "quality_share": {state: count / self._quality.total() for state, count in self._quality.most_common()},
+            "alarms": self._alarms(seconds),
+            "episodes": {name: {"count": n, "per_hour": 3600 * n / seconds} for name, n in self._episodes.items()},
+            "trials": [note.to_json() for note in self.notes if isinstance(note, Trial) and note.state == "ended"],
+            "synchrony": self._synchrony() if self._outcomes else None,
+        }
+
+    def _alarms(self, seconds: float) -> dict[str, Any]:
+        alarms: dict[str, Any] = {}
+        for spell in self.spells:
+            totals = alarms.setdefault(spell.alarm.name, {"count": 0, "seconds": 0.0})
+            totals["count"] += 1
+            totals["seconds"] += (seconds if spell.end is None else spell.end) - spell.alarm.t
+        return alarms
+
+    def _synchrony(self) -> dict[str, Any]:
+        outcomes = {name: self._outcomes[name] for name in ("matched", "missed", "auto", "double")}
+        faults = outcomes["missed"] + outcomes["auto"] + outcomes["double"]
+        # A double trigger is two cycles.
+        cycles_and_missed = sum(outcomes.values()) + outcomes["double"]
+        return outcomes | {
+            "asynchrony_index": faults / cycles_and_missed,
+            "delay_s": self.delays_s.figures(),
+            "breath_intervals": self.breath_intervals.figures(),
+        }
