@@ -1,5 +1,13 @@
 """What can go wrong with the hardware."""
 
+from typing import Literal, TypeAlias
+
+Failure: TypeAlias = Literal["no_chip", "stuck_bus", "wrong_chip", "readback", "reset", "silent", "zeros", "garbled"]
+"""What stops the samples until the chip is started anew."""
+
+Slip: TypeAlias = Literal["late_read", "missed_drdy", "extra_drdy", "torn_frame"]
+"""What costs a sample at most."""
+
 
 class HardwareError(Exception):
     """A device, pin or library cannot be had. The message names the cause and the cure."""
@@ -14,3 +22,8 @@ class HardwareError(Exception):
 
 class ChipError(Exception):
     """The ADC is absent or does not do as it is told. Unlike a `HardwareError`, this is worth a retry."""
+
+    def __init__(self, failure: Failure, detail: str) -> None:
+        super().__init__(f"{failure.replace('_', ' ')}: {detail}")
+        self.failure = failure
+        self.detail = detail

@@ -1,0 +1,145 @@
+"""Commands and registers of an ADS129x over SPI. Every write is read back."""
+
+from collections.abc import Mapping
+from typing import Final
+
+from cotside_hw.board import Board, Steps, pause
+from cotside_hw.errors import ChipError
+from cotside_hw.models import READBACK_MASKS, Model, Register, Setup, identify
+
+_RESET: Final = 0x06
+_START: Final = 0x08
+_STOP: Final = 0x0A
+_SDATAC: Final = 0x11
+_RDATA: Final = 0x12
+_RREG: Final = 0x20
+_WREG: Final = 0x40
+
+_COMMAND_HZ: Final = 2_000_000
+"""The chip needs four of its clocks to decode each byte of a command. Frames have no such limit."""
+_HOLD_US: Final = 3
+"""CS stays low for four of the chip's clocks after the last bit."""
+_POWER_UP_S: Final = 0.15
+_ANSWER_S: Final = 1.5
+"""How long to keep asking for the ID: the chip is deaf until a capacitor that software cannot see has charged."""
+_RESET_S: Final = 0.001
+_REFERENCE_S: Final = 0.15
+_LONGEST_CONVERSION_S: Final = 0.005
+
+
+class Chip:
+    """Made by `power_up`. It stays out of RDATAC mode, in which a read that straddles DRDY is torn."""
+
+    def __init__(self, board: Board, model: Model, spi_hz: int) -> None:
+        self.board = board
+        self.model = model
+        self._spi_hz = spi_hz
+        self._registers = _Registers(board, spi_hz)
+        self._expected: Mapping[Register, int] = {}
+        # A tuple, since spidev overwrites a list with the answer, which the chip would then obey as opcodes.
+        self._rdata = (_RDATA,) + (0,) * 3 * (1 + model.channels)
+
+    @classmethod
+    def power_up(cls, board: Board, spi_hz: int) -> Steps["Chip"]:
+        """Reset the chip, learn which it is and start its reference."""
+        registers, clock = _Registers(board, spi_hz), board.clock
+        give_up_ns = clock.now_ns() + _ANSWER_S * 1e9
+        while True:
+            yield from pause(clock, _POWER_UP_S)
+            registers.command(_SDATAC, _RESET)
+            yield from pause(clock, _RESET_S)
+            registers.command(_SDATAC)
+            try:
+                model = identify(registers.read(Register.ID)[0])
+                break
+            except ChipError:
+                if clock.now_ns() > give_up_ns:
+                    raise
+        registers.expect(Register.CONFIG1, model.family.config1_at_reset, "after a reset")
+        registers.write(Register.CONFIG3, model.reference_on())
+        yield from pause(clock, _REFERENCE_S)
+        return cls(board, model, spi_hz)
+
+    def configure(self, setup: Setup) -> Steps[int]:
+        """Leaves the chip stopped. The result is how many registers were written and read back."""
+        self.stop()
+        self._expected = self.model.registers(setup)
+        for register, value in self._expected.items():
+            yield
+            self._registers.write(register, value)
+        yield from pause(self.board.clock, _LONGEST_CONVERSION_S)  # STOP lets a conversion finish.
+        return len(self._expected)
+
+    def start(self) -> None:
+        if self.board.drdy.wait_edge_events(0):
+            self.board.drdy.read_edge_events()
+        self._registers.command(_START)
+
+    def stop(self) -> None:
+        self._registers.command(_STOP)
+
+    def reset(self) -> None:
+        """Stops the conversions, and takes the drive and the lead-off currents off the patient."""
+        self._registers.command(_SDATAC, _RESET)
+
+    def read_frame(self) -> bytes:
+        """One byte that means nothing, three of status and three for each channel."""
+        try:
+            return bytes(self.board.spi.xfer2(self._rdata, self._spi_hz, _HOLD_US))
+        except OSError as error:
+            raise _transfer_failed(error) from None
+
+    def audit(self) -> None:
+        """Raise unless the chip is still there, and as it was configured."""
+        if self._first_difference() is None:
+            return
+        self._registers.command(_SDATAC)  # A chip that has reset is back in RDATAC, and hides its registers.
+        chip_id, config1 = self._registers.read(Register.ID, 2)
+        identify(chip_id)
+        if config1 == self.model.family.config1_at_reset:
+            raise ChipError("reset", "the registers are back at their defaults. Check the supply and the RESET pin")
+        if (register := self._first_difference()) is not None:
+            self._registers.expect(register, self._expected[register], "while running")
+
+    def _first_difference(self) -> Register | None:
+        found = self._registers.read(Register.ID, max(Register) + 1)
+        return next((name for name, value in self._expected.items() if _differ(name, value, found[name])), None)
+
+
+class _Registers:
+    def __init__(self, board: Board, spi_hz: int) -> None:
+        self._spi = board.spi
+        self._hz = min(spi_hz, _COMMAND_HZ)
+
+    def command(self, *opcodes: int) -> None:
+        for opcode in opcodes:
+            self._transfer(opcode)
+
+    def read(self, first: Register, count: int = 1) -> bytes:
+        return self._transfer(_RREG | first, count - 1, *bytes(count))[2:]
+
+    def write(self, register: Register, value: int) -> None:
+        self._transfer(_WREG | register, 0, value)
+        self.expect(register, value, "after it was written")
+
+    def expect(self, register: Register, value: int, when: str) -> None:
+        if _differ(register, value, found := self.read(register)[0]):
+            raise ChipError(
+                "readback",
+                f"{register.name} reads 0x{found:02X} {when}, not 0x{value:02X}. "
+                "Check DIN, SCLK and the ground wire, or lower spi_hz",
+            )
+
+    def _transfer(self, *values: int) -> bytes:
+        try:
+            return bytes(self._spi.xfer2(values, self._hz, _HOLD_US))
+        except OSError as error:
+            raise _transfer_failed(error) from None
+
+
+def _differ(register: Register, expected: int, found: int) -> bool:
+    return bool((expected ^ found) & READBACK_MASKS.get(register, 0xFF))
+
+
+def _transfer_failed(error: OSError) -> ChipError:
+    return ChipError("stuck_bus", f"the kernel refused an SPI transfer ({error.strerror}). See dmesg")

@@ -1,0 +1,20 @@
+"""How a front end is wired and what it must achieve."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from cotside_hw.models import Setup
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    setup: Setup
+    labels: tuple[str, ...]
+    """One for each input."""
+    cmrr_path: Path
+    cmrr_limit_db: float = 80.0
+    cmrr_channel: int = 0
+    """The channel that records the fixture's drive, counted from 1. Zero means the chip's last, if that is free."""
+    spi_hz: int = 2_000_000
+    block_s: float = 0.004
+    """Samples are handed over once this many seconds of them have come."""
