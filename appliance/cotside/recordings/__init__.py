@@ -4,6 +4,8 @@ from cotside.recordings.bdf_writer import BdfWriter
 from cotside.recordings.contents import Annotation, Contents, Progress, Signal
 from cotside.recordings.opening import describe, from_array, open_channel, open_recording
 from cotside.recordings.recording import Recording
+from cotside.recordings.retention import prune
+from cotside.recordings.run_writer import RunWriter
 
 __all__ = [
     "Annotation",
@@ -11,9 +13,11 @@ __all__ = [
     "Contents",
     "Progress",
     "Recording",
+    "RunWriter",
     "Signal",
     "describe",
     "from_array",
     "open_channel",
     "open_recording",
+    "prune",
 ]

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 
 from cotside.api import CotsideError, Role, nearest
 from cotside.recordings.contents import Contents, printable
-from cotside.recordings.units import could_be_voltage
+from cotside.recordings.units import MICROVOLTS, could_be_voltage
 
 _EMG_LABEL = re.compile(r"emg|diaphragm|(?<![a-z])(?:ea?di|dia)(?![a-z])", re.IGNORECASE)
+_OTHER_LABEL = re.compile(r"e[ckeo]g|flow|press|resp|trig", re.IGNORECASE)
 
 
 def choose(contents: Contents, named: Mapping[Role, Sequence[str]]) -> dict[int, Role]:
@@ -32,8 +33,8 @@ def find(contents: Contents, label: str) -> int:
     """The column with this label, in any letter case, with or without its unit after it."""
     wanted = printable(label).casefold()
     labels = [signal.label for signal in contents.signals]
-    for column, signal in enumerate(contents.signals):
-        if signal.label.casefold() == wanted:
+    for column, known in enumerate(labels):
+        if known.casefold() == wanted:
             return column
     for column, known in enumerate(labels):
         if re.fullmatch(rf"{re.escape(known.casefold())}(?: ?\(.*\)| ?\[.*\]|[ _].?v)", wanted):
@@ -45,6 +46,9 @@ def _only_emg(contents: Contents, taken: Mapping[int, Role]) -> int:
     free = {i: signal for i, signal in enumerate(contents.signals) if i not in taken and signal.samples}
     sound = [i for i in free if not free[i].defect] or list(free)
     voltages = [i for i in sound if could_be_voltage(free[i].unit)]
+    stated = [i for i in voltages if free[i].unit in MICROVOLTS]
+    if len(stated) == 1 and not _OTHER_LABEL.search(free[stated[0]].label):
+        voltages = stated if not any(_EMG_LABEL.search(free[i].label) for i in voltages) else voltages
     labelled = [i for i in free if _EMG_LABEL.search(free[i].label)]
     for candidates in (labelled, [i for i in labelled if i in voltages]) if labelled else (voltages, sound):
         if len(candidates) == 1:

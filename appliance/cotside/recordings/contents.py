@@ -34,7 +34,9 @@ class Signal:
     """Empty if the file states none."""
     rate_hz: float | None
     samples: int
-    """Gaps included."""
+    """Its length on the time axis, gaps included."""
+    absent: int = 0
+    """How many of those lie in gaps for which the file stores nothing."""
     limit: float | None = None
     """The magnitude at which it clips, in its unit."""
     step: float | None = None
@@ -51,6 +53,8 @@ class Contents(ABC):
     format: str
     start: datetime | None = None
     simulated: bool = False
+    no_rate: str = "does not state its sample rate"
+    """Why a signal has no rate, if one has none."""
     first: int | None = None
     """In the box's own files, the index within the run of the first sample."""
 
@@ -94,7 +98,17 @@ class Contents(ABC):
         return damaged(self.path, self.format, cause)
 
     def _warn_truncated(self, held: int, claimed: int, of: str) -> None:
-        self.warnings.append(f"{self.path.name} is truncated: it holds {held} of the {claimed} {of} in its header.")
+        self.warnings.append(truncated(self.path, held, claimed, of))
+
+    def _warn_unclosed(self, held: int, claimed: int, of: str) -> None:
+        self.warnings.append(
+            f"{self.path.name} was not closed properly: its header counts {claimed} {of}, "
+            f"and the {held} that it holds are read."
+        )
+
+
+def truncated(path: Path, held: int, claimed: int, of: str) -> str:
+    return f"{path.name} is truncated: it holds {held} of the {claimed} {of} in its header."
 
 
 def damaged(path: Path, format_name: str, cause: str) -> CotsideError:
@@ -106,12 +120,12 @@ def printable(text: str) -> str:
     return " ".join("".join(char if char.isprintable() else " " for char in text).split())
 
 
-def decode(field: bytes) -> str:
-    """A text field of a binary header. Standards ask for ASCII; files hold UTF-8 and Windows-1252 too."""
+def decode(field: bytes, strip: str = " \0") -> str:
+    """Text in no stated encoding. Standards ask for ASCII; files hold UTF-8 and Windows-1252 too."""
     try:
-        return field.decode().strip(" \0")
+        return field.decode().strip(strip)
     except UnicodeDecodeError:
-        return field.decode("cp1252", "replace").strip(" \0")
+        return field.decode("cp1252", "replace").strip(strip)
 
 
 def with_gaps(values: Floats) -> Samples:

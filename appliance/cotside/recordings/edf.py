@@ -92,10 +92,7 @@ class Edf(Contents):
             # The recorder counts a record only once it is safely on the disk.
             return header.records
         elif held > header.records:
-            self.warnings.append(
-                f"{self.path.name} was not closed properly: its header counts {header.records} records, "
-                f"and the {held} that it holds are read."
-            )
+            self._warn_unclosed(held, header.records, "records")
         return held
 
     def _stretches(self) -> tuple[float, NDArray[np.int64], Floats]:
@@ -150,6 +147,7 @@ class Edf(Contents):
             fields["unit"],
             rate_hz or None,
             max(0, len(self._timeline(slot)) - (self._own_count("pad") or 0)),
+            absent=len(self._timeline(slot)) - self._records * slot.samples,
             limit=limit if limit > 0 else None,
             step=abs(gain) or None,
             role=stated["role"] if stated.get("role") in get_args(Role) else None,

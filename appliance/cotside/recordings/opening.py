@@ -9,7 +9,8 @@ from cotside.api import CotsideError, Role
 from cotside.recordings.arrays import InMemory
 from cotside.recordings.choice import choose, find
 from cotside.recordings.contents import Contents, Progress
-from cotside.recordings.edf import Edf
+from cotside.recordings.folder import Folder, find_files
+from cotside.recordings.formats import read_file
 from cotside.recordings.recording import Recording
 
 Labels = str | Sequence[str] | None
@@ -19,7 +20,11 @@ def describe(path: Path | str, *, progress: Progress | None = None) -> Contents:
     """Every channel of a file, or of a folder of consecutive files, whether or not it could serve as EMG."""
     path = Path(path)
     try:
-        return Edf(path)
+        if not path.is_dir():
+            return read_file(path, progress)
+        if not (files := find_files(path)):
+            raise CotsideError(f"{path} holds no recording. Name a file, or a folder of consecutive files.")
+        return read_file(files[0], progress) if len(files) == 1 else Folder(files, read_file, progress)
     except OSError as error:
         raise CotsideError(f"Cannot read {error.filename or path}: {error.strerror}. Check the path.") from error
 

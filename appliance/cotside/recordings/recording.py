@@ -41,6 +41,9 @@ class Recording:
         rate_hz = self._rate(rate_hz)
         self._stretch = (self._pace.rate_hz or rate_hz) / rate_hz
         check_duration(self.path, self.samples / rate_hz)
+        for signal in self._signals:
+            if signal.rate_hz is None and signal.samples != self.samples:
+                raise CotsideError(f"Channel {signal.label!r} of {self.path} has no known rate. Leave it out.")
         if emg:
             self._check_emg_rate(emg, rate_hz)
         given = None if unit is None else voltage_unit(unit)
@@ -48,6 +51,11 @@ class Recording:
         self.stream: Stream = Stream(rate_hz, tuple(channel for channel, _ in scaled))
         self._scales = np.array([scale for _, scale in scaled])
         self._check_sizes()
+        if contents.first:
+            self.warnings.append(
+                f"{self.path.name} begins {contents.first / rate_hz:g} s into its run. Times count from there, "
+                "and results may differ from the live ones while the algorithms learn."
+            )
 
     @property
     def duration_s(self) -> float:
@@ -103,7 +111,7 @@ class Recording:
     def _read_resampled(self, group: Sequence[int], start: int, stop: int) -> Samples:
         """Interpolated along straight lines to the stream's rate. Short, if these signals end early."""
         signal, columns = self._signals[group[0]], [self._columns[i] for i in group]
-        ratio = (signal.rate_hz or 1.0) / (self._pace.rate_hz or 1.0)
+        ratio = signal.rate_hz / (self._pace.rate_hz or self.stream.rate_hz) if signal.rate_hz else 1.0
         positions = np.arange(start, min(stop, math.ceil(signal.samples / ratio))) * ratio
         if not len(positions):
             return Samples.gap(0, len(group))
@@ -123,7 +131,7 @@ class Recording:
         stated_hz = self._pace.rate_hz
         if given_hz is None:
             if stated_hz is None:
-                raise CotsideError(f"{self.path} does not state its sample rate. Give it with --rate HZ.")
+                raise CotsideError(f"{self.path} {self._contents.no_rate}. Give the rate with --rate HZ.")
             return stated_hz
         if not 0 < given_hz < math.inf:
             raise CotsideError(f"A sample rate of {given_hz:g} Hz is not possible. Give --rate in Hz.")
@@ -132,8 +140,8 @@ class Recording:
         return float(given_hz)
 
     def _check_emg_rate(self, emg: Sequence[Signal], rate_hz: float) -> None:
-        if len({signal.rate_hz for signal in emg}) > 1:
-            rates = ", ".join(f"{signal.label!r} at {signal.rate_hz:g} Hz" for signal in emg)
+        if len({signal.rate_hz or rate_hz for signal in emg}) > 1:
+            rates = ", ".join(f"{signal.label!r} at {signal.rate_hz or rate_hz:g} Hz" for signal in emg)
             raise CotsideError(f"The EMG channels differ in rate: {rates}. Name channels of one rate with --emg.")
         sampled = f"Channel {emg[0].label!r} of {self.path.name} has a sample rate of {rate_hz:g} Hz"
         if rate_hz < LOWEST_RATE_HZ:

@@ -1,0 +1,81 @@
+"""The one place where bytes become lines of text, whatever the encoding and the line ends."""
+
+import codecs
+import io
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+from cotside.api import CotsideError
+from cotside.recordings.contents import Progress, decode
+
+_BATCH_CHARS = 1 << 18
+_LONGEST_LINE = 1 << 16
+_HEAD_LINES = 1000
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Byte-order marks inside joined files, the end-of-file mark of DOS, and what word processors do to numbers.
+_PLAIN = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x2013: "-"}
+
+
+class TextFile:
+    def __init__(self, path: Path, progress: Progress | None) -> None:
+        self.path = path
+        self._progress = None
+        self.ends_in_line_break = True
+        """Known once the last batch has been given."""
+        with path.open("rb") as file:
+            self._encoding = self._detect_encoding(file.read(1024))
+        batches = self.batches()
+        self.head = list(itertools.islice(itertools.chain.from_iterable(lines for _, lines in batches), _HEAD_LINES))
+        """The first lines, from which to tell the layout."""
+        del batches
+        self._progress = progress
+
+    def batches(self, skip: int = 0) -> Iterator[tuple[int, list[str]]]:
+        """The lines after the first `skip`, some thousands at a time, each lot with the number of its first line."""
+        size, done, rest = self.path.stat().st_size, 0, ""
+        errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
+        with self.path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, errors) as file:
+            while (text := file.read(_BATCH_CHARS)) or rest:
+                if text:
+                    *lines, rest = (rest + text).split("\n")
+                else:
+                    lines, rest, self.ends_in_line_break = [rest], "", False
+                if max(map(len, [rest.rstrip("\0"), *lines])) > _LONGEST_LINE:
+                    raise CotsideError(
+                        f"{self.path} has a line of over {_LONGEST_LINE} characters. "
+                        "Save it with a row for each sample and a column for each channel."
+                    )
+                # A crash can leave a file's end filled with zeros.
+                rest = rest.rstrip("\0")
+                if not (text and text.isascii() and lines and lines[0].isascii()):
+                    lines = [_plain(line) for line in lines]
+                if wanted := lines[max(0, skip - done) :]:
+                    yield max(skip, done) + 1, wanted
+                done += len(lines)
+                if self._progress:
+                    self._progress(min(1.0, raw.tell() / size))
+
+    def _detect_encoding(self, start: bytes) -> str:
+        for mark, encoding in _BYTE_ORDER_MARKS.items():
+            if start.startswith(mark):
+                return encoding
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) > len(start) * 0.4 and min(even, odd) < len(start) * 0.02:
+            return "utf-16-be" if even > odd else "utf-16-le"
+        if sum(byte < 9 for byte in start) > len(start) * 0.01:
+            raise CotsideError(
+                f"{self.path} is not in a format that cotside reads. Export it as EDF, BDF, WFDB, Poly5, NumPy, "
+                "MATLAB or CSV, or as text from LabChart, BIOPAC or OpenBCI."
+            )
+        return "utf-8"
+
+
+def _plain(line: str) -> str:
+    """A line that is not UTF-8 is taken as Windows-1252. Digits and µ are the same in the other Windows code pages."""
+    return decode(line.encode(errors="surrogateescape"), strip="").translate(_PLAIN)

@@ -1,0 +1,145 @@
+"""The body that all text formats share: rows of numbers, parsed in bulk where they are clean."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cotside.api import Floats, Samples
+from cotside.recordings.contents import Contents, Signal, with_gaps
+from cotside.recordings.limits import check_channels
+from cotside.recordings.spool import SpooledRows
+from cotside.recordings.text.cells import COMMENT_MARKS, MISSING, Notation, split, trimmed
+from cotside.recordings.text.clock import Clock
+from cotside.recordings.text.lines import TextFile
+from cotside.recordings.timeline import Timeline
+
+_LARGEST_TIME = 1e30
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    delimiter: str
+    width: int
+    """The cells in a row."""
+    channels: Sequence[int]
+    """The cells that hold signals."""
+    time: int | None = None
+    """The cell that places a row in time. A row without it is dropped, and leaves a gap."""
+    clock: bool = False
+    """Whether that cell is a clock time."""
+
+
+class Table(Contents):
+    """Rows are spooled with a column for each channel, then one for the time if there is one."""
+
+    def __init__(self, file: TextFile, layout: Layout, header: Iterable[str] = ()) -> None:
+        super().__init__(file.path)
+        check_channels(file.path, len(layout.channels))
+        if not layout.channels:
+            raise self._damaged("it has no column of samples")
+        self._file, self._layout = file, layout
+        self._cells = [*layout.channels, *([] if layout.time is None else [layout.time])]
+        self._rows = SpooledRows(len(self._cells))
+        self._notation = Notation(file.path)
+        self._clock = Clock()
+        self._header = set(header)
+        self._timeline: Timeline | None = None
+        self._length = 0
+        self._oddities: dict[str, tuple[int, int]] = {}
+        self._blank: int | None = None
+
+    def read(self, columns: Sequence[int], start: int, stop: int) -> Samples:
+        def fetch(low: int, high: int) -> Samples:
+            return with_gaps(self._rows.read(list(columns), low, high))
+
+        return self._timeline.read(start, stop, len(columns), fetch) if self._timeline else fetch(start, stop)
+
+    def _load(self, skip: int) -> None:
+        for number, lines in self._file.batches(skip):
+            self._append(self._parse(number, lines))
+
+    def _append(self, rows: Floats) -> None:
+        # With no time column, rows without a number at the very end are a footer and not a gap.
+        if len(kept := np.flatnonzero(~np.isnan(rows).all(axis=1))):
+            self._length = len(self._rows) + int(kept[-1]) + 1
+        self._rows.append(rows)
+
+    def _times(self, start: int, stop: int) -> Floats:
+        return self._rows.read([len(self._layout.channels)], start, stop)[:, 0]
+
+    def _finish(self, headings: Iterable[tuple[str, str]], rate_hz: float | None) -> None:
+        samples = len(self._timeline) if self._timeline else self._length
+        self._declare(Signal(label, unit, rate_hz, samples, absent=samples - self._length) for label, unit in headings)
+        for what, (first, count) in self._oddities.items():
+            more = f" The same goes for {count - 1} more." if count > 1 else ""
+            self.warnings.append(f"Line {first} of {self.path.name} {what}.{more}")
+
+    def _parse(self, number: int, lines: list[str]) -> Floats:
+        """The rows in `lines`, of which the first is line `number` of the file."""
+        delimiter = self._layout.delimiter
+        if self._notation.mark is None:
+            rows = (split(line, delimiter) for line in lines[:: max(1, len(lines) // 500)])
+            self._notation.learn((row[i] for row in rows for i in self._cells if i < len(row)), delimiter)
+        if not self._file.ends_in_line_break and lines and 0 < len(split(lines[-1], delimiter)) <= max(self._cells):
+            self._note("is cut short, so the file seems truncated; the rows before it are read", number)
+            lines = lines[:-1]
+        values = self._parse_in_bulk(lines)
+        if values is None:
+            each = (self._parse_line(number + i, line) for i, line in enumerate(lines))
+            values = np.array([row for row in each if row is not None]).reshape(-1, len(self._cells))
+        return values if self._layout.time is None else values[np.abs(values[:, -1]) < _LARGEST_TIME]
+
+    def _parse_in_bulk(self, lines: list[str]) -> Floats | None:
+        """None unless every line is a full row of plain numbers."""
+        layout = self._layout
+        text = "\n".join(lines)
+        spaced = layout.delimiter == " "
+        if not text.strip() or '"' in text or ("" in lines and layout.time is None):
+            return None
+        if (len(text.split()) if spaced else text.count(layout.delimiter) + len(lines)) != layout.width * len(lines):
+            return None
+        if self._notation.mark == "," and layout.delimiter != ",":
+            if "." in text and not layout.clock:
+                return None
+            lines = text.replace(",", ".").split("\n")
+        cells = layout.channels if layout.clock else self._cells
+        try:
+            values = np.loadtxt(
+                lines, delimiter=None if spaced else layout.delimiter, usecols=cells, ndmin=2, comments=None
+            )
+            if layout.clock and layout.time is not None:
+                stamps = [line.split(None if spaced else layout.delimiter)[layout.time] for line in text.split("\n")]
+                values = np.column_stack([values, [self._clock.seconds(stamp) for stamp in stamps]])
+        except (ValueError, IndexError):
+            return None
+        return values
+
+    def _parse_line(self, number: int, line: str) -> list[float] | None:
+        layout = self._layout
+        if not line.strip() or line in self._header:
+            self._blank = self._blank or (number if layout.time is None else None)
+            return None
+        cells = split(line, layout.delimiter)
+        if line.startswith(COMMENT_MARKS) and (not cells[0].startswith("#") or not cells[0][1:2].isupper()):
+            return None
+        if len(cells) > layout.width and len(trimmed(cells)) > layout.width:
+            self._note("has more cells than the other rows, and counts as lost", number)
+            cells = [cell if i == layout.time else "" for i, cell in enumerate(cells)]
+        cells += [""] * (layout.width - len(cells))
+        row = [self._notation.number(cells[i]) for i in layout.channels]
+        if layout.time is not None:
+            row.append((self._clock.seconds if layout.clock else self._notation.number)(cells[layout.time]))
+        if math.isnan(sum(row)):
+            unread = (cells[i] for i, value in zip(self._cells, row, strict=True) if math.isnan(value))
+            if any(cell.casefold() not in MISSING for cell in unread):
+                self._note("has text where a number belongs, which counts as missing", number)
+        elif self._blank:
+            self._note("holds no sample and is passed over; if one is missing there, write NaN", self._blank)
+            self._blank = None
+        return row
+
+    def _note(self, what: str, number: int) -> None:
+        first, count = self._oddities.get(what, (number, 0))
+        self._oddities[what] = first, count + 1
