@@ -1,4 +1,8 @@
-"""The default quality check."""
+"""The default quality check. `_contact` and `_movement` read the signs; this module turns them into flags.
+
+A sign raises its flag on the sample that shows it. A loose lead first shows as a jolt, a rail or hum, which stop the
+trigger at once, and is called `LEAD_OFF` when that has lasted. Each flag is held a while, so that none chatters.
+"""
 
 from typing import Final
 
@@ -7,9 +11,11 @@ import numpy as np
 from cotside.api import (
     CLIPPED,
     FLAT,
+    HUM,
     LEAD_OFF,
     LEARNING,
     LOST,
+    MOVEMENT,
     Block,
     Context,
     Flags,
@@ -19,31 +25,58 @@ from cotside.api import (
     param,
 )
 from cotside.api.kernels import Record, Records, kernel, records
+from cotside_plugins.quality import _bands, _contact, _movement
+from cotside_plugins.quality._bands import TICKS_PER_S
 
 _UNUSABLE: Final = LOST | LEAD_OFF | CLIPPED | FLAT
 
+# In ticks.
+_LOOSE_AFTER: Final = round(0.4 * TICKS_PER_S)
+_LOOSE_HOLD: Final = round(1.0 * TICKS_PER_S)
+_HUM_HOLD: Final = round(1.0 * TICKS_PER_S)
+_JOLT_HOLD: Final = round(0.15 * TICKS_PER_S)
+_RECOVERY: Final = (round(0.1 * TICKS_PER_S), round(1.5 * TICKS_PER_S))
+"""After unusable samples, `LEARNING` lasts about as long as they did, within these bounds."""
+
 
 class GuardParams(Params):
-    learning_s: float = param(3.0, "How long the first samples are only learnt from", unit="s", ge=0.5, le=60)
+    learning_s: float = param(3.0, "How much signal is only learnt from at the start", unit="s", ge=1, le=60, adult=6.0)
+    movement_uv: float = param(
+        45.0, "The least swing of the baseline within 50 ms that counts as movement", unit="µV", ge=5, le=1e5
+    )
+    hum_uv: float = param(1500.0, "Mains of a larger amplitude is too strong to cancel", unit="µV", ge=10, le=1e5)
+    longest_breath_s: float = param(
+        1.5, "Noise that hides the heart for longer than this is a loose lead", unit="s", ge=0.2, le=60, adult=4.5
+    )
 
 
 class Guard(QualityCheck[GuardParams]):
-    """Flags loose leads, clipping, silence, strong mains and movement from the raw samples."""
+    """Flags loose leads, clipping, silence, strong mains and movement, against what is usual for each channel."""
 
     def __init__(self, params: GuardParams, context: Context) -> None:
         super().__init__(params, context)
         stream = context.stream
+        columns = stream.columns("emg", "ecg", "intercostal")
         self._channels = records(
-            len(stream.channels),
-            is_voltage=True,
-            limit_uv=0.0,
-            learning=stream.samples(params.learning_s),
-            second=stream.samples(1),
-            baseline_uv=np.nan,
-            off=0,
+            len(columns),
+            column=0,
+            bands=_bands.bands(self.rate_hz),
+            contact=_contact.contact(
+                self.rate_hz, longest_breath_s=params.longest_breath_s, strongest_hum_uv=params.hum_uv
+            ),
+            movement=_movement.movement(smallest_uv=params.movement_uv, period_s=params.longest_breath_s),
+            held=LEARNING,
+            seen=0,
+            was_unusable=True,
+            learning=round(params.learning_s * TICKS_PER_S),
+            recovery=0,
+            looseness=0,
+            loose_hold=0,
+            hum_hold=0,
+            jolt_hold=0,
         )
-        self._channels["limit_uv"] = [channel.limit for channel in stream.channels]
-        self._channels["is_voltage"][stream.columns("reference")] = False
+        self._channels["column"] = columns
+        self._channels["contact"]["limit_uv"] = [stream.channels[column].limit for column in columns]
 
     def process(self, block: Block) -> Flags:
         flags = np.zeros(block.raw.shape, np.uint8)
@@ -53,23 +86,67 @@ class Guard(QualityCheck[GuardParams]):
 
 @kernel
 def _check(channels: Records, raw: Floats, given: Flags, flags: Flags) -> None:
-    for column in range(len(channels)):
-        channel: Record = channels[column]
-        if not channel.is_voltage:
-            continue
+    for i in range(len(channels)):
+        channel: Record = channels[i]
         for row in range(len(raw)):
-            value_uv = raw[row, column]
-            if np.isnan(channel.baseline_uv):
-                channel.baseline_uv = value_uv
-            channel.baseline_uv += (value_uv - channel.baseline_uv) * 5 / channel.second
-            if abs(value_uv) >= 0.99 * channel.limit_uv or abs(value_uv - channel.baseline_uv) > 7000:
-                channel.off = channel.second // 2
-            if channel.off:
-                channel.off -= 1
-                channel.learning = max(channel.learning, channel.second)
-                flags[row, column] = LEAD_OFF
-            elif channel.learning:
-                channel.learning -= 1
-                flags[row, column] = LEARNING
-            if given[row, column] & _UNUSABLE:
-                channel.learning = max(channel.learning, channel.second // 5)
+            flags[row, channel.column] = _sample(channel, raw[row, channel.column], given[row, channel.column])
+
+
+@kernel
+def _sample(channel: Record, value_uv: float, given: int) -> int:
+    # A lost sample repeats the last good one, which says nothing about the lead.
+    own = 0 if given & LOST else _contact.sticking(channel.contact, channel.bands, value_uv)
+    unusable = (given | own) & _UNUSABLE
+    if channel.was_unusable and not unusable:
+        _bands.settle(channel.bands, value_uv)
+        channel.held |= LEARNING
+    channel.was_unusable = unusable != 0
+    channel.seen |= unusable
+    ticked = _bands.push(channel.bands, value_uv)
+    if _contact.jolts(channel.contact, channel.bands):
+        channel.jolt_hold = _JOLT_HOLD
+        channel.held |= MOVEMENT
+    if ticked:
+        channel.held = _tick(channel)
+        channel.seen = 0
+    flags: int = own | channel.held
+    return flags
+
+
+@kernel
+def _tick(channel: Record) -> int:
+    """The flags that hold until the next tick."""
+    contact, bands = channel.contact, channel.bands
+    wild = _contact.is_wild(bands)
+    if wild:
+        channel.jolt_hold = _JOLT_HOLD
+    disturbed = bool(channel.seen or channel.jolt_hold or channel.loose_hold)
+    drowned = _contact.is_drowned(contact, bands, channel.learning > 0, disturbed)
+    _count_looseness(channel, wild or channel.seen & CLIPPED != 0, drowned)
+    _contact.remember(contact, bands, channel.learning > 0, disturbed)
+    if _contact.is_humming(contact, bands) and not channel.seen:
+        channel.hum_hold = _HUM_HOLD
+    moving = _movement.tick(channel.movement, bands, channel.learning > 0, disturbed)
+
+    if channel.seen or channel.loose_hold:
+        channel.recovery = min(max(channel.recovery + 2, _RECOVERY[0]), _RECOVERY[1])
+    flags = LEARNING if channel.learning or channel.recovery else 0
+    if channel.loose_hold:
+        flags = LEAD_OFF
+    elif not channel.seen:
+        flags |= (MOVEMENT if moving or channel.jolt_hold else 0) | (HUM if channel.hum_hold else 0)
+
+    channel.learning = max(channel.learning - (not disturbed), 0)
+    channel.recovery = max(channel.recovery - 1, 0)
+    channel.loose_hold = max(channel.loose_hold - 1, 0)
+    channel.hum_hold = max(channel.hum_hold - 1, 0)
+    channel.jolt_hold = max(channel.jolt_hold - 1, 0)
+    return flags
+
+
+@kernel
+def _count_looseness(channel: Record, suspect: bool, drowned: bool) -> None:
+    """One jolt or a clipped beat is no loose lead. Once it is loose, any sign keeps it so."""
+    channel.looseness = min(channel.looseness + 1, _LOOSE_AFTER) if suspect else max(channel.looseness - 1, 0)
+    if drowned or channel.looseness == _LOOSE_AFTER or (suspect and channel.loose_hold):
+        channel.loose_hold = _LOOSE_HOLD
