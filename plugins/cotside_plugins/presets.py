@@ -7,14 +7,15 @@ PRESETS: dict[str, dict[str, Any]] = {
     "elenbaas": {
         "filter": {"plugin": "butterworth", "low_hz": 100.0, "high_hz": 200.0, "order": 2},
         "qrs": {"plugin": "length-transform"},
-        "ecg_removal": {"plugin": "gate-average"},
+        "ecg_removal": {"plugin": "gate-average", "highpass_hz": 0.0},
         "envelope": {"plugin": "rms"},
         "breath": {"plugin": "savgol-minima"},
     },
-    # The paper does not give its amplifier's band. A 20 Hz high-pass stands in for it.
+    # The paper does not give its amplifier's band. A 20 Hz high-pass stands in for it, with the one pole of an AC
+    # coupling: a steeper one rings, and stretches the QRS complex past the time that confirms an inspiration.
     "dow": {
         "device": {"profile": "rodent"},
-        "filter": {"plugin": "butterworth", "low_hz": 20.0},
+        "filter": {"plugin": "butterworth", "low_hz": 20.0, "order": 1},
         "ecg_removal": {"plugin": "none"},
         "envelope": {"plugin": "arv"},
         "trigger": {"plugin": "threshold-states"},
@@ -26,9 +27,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "envelope": {"plugin": "lowpass", "corner_hz": 1.0, "order": 2},
         "breath": {"plugin": "peak-to-peak", "smooth_s": 0.0},
     },
-    # The paper deletes the QRS complexes and gives no EMG band. Without a high-pass, P and T waves would be counted.
     "tobon-cardona": {
-        "filter": {"plugin": "butterworth", "low_hz": 20.0},
         "qrs": {"plugin": "pan-tompkins"},
         "ecg_removal": {"plugin": "gate-zero"},
         "envelope": {"plugin": "lowpass"},

@@ -10,8 +10,8 @@ Departures:
 - The quartile is that of the undisturbed swings in the last `history_s`. The threshold is at least `least_swing_uv`,
   or a long apnea would be filled with breaths made of noise.
 - The method needs a smooth envelope, so one is made with a Hann window. Behind `lowpass`, set `smooth_s` to 0.
-- The papers only count. Here a breath starts at the lowest point within `rise_s` before its peak, and ends when the
-  envelope has fallen from the peak by the threshold.
+- The papers only count. Here a breath starts a third of the way up from the lowest point within `rise_s` before its
+  peak, and ends when the envelope has fallen from the peak by the threshold, which must take no longer than that.
 """
 
 from collections import deque
@@ -27,7 +27,7 @@ class AdvancedCountingParams(Params):
     history_s: float = param(100.0, "Time over which the quartile is taken", unit="s", ge=5, le=600)
     least_swing_uv: float = param(0.3, "The lowest that the threshold goes", unit="uV", ge=0, le=1000)
     smooth_s: float = param(0.5, "Span of the Hann window; 0 for none", unit="s", ge=0, le=4, adult=2.0, rodent=0.25)
-    rise_s: float = param(0.8, "Longest time from onset to peak", unit="s", ge=0.05, le=5, adult=2.0, rodent=0.3)
+    rise_s: float = param(1.0, "Longest rise or fall of a breath", unit="s", ge=0.05, le=5, adult=3.0, rodent=0.6)
 
 
 class AdvancedCounting(BreathDetector[AdvancedCountingParams]):
@@ -36,27 +36,24 @@ class AdvancedCounting(BreathDetector[AdvancedCountingParams]):
     def __init__(self, params: AdvancedCountingParams, context: Context) -> None:
         super().__init__(params, context)
         stream = context.stream
-        self._outline = Outline(stream, hann(stream, params.smooth_s), params.rise_s)
+        self._outline = Outline(stream, hann(stream, params.smooth_s), 2 * params.rise_s)
         self.lookahead = self._outline.delay
         self._rise, self._history = stream.samples(params.rise_s), stream.samples(params.history_s)
         self._every_turn, self._large_turns = Turns(), Turns()
         self._last_turn: Point | None = None
         self._swings: deque[Point] = deque()
         self._threshold_uv = np.inf
-        self._onset = self._last_end = 0
+        self._last_end = 0
 
     def process(self, block: Block) -> list[Inspiration]:
         found = []
-        turns = self._large_turns
         for point, at, disturbed in self._outline.push(block):
             self._note_swing(point, disturbed)
-            turn = turns.step(point, self._threshold_uv)
-            if turns.rising and turns.extreme is point:
-                self._onset = self._outline.lowest(point, max(point.sample - self._rise, self._last_end)).sample
-            elif turn:
-                self._last_end = point.sample
-                if point.sample - turn.sample <= self._rise:
-                    found.append(Inspiration(t=self._onset / self.rate_hz, end=point.sample / self.rate_hz, at=at))
+            peak = self._large_turns.step(point, self._threshold_uv)
+            if peak and not self._large_turns.rising and point.sample - peak.sample <= self._rise:
+                foot = self._outline.lowest(peak, max(peak.sample - self._rise, self._last_end))
+                onset, self._last_end = self._outline.onset(foot, peak), point.sample
+                found.append(Inspiration(t=onset / self.rate_hz, end=point.sample / self.rate_hz, at=at))
         return found
 
     def _note_swing(self, point: Point, disturbed: bool) -> None:

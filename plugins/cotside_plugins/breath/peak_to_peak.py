@@ -8,8 +8,8 @@ Departures:
 - The thesis has no figures for a false minimum, so `false_uv` and `false_s` are ours. The same height keeps ripples
   in a trough from counting as maxima.
 - A wave that breaks a rule is reported as not valid, where the thesis drops it, so that it does not read as apnea.
-- A minimum is sought no further than `longest_s` from the maximum. Inspiration ends when the envelope has fallen
-  from the maximum by `false_uv`.
+- A minimum is sought no further than `longest_s` from the maximum. The thesis does not time its breaths. Here
+  one starts a third of the way up, and ends when the envelope has fallen from the maximum by `false_uv`.
 - The method needs a smooth envelope, so one is made with a Hann window. Behind `lowpass`, set `smooth_s` to 0.
 - Adults get longer times, and rodents larger sizes.
 """
@@ -34,6 +34,7 @@ class PeakToPeakParams(Params):
 class _Wave(NamedTuple):
     foot: Point
     peak: Point
+    onset: int
     end: int
 
 
@@ -67,10 +68,10 @@ class PeakToPeak(BreathDetector[PeakToPeakParams]):
     def _peaked(self, peak: Point, now: int) -> None:
         if self._wave:
             if peak.uv > self._wave.peak.uv:
-                self._wave = _Wave(self._wave.foot, peak, now)
+                self._wave = self._wave._replace(peak=peak, end=now)
         elif now - peak.sample < self._longest:
             foot = self._outline.lowest(peak, max(peak.sample - self._longest, self._last_minimum))
-            self._wave = _Wave(foot, peak, now)
+            self._wave = _Wave(foot, peak, self._outline.onset(foot, peak), now)
 
     def _close(self, wave: _Wave, minimum: Point, at: int) -> Inspiration:
         self._wave, self._last_minimum = None, minimum.sample
@@ -79,4 +80,4 @@ class PeakToPeak(BreathDetector[PeakToPeakParams]):
             and wave.peak.uv - max(wave.foot.uv, minimum.uv) > self.params.least_height_uv
             and abs(wave.foot.uv - minimum.uv) < self.params.level_uv
         )
-        return Inspiration(t=wave.foot.sample / self.rate_hz, end=wave.end / self.rate_hz, valid=valid, at=at)
+        return Inspiration(t=wave.onset / self.rate_hz, end=wave.end / self.rate_hz, valid=valid, at=at)

@@ -24,7 +24,7 @@ from cotside_plugins.streaming.outline import Outline, Point, Reading, odd_steps
 
 
 class SavgolMinimaParams(Params):
-    smooth_s: float = param(0.4, "Span of the Savitzky-Golay filter", unit="s", ge=0.03, le=3, adult=1.2, rodent=0.15)
+    smooth_s: float = param(0.4, "Span of the Savitzky-Golay filter", unit="s", ge=0.03, le=3, adult=0.6, rodent=0.15)
     threshold: float = param(0.5, "Share of the range that a breath must cross", ge=0.05, le=0.95)
     range_s: float = param(30.0, "Time over which the range is taken", unit="s", ge=2, le=600)
     least_range_uv: float = param(1.0, "A smaller range is taken for noise", unit="uV", ge=0, le=1000)

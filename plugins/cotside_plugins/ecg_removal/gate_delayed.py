@@ -1,12 +1,14 @@
 """Gating, with the holes filled from a little earlier.
 
 D'Aquino (2019), sections 3.2.3 and 3.3. The fourth-order 75-250 Hz band is masked at each QRS complex and wherever it
-exceeds 35 µV. A masked sample takes the value from 0.3 s earlier, and stays zero if that was masked too.
+exceeds 35 µV. A masked sample takes the value from 0.3 s earlier, and stays zero if that was masked too. The
+fill may come from another phase of the breath, so its weight is zero: stages that heed weights skip it.
 
 Departures:
 - The thesis masks while its level detector is high. Here the mask is a fixed span around each beat, so that any QRS
   detector serves.
-- Adults get the thesis's other outlier limit, 100 µV. Rodents get a limit for implanted wires, and shorter times.
+- Adults get a longer mask and the thesis's other outlier limit, 100 µV. Rodents get shorter times, and a limit for
+  implanted wires.
 """
 
 import numpy as np
@@ -21,8 +23,8 @@ from cotside_plugins.streaming.windows import Delay
 class GateDelayedParams(Params):
     low_hz: float = param(75.0, "Low edge of the EMG band", unit="Hz", ge=1, le=1000)
     high_hz: float = param(250.0, "High edge of the EMG band", unit="Hz", ge=10, le=10_000)
-    before_s: float = param(0.04, "Start of the mask, ahead of R", unit="s", ge=0, le=0.3, rodent=0.012)
-    after_s: float = param(0.06, "End of the mask, after R", unit="s", ge=0, le=0.5, rodent=0.018)
+    before_s: float = param(0.04, "Start of the mask, ahead of R", unit="s", ge=0, le=0.3, adult=0.08, rodent=0.012)
+    after_s: float = param(0.06, "End of the mask, after R", unit="s", ge=0, le=0.5, adult=0.12, rodent=0.018)
     outlier_uv: float = param(
         35.0, "Larger samples are masked", unit="uV", ge=1, le=100_000, adult=100.0, rodent=1000.0
     )
@@ -38,11 +40,10 @@ class GateDelayed(EcgRemover[GateDelayedParams]):
         self._band = Cascade(butterworth(self.rate_hz, 4, low_hz=params.low_hz, high_hz=params.high_hz))
         self._gate = Gate(context, params.before_s, params.after_s)
         self.lookahead = self._gate.lookahead
-        self._earlier_signal = Delay(context.stream.samples(params.delay_s))
-        self._earlier_kept = Delay(context.stream.samples(params.delay_s))
+        self._earlier = Delay(context.stream.samples(params.delay_s))
 
     def process(self, block: Block) -> Cleaned:
         band = self._gate.delay(self._band(block.filtered[:, : self._columns]))
         hole = self._gate.closed(block)[:, None] | (np.abs(band) > self.params.outlier_uv)
-        masked, kept = np.where(hole, 0.0, band), np.where(hole, 0.0, 1.0)
-        return Cleaned(np.where(hole, self._earlier_signal(masked), band), np.maximum(kept, self._earlier_kept(kept)))
+        earlier = self._earlier(np.where(hole, 0.0, band))
+        return Cleaned(np.where(hole, earlier, band), np.where(hole, 0.0, 1.0))

@@ -3,20 +3,23 @@
 Elenbaas (2000), section 4.5 and equation 4.9. The gate runs from 40 ms before R to 60 ms after, and leaves the P wave.
 
 Departures:
+- `highpass_hz` stands in for the paper's amplifier.
 - The paper finds its R peaks beforehand. Here the signal also waits for the QRS detector.
-- A beat inside a gate lengthens it, where the paper's one-shot ignores it. Rodents get a shorter gate.
+- A beat inside a gate lengthens it, where the paper's one-shot ignores it.
+- Adults get a longer gate, and rodents a shorter one.
 """
 
 import numpy as np
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Params, param
-from cotside_plugins.streaming.channels import emg_count
+from cotside_plugins.streaming.channels import Highpassed
 from cotside_plugins.streaming.gate import Gate
 
 
 class GateZeroParams(Params):
-    before_s: float = param(0.04, "Start of the gate, ahead of R", unit="s", ge=0, le=0.3, rodent=0.012)
-    after_s: float = param(0.06, "End of the gate, after R", unit="s", ge=0, le=0.5, rodent=0.018)
+    highpass_hz: float = param(40.0, "High-pass ahead of the method; 0 for none", unit="Hz", ge=0, le=110)
+    before_s: float = param(0.04, "Start of the gate, ahead of R", unit="s", ge=0, le=0.3, adult=0.08, rodent=0.012)
+    after_s: float = param(0.06, "End of the gate, after R", unit="s", ge=0, le=0.5, adult=0.12, rodent=0.018)
 
 
 class GateZero(EcgRemover[GateZeroParams]):
@@ -24,12 +27,12 @@ class GateZero(EcgRemover[GateZeroParams]):
 
     def __init__(self, params: GateZeroParams, context: Context) -> None:
         super().__init__(params, context)
-        self._columns = emg_count(context)
+        self._emg = Highpassed(context, params.highpass_hz)
         self._gate = Gate(context, params.before_s, params.after_s)
         self.lookahead = self._gate.lookahead
 
     def process(self, block: Block) -> Cleaned:
-        signal = self._gate.delay(block.filtered[:, : self._columns])
+        signal = self._gate.delay(self._emg(block))
         weight = np.ones(signal.shape)
         closed = self._gate.closed(block)
         signal[closed] = weight[closed] = 0

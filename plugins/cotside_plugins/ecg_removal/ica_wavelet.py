@@ -20,9 +20,9 @@ from typing import Final, Literal
 import numpy as np
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Needs, param
-from cotside_plugins.streaming.channels import DISTURBED, emg_count, trusted
-from cotside_plugins.streaming.iir import Cascade, butterworth
-from cotside_plugins.streaming.wavelets import NeighbourParams, NeighbourThreshold
+from cotside_plugins.streaming.channels import DISTURBED, Highpassed, trusted
+from cotside_plugins.streaming.iir import butterworth
+from cotside_plugins.streaming.wavelets import NeighbourParams, NeighbourThreshold, round_up
 from cotside_plugins.streaming.windows import Overlap, Windows
 
 _FIT_SAMPLES: Final = 5000
@@ -53,12 +53,11 @@ class IcaWavelet(EcgRemover[IcaWaveletParams]):
 
         super().__init__(params, context)
         samples = context.stream.samples
-        self._columns = emg_count(context)
-        self._highpass = Cascade(butterworth(self.rate_hz, 4, low_hz=params.highpass_hz))
+        self._emg = Highpassed(context, params.highpass_hz)
         self._ica = FastICA(whiten=False, fun="logcosh", max_iter=_MOST_ITERATIONS)
         self._history = Windows(samples(params.fit_s), samples(params.refit_s))
-        self._unmixing = self._mixing = np.eye(self._columns)
-        self._cardiac = np.ones(self._columns, np.bool_)
+        self._unmixing = self._mixing = np.eye(self._emg.columns)
+        self._cardiac = np.ones(self._emg.columns, np.bool_)
 
         wavelet = NeighbourThreshold(params, self.rate_hz)
         ecg_band = butterworth(self.rate_hz, 4, high_hz=params.cardiac_hz)
@@ -66,12 +65,12 @@ class IcaWavelet(EcgRemover[IcaWaveletParams]):
             "wavelet": lambda components: components - wavelet(components),
             "band-pass": lambda components: sosfiltfilt(ecg_band, components, axis=0, padtype=None),
         }[params.cleaning]
-        hop = wavelet.grid * math.ceil(samples(params.hop_s) / wavelet.grid)
-        self._overlap = Overlap(self._clean, hop=hop, margin=wavelet.margin, columns=self._columns)
+        hop = round_up(samples(params.hop_s), wavelet.grid)
+        self._overlap = Overlap(self._clean, hop=hop, margin=wavelet.margin, columns=self._emg.columns)
         self.lookahead = self._overlap.lookahead
 
     def process(self, block: Block) -> Cleaned:
-        emg = self._highpass(block.filtered[:, : self._columns])
+        emg = self._emg(block)
         undisturbed = emg * (block.doubt & DISTURBED == 0)[:, None]
         pieces, done = [], 0
         for count, history in self._history.push(undisturbed):

@@ -9,7 +9,7 @@ Departures:
 - Chu gives no constants, so these are ours. The floor keeps the taps from chasing the EMG between beats, where the
   reference is nearly silent.
 - The EMG waits `lead_s`, so that the reference may also lag it.
-- Nothing is learned from disturbed samples, and the weight is zero while the reference is disturbed.
+- Nothing is learned from disturbed samples.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from cotside.api import Block, Cleaned, Context, CotsideError, EcgRemover, Floats, Needs, Params, Tape, param
 from cotside.api.kernels import kernel
-from cotside_plugins.streaming.channels import DISTURBED, emg_count
+from cotside_plugins.streaming.channels import DISTURBED, emg_count, trusted
 from cotside_plugins.streaming.windows import Delay
 
 
@@ -49,11 +49,9 @@ class Nlms(EcgRemover[NlmsParams]):
         self._reference.write(block.start, block.filtered[:, self._ecg])
         reference = self._reference.read(block.start - self._length + 1, block.stop)
         signal = self._delay(block.filtered[:, : self._columns])
-        undisturbed = block.flags & DISTURBED == 0
-        has_reference = undisturbed[:, self._ecg, None]
-        learn = undisturbed[:, : self._columns] & has_reference
+        learn = (block.flags[:, : self._columns] | block.flags[:, self._ecg, None]) & DISTURBED == 0
         _cancel(signal, reference, learn, self._taps, self.params.step, self._length * self.params.floor_uv**2)
-        return Cleaned(signal, np.ones(signal.shape) * has_reference)
+        return trusted(signal)
 
 
 @kernel

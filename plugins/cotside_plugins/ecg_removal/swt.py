@@ -12,7 +12,6 @@ Departures:
 - Other rates get the number of levels that keeps the bands. Rodents get a shorter gate.
 """
 
-import math
 from typing import Final
 
 import numpy as np
@@ -22,7 +21,7 @@ from numpy.typing import NDArray
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Params, param
 from cotside_plugins.streaming.channels import emg_count, trusted
 from cotside_plugins.streaming.gate import Gate
-from cotside_plugins.streaming.wavelets import Basis, levels_for, support
+from cotside_plugins.streaming.wavelets import Basis, levels_for, round_up, support
 from cotside_plugins.streaming.windows import Overlap
 
 _MEDIAN_SIZE_OF_UNIT_NORMAL: Final = 0.6745
@@ -47,8 +46,8 @@ class Swt(EcgRemover[SwtParams]):
         self._levels = levels_for(self.rate_hz, params.approximation_hz)
         self._gate = Gate(context, params.gate_s / 2, params.gate_s / 2)
         grid = 2**self._levels
-        hop = grid * math.ceil(context.stream.samples(params.hop_s) / grid)
-        noise_margin = grid * math.ceil(max(context.stream.samples(params.noise_s) - hop, 0) / 2 / grid)
+        hop = round_up(context.stream.samples(params.hop_s), grid)
+        noise_margin = round_up(max(context.stream.samples(params.noise_s) - hop, 0) // 2, grid)
         edge = support(params.basis, self._levels)
         self._sound = slice(edge, -edge)
         self._overlap = Overlap(self._clean, hop=hop, margin=noise_margin + edge, columns=self._columns)

@@ -5,9 +5,11 @@ Elenbaas (2000), section 4.4. Four complexes, from 150 ms before R to 100 ms aft
 method up: beats differ by a quarter in size, and peaks of 60-75 % remained.
 
 Departures:
+- `highpass_hz` stands in for the paper's amplifier.
 - The template is the mean of the four undisturbed beats before this one, not of one fixed set.
 - The correlation spans the whole template, not 98 ms on either side of R, and tries shifts up to `shift_s`.
-- The first beat, for which there is no template yet, stays in with a weight of zero. Rodents get a shorter span.
+- The weight is zero where earlier beats left a residue, and over the first beat, for which there is no template.
+- Rodents get a shorter span.
 """
 
 from collections import deque
@@ -15,10 +17,12 @@ from collections import deque
 import numpy as np
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Params, param
+from cotside_plugins.streaming.channels import Highpassed
 from cotside_plugins.streaming.subtraction import Estimate, Subtraction
 
 
 class TemplateParams(Params):
+    highpass_hz: float = param(40.0, "High-pass ahead of the method; 0 for none", unit="Hz", ge=0, le=110)
     beats: int = param(4, "Beats in the mean", ge=1, le=200)
     before_s: float = param(0.15, "Start of the template, ahead of R", unit="s", ge=0.005, le=0.5, rodent=0.05)
     after_s: float = param(0.1, "End of the template, after R", unit="s", ge=0.005, le=0.8, rodent=0.05)
@@ -30,6 +34,7 @@ class Template(EcgRemover[TemplateParams]):
 
     def __init__(self, params: TemplateParams, context: Context) -> None:
         super().__init__(params, context)
+        self._emg = Highpassed(context, params.highpass_hz)
         self._beats: deque[Floats] = deque(maxlen=params.beats)
         self._subtraction = Subtraction(
             context, self._estimate, before_s=params.before_s, after_s=params.after_s, shift_s=params.shift_s
@@ -37,7 +42,7 @@ class Template(EcgRemover[TemplateParams]):
         self.lookahead = self._subtraction.lookahead
 
     def process(self, block: Block) -> Cleaned:
-        return self._subtraction(block)
+        return self._subtraction(block, self._emg(block))
 
     def _estimate(self, candidates: Floats, undisturbed: bool) -> Estimate:
         shift, template = len(candidates) // 2, None

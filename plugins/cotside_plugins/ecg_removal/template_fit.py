@@ -5,24 +5,29 @@ correlates at 0.75 or more, and the regression on it has a slope of at least a h
 subtracted.
 
 Departures:
+- `highpass_hz` stands in for the paper's amplifier.
 - An operator picked the template during expiration. Here it is the one of the last `beats` that is closest to their
   median, which is a normal beat with the least EMG on it.
 - It is tried within `shift_s` of each beat that the QRS detector reports, not everywhere.
 - Its span is not given, and is taken from Elenbaas. Each channel gets its own slope.
-- A beat that does not match stays in, as in the paper, but with a weight of zero.
+- A beat that does not match stays in, as in the paper, but with a weight of zero. So is the weight where earlier
+  beats left a residue.
 """
 
 from collections import deque
+from typing import Final
 
 import numpy as np
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Params, param
+from cotside_plugins.streaming.channels import Highpassed
 from cotside_plugins.streaming.subtraction import Estimate, Subtraction
 
-_TINY = np.finfo(float).tiny
+_TINY: Final = np.finfo(float).tiny
 
 
 class TemplateFitParams(Params):
+    highpass_hz: float = param(40.0, "High-pass ahead of the method; 0 for none", unit="Hz", ge=0, le=110)
     least_correlation: float = param(0.75, "A beat matches at this correlation or more", ge=0, le=1)
     least_scale: float = param(0.5, "A beat matches at this share of the template's size or more", ge=0, le=1)
     beats: int = param(12, "Recent beats from which the template is picked", ge=1, le=100)
@@ -36,6 +41,7 @@ class TemplateFit(EcgRemover[TemplateFitParams]):
 
     def __init__(self, params: TemplateFitParams, context: Context) -> None:
         super().__init__(params, context)
+        self._emg = Highpassed(context, params.highpass_hz)
         self._beats: deque[Floats] = deque(maxlen=params.beats)
         self._subtraction = Subtraction(
             context, self._estimate, before_s=params.before_s, after_s=params.after_s, shift_s=params.shift_s
@@ -43,7 +49,7 @@ class TemplateFit(EcgRemover[TemplateFitParams]):
         self.lookahead = self._subtraction.lookahead
 
     def process(self, block: Block) -> Cleaned:
-        return self._subtraction(block)
+        return self._subtraction(block, self._emg(block))
 
     def _estimate(self, candidates: Floats, undisturbed: bool) -> Estimate:
         centred = candidates - candidates.mean(axis=1, keepdims=True)

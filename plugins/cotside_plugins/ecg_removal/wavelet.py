@@ -7,6 +7,7 @@ that Zhan compares it with use the universal threshold, the signal's deviation t
 coefficients under it, which keeps the heart and loses the EMG, and `inverse-hard` zeroes those over it.
 
 Departures:
+- `highpass_hz` takes out the P and T waves, which at an infant's heart rate are each other's neighbours.
 - It runs on overlapping windows. With the adaptive rule the result is that of the whole signal, except at its ends.
 - Other rates get the number of levels that keeps the bands. Rodents get nearer neighbours.
 - The neighbours' mean is a true mean at every level, and is taken before any of them is zeroed.
@@ -20,12 +21,13 @@ import numpy as np
 import pywt
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, param
-from cotside_plugins.streaming.channels import emg_count, trusted
-from cotside_plugins.streaming.wavelets import NeighbourParams, NeighbourThreshold
+from cotside_plugins.streaming.channels import Highpassed, trusted
+from cotside_plugins.streaming.wavelets import NeighbourParams, NeighbourThreshold, round_up
 from cotside_plugins.streaming.windows import Overlap
 
 
 class WaveletParams(NeighbourParams):
+    highpass_hz: float = param(20.0, "High-pass ahead of the method; 0 for none", unit="Hz", ge=0, le=110)
     rule: Literal["adaptive", "hard", "inverse-hard"] = param("adaptive", "Which coefficients are zeroed")
     universal_s: float = param(2.0, "Span from which the two hard rules take their threshold", unit="s", ge=0.5, le=10)
     hop_s: float = param(0.128, "Time between windows; a shorter one costs more", unit="s", ge=0.01, le=2)
@@ -36,18 +38,18 @@ class Wavelet(EcgRemover[WaveletParams]):
 
     def __init__(self, params: WaveletParams, context: Context) -> None:
         super().__init__(params, context)
-        self._columns = emg_count(context)
+        self._emg = Highpassed(context, params.highpass_hz)
         self._adaptive = adaptive = NeighbourThreshold(params, self.rate_hz)
-        hop = adaptive.grid * math.ceil(context.stream.samples(params.hop_s) / adaptive.grid)
-        if params.rule == "adaptive":
-            self._overlap = Overlap(adaptive, hop=hop, margin=adaptive.margin, columns=self._columns)
-        else:
-            half = adaptive.grid * math.ceil(context.stream.samples(params.universal_s / 2) / adaptive.grid)
-            self._overlap = Overlap(self._universal, hop=hop, margin=max(half, adaptive.margin), columns=self._columns)
+        hop = round_up(context.stream.samples(params.hop_s), adaptive.grid)
+        half = (
+            0 if params.rule == "adaptive" else round_up(context.stream.samples(params.universal_s / 2), adaptive.grid)
+        )
+        transform = self._universal if half else adaptive
+        self._overlap = Overlap(transform, hop=hop, margin=max(half, adaptive.margin), columns=self._emg.columns)
         self.lookahead = self._overlap.lookahead
 
     def process(self, block: Block) -> Cleaned:
-        return trusted(self._overlap(block.filtered[:, : self._columns]))
+        return trusted(self._overlap(self._emg(block)))
 
     def _universal(self, window: Floats) -> Floats:
         threshold = window.std(axis=0) * math.sqrt(2 * math.log(len(window)))

@@ -3,8 +3,8 @@
 Dow et al. (2006), section II.B, equation 3: the last 16 samples at 2 kHz. So short a window follows single spikes;
 lengthen it to measure the size of breaths.
 
-Departures: each sample is scaled by the root of the remover's weight, and channels are pooled. The offset and the
-rail of equations 1 and 2 belong to the `threshold-states` trigger.
+Departures: several channels are pooled by their power. The offset and the rail of equations 1 and 2 belong
+to the `threshold-states` trigger.
 """
 
 import numpy as np

@@ -7,7 +7,7 @@ Departures:
 - The filter lags by 0.41 s, as the paper's figure shows. That lag is declared as look-ahead, so that the pipeline
   puts the envelope back over its breath.
 - The filter undershoots after a burst. Values under zero become zero.
-- Each sample is scaled by the root of the remover's weight, and channels are pooled. Rodents get a higher corner.
+- Several channels are pooled by their power. Rodents get a higher corner.
 """
 
 import math

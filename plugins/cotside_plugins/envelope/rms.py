@@ -2,7 +2,7 @@
 
 Elenbaas (2000), section 4.6: the last 200 ms. It is not centred, so it lags the EMG by half its window.
 
-Departures: each square is scaled by the remover's weight, and channels are pooled. Rodents get a shorter window.
+Departures: several channels are pooled by their power. Rodents get a shorter window.
 """
 
 import numpy as np

@@ -4,11 +4,14 @@ Elenbaas (2000), section 4.3. The sum of absolute differences over 20 samples at
 with 0.6 of its range. Its maximum between two crossings marks the QRS complex, and a parabola places the R peak.
 
 Departures:
+- At higher rates a difference still spans 1/512 s. Between adjacent samples the EMG would outweigh the heart.
 - The range is that of the last `range_s`, not of the whole recording, and no beat is reported until that has passed.
 - R is the extreme within the transform's window, of either sign, not the nearest local maximum, which the paper
   found to hop between peaks.
 - A refractory period, a least size and a longest stay above the threshold are added. Rodents get shorter times.
 """
+
+from typing import Final
 
 import numpy as np
 
@@ -16,6 +19,8 @@ from cotside.api import Beat, Block, Context, QrsDetector, Tape, param
 from cotside_plugins.streaming.moving import MovingMax, MovingMean
 from cotside_plugins.streaming.r_peaks import Pulses, RPeakParams, RPeaks
 from cotside_plugins.streaming.windows import Delay
+
+_PAPERS_SAMPLE_S: Final = 1 / 512
 
 
 class LengthTransformParams(RPeakParams):
@@ -36,7 +41,7 @@ class LengthTransform(QrsDetector[LengthTransformParams]):
         self._window = samples(params.window_s)
         self.lookahead = self._window + samples(params.longest_s)
         self._peaks = RPeaks(params, context, self.lookahead)
-        self._previous = Delay(1)
+        self._previous = Delay(max(1, samples(_PAPERS_SAMPLE_S)))
         self._length = MovingMean(self._window)
         self._lengths = Tape(self.lookahead)
         self._highest = MovingMax(samples(params.range_s))

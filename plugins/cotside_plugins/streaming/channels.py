@@ -1,10 +1,11 @@
-"""How methods that were published for one channel, and know nothing of weights, read a block."""
+"""How methods that were published for one channel read a block."""
 
 from typing import Final
 
 import numpy as np
 
 from cotside.api import LEARNING, Block, Cleaned, Context, Floats
+from cotside_plugins.streaming.iir import Cascade, butterworth
 
 DISTURBED: Final = 0xFF & ~LEARNING
 """The flags that say that something is wrong with a sample itself."""
@@ -12,6 +13,17 @@ DISTURBED: Final = 0xFF & ~LEARNING
 
 def emg_count(context: Context) -> int:
     return len(context.stream.columns("emg"))
+
+
+class Highpassed:
+    """The EMG channels above `corner_hz`. The papers' amplifiers took out the P and T waves, and ours does not."""
+
+    def __init__(self, context: Context, corner_hz: float) -> None:
+        self.columns = emg_count(context)
+        self._highpass = Cascade(butterworth(context.stream.rate_hz, 4, low_hz=corner_hz))
+
+    def __call__(self, block: Block) -> Floats:
+        return self._highpass(block.filtered[:, : self.columns])
 
 
 def first_usable(signal: Floats, block: Block) -> Floats:
@@ -23,8 +35,8 @@ def first_usable(signal: Floats, block: Block) -> Floats:
 
 
 def power(block: Block) -> Floats:
-    """The square of the clean EMG, less the heart's share of it, averaged over the undisturbed channels."""
-    squares = block.clean**2 * block.weight
+    """The square of the clean EMG, averaged over the undisturbed channels."""
+    squares = block.clean**2
     if squares.shape[1] == 1:
         return squares[:, 0]
     usable = block.flags[:, : squares.shape[1]] & DISTURBED == 0

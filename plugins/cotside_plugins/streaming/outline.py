@@ -11,6 +11,8 @@ from cotside_plugins.streaming.channels import DISTURBED
 STEP_S: Final = 0.005
 """Breaths are slow, so the envelope is read only this often."""
 
+_ONSET_SHARE: Final = 1 / 3
+
 
 class Point(NamedTuple):
     sample: int
@@ -79,6 +81,14 @@ class Outline:
         values = self._backwards(last, earliest)
         back = int(np.append(np.diff(values) >= 0, True).argmax())
         return Point(last.sample - back * self.step, float(values[back]))
+
+    def onset(self, foot: Point, peak: Point) -> int:
+        """The last sample before `peak` that is within a third of the rise from `foot`.
+
+        Smoothing rounds the start of a breath off, and puts the minimum itself in the middle of the rest before it.
+        """
+        low = self._backwards(peak, foot.sample) <= foot.uv + _ONSET_SHARE * (peak.uv - foot.uv)
+        return peak.sample - int(low.argmax()) * self.step
 
     def _backwards(self, last: Point, earliest: int) -> Floats:
         assert self._first is not None

@@ -2,13 +2,20 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from cotside.api import Block, Cleaned, Context, Floats, Tape
-from cotside_plugins.streaming.channels import DISTURBED, emg_count
+from cotside_plugins.streaming.channels import DISTURBED
+
+_RESIDUE_SPREAD_S: Final = 0.006
+_RESIDUE_PACE: Final = 0.1
+_TOLERATED: Final = 2.5
+"""A residue has this many times the power of the rest of its span. Chance alone seldom gets there."""
+_MOST_RATIO: Final = 100.0
 
 
 class Estimate(NamedTuple):
@@ -36,7 +43,6 @@ class Subtraction:
         stream = context.stream
         shift = stream.samples(shift_s)
         self._rate_hz = stream.rate_hz
-        self._columns = emg_count(context)
         self._estimate = estimate
         self._length = stream.samples(before_s) + stream.samples(after_s) + 1
         self._lead = stream.samples(before_s) + shift
@@ -45,9 +51,10 @@ class Subtraction:
         self._input, self._doubt, self._output, self._weight = (Tape(self.lookahead) for _ in range(4))
         self._waiting: deque[int] = deque()
         self._done_to = -self.lookahead
+        self._spread = np.ones(min(2 * stream.samples(_RESIDUE_SPREAD_S) + 1, self._length))
+        self._residue = np.ones(self._length)
 
-    def __call__(self, block: Block) -> Cleaned:
-        emg = block.filtered[:, : self._columns]
+    def __call__(self, block: Block, emg: Floats) -> Cleaned:
         self._input.write(block.start, emg)
         self._doubt.write(block.start, block.doubt)
         self._output.write(block.start, emg)
@@ -69,5 +76,14 @@ class Subtraction:
         if heart is None:
             self._weight.read(start, stop)[:] = 0
         else:
-            self._output.read(start, stop)[:] -= heart[self._length - (stop - start) :]
+            own = slice(start - first - shift, None)
+            self._output.read(start, stop)[:] -= heart[own]
+            self._weight.read(start, stop)[self._has_residue(candidates[shift] - heart)[own]] = 0
         self._done_to = max(stop, self._done_to)
+
+    def _has_residue(self, left: Floats) -> NDArray[np.bool_]:
+        """Where in the span this beat and those before it have left more than the EMG."""
+        power = np.convolve((left**2).sum(axis=1), self._spread, "same")
+        if usual := np.median(power):
+            self._residue += _RESIDUE_PACE * (np.minimum(power / usual, _MOST_RATIO) - self._residue)
+        return self._residue > _TOLERATED

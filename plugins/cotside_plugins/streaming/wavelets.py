@@ -24,6 +24,10 @@ def levels_for(rate_hz: float, approximation_hz: float) -> int:
     return max(1, round(math.log2(rate_hz / 2 / approximation_hz)))
 
 
+def round_up(samples: int, grid: int) -> int:
+    return grid * math.ceil(samples / grid)
+
+
 def support(basis: str, levels: int) -> int:
     """How far, in samples, a transform and its inverse spread one sample: a whole number of coarsest coefficients."""
     return int((pywt.Wavelet(basis).dec_len - 1) * 2**levels)

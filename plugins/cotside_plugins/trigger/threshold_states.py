@@ -10,7 +10,7 @@ Departures:
 - The paper takes several baseline periods in turn. Here one is stored, and gives all three values.
 - Disturbed samples do not count towards the baseline, and a flat baseline is taken again.
 - The paper only suggests taking new baselines as it runs. `rebaseline` does so.
-- Each sample is scaled by the root of the remover's weight. Of several channels, the first undisturbed one is used.
+- Of several channels, the first undisturbed one is used.
 """
 
 from typing import Final
@@ -56,7 +56,7 @@ class ThresholdStates(TriggerDetector[ThresholdStatesParams]):
         self._machine = records(state=_LOOK_FOR_EXHALE, samples=0, needed=[samples(time_s) for time_s in times_s])
 
     def process(self, block: Block) -> Phases:
-        signal = first_usable(block.clean * np.sqrt(block.weight), block)
+        signal = first_usable(block.clean, block)
         pieces, done = [], 0
         rows = np.flatnonzero(block.doubt & DISTURBED == 0)
         while len(rows) and (self.params.rebaseline or not self._threshold_uv):
