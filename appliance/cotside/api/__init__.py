@@ -1,6 +1,6 @@
 """All that a plugin imports. Compiled kernels are in `cotside.api.kernels`."""
 
-from cotside.api.devices import STALE_S, Box, Device, Health, Line, Output, Peripheral, RingReader, Source
+from cotside.api.devices import BLOCK_S, STALE_S, Box, Device, Health, Line, Output, Peripheral, RingReader, Source
 from cotside.api.errors import CotsideError, nearest
 from cotside.api.events import (
     Alarm,
@@ -61,6 +61,7 @@ from cotside.api.stages import (
 from cotside.api.tape import Tape
 
 __all__ = [
+    "BLOCK_S",
     "CLIPPED",
     "FLAG_NAMES",
     "FLAT",

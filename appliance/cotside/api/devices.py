@@ -16,6 +16,9 @@ from cotside.api.signals import Samples, Stream, Wave
 STALE_S = 0.05
 """A trigger older than this is dropped, and a chain that looks further ahead does not drive the line."""
 
+BLOCK_S = 0.004
+"""How much signal a source gathers before it hands over. Each handover wakes the pipeline."""
+
 
 @dataclass(frozen=True, slots=True)
 class Device:
@@ -67,7 +70,7 @@ class Source(Peripheral[P]):
 
     @abstractmethod
     def read(self, timeout_s: float) -> Samples | None:
-        """The samples since the last call, as soon as there are any. Empty after `timeout_s`; None at the end."""
+        """New samples, once `BLOCK_S` of them have gathered. Empty if `timeout_s` passes first; None at the end."""
 
     def command(self, name: str) -> None:
         """Act on a user's word, as when a simulated infant is told to stop breathing."""
