@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from cotside.cli.options import json_option
+from cotside.cli.reading import progress_bar
+
 if TYPE_CHECKING:
     from cotside.recordings import Contents
 
@@ -14,25 +17,16 @@ _FORMAT_VERSION = 1
 
 @click.command("info")
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@json_option
 def command(file: Path, as_json: bool) -> None:
     """List the channels of a recording, or of a folder of consecutive files."""
-    summary = _summarise(_describe(file))
+    from cotside.recordings import describe
+
+    with progress_bar("Reading") as progress:
+        summary = _summarise(describe(file, progress=progress))
     click.echo(json.dumps(summary, indent=2) if as_json else _in_words(summary))
     for warning in summary["warnings"]:
         click.echo(f"Warning: {warning}", err=True)
-
-
-def _describe(file: Path) -> "Contents":
-    from rich.console import Console
-    from rich.progress import Progress
-
-    from cotside.recordings import describe
-
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Reading", total=1.0)
-        return describe(file, progress=lambda share: bar.update(task, completed=share))
 
 
 def _summarise(contents: "Contents") -> dict[str, Any]:

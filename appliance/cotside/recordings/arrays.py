@@ -113,14 +113,14 @@ class Variables(Contents):
 
     def _signals(self, name: str, columns: list[_Column]) -> list[Signal]:
         count, rows = len(columns), len(columns[0])
-        rates = self._setting(name, _RATE, own_only=True)
+        base, unit = split_heading(name)
+        rates = self._setting(base, _RATE, own_only=True)
         if not rates and rows == self._longest:
             rates = self._setting(name, _RATE) or [self._timed_hz]
         rate_hz = rates[0] if len(set(rates)) == 1 and isinstance(rates[0], float) and rates[0] > 1e-6 else None
         if rate_hz and self._timed_hz and rows == self._longest and not 0.99 < rate_hz / self._timed_hz < 1.01:
             self.warnings.append(f"{self.path.name} states {rate_hz:g} Hz, but its times show {self._timed_hz:g} Hz.")
             rate_hz = None
-        base, unit = split_heading(name)
         labels = self._setting(name, _LABELS)
         if len(labels) != count or not isinstance(labels[0], str):
             labels = [base] if count == 1 else [f"{base} {i + 1}".strip() for i in range(count)]

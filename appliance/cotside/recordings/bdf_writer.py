@@ -18,6 +18,8 @@ from cotside.recordings import edf_layout as layout
 
 _SAMPLE_BYTES = 3
 _TOP = 2**23 - 1
+_TOP_IF_NOT_KNOWN = 8191
+"""For a channel in another unit that has only the default limit. It fits a volume in mL, and resolves a flow in L/s."""
 _NOTE_BYTES = 300
 """Room for annotations in each record of about a second. What does not fit goes into later records."""
 _LONGEST_NOTE_BYTES = 200
@@ -216,7 +218,7 @@ def _grid(channel: Channel) -> tuple[int, int]:
     """The largest magnitude stored, and the steps per unit: whole numbers, which a header can state exactly."""
     if channel.unit == "uV":
         return int(LIMIT_UV), STEPS_PER_UV
-    top = max(1, math.ceil(min(channel.limit, _TOP)))
+    top = max(1, math.ceil(min(channel.limit, _TOP))) if channel.limit != LIMIT_UV else _TOP_IF_NOT_KNOWN
     return top, 1 << (_TOP // top).bit_length() - 1
 
 

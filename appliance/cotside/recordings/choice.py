@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from cotside.api import CotsideError, Role, nearest
 from cotside.recordings.contents import Contents, printable
-from cotside.recordings.units import MICROVOLTS, could_be_voltage
+from cotside.recordings.units import MICROVOLTS, could_be_voltage, fold
 
 _EMG_LABEL = re.compile(r"emg|diaphragm|(?<![a-z])(?:ea?di|dia)(?![a-z])", re.IGNORECASE)
 _OTHER_LABEL = re.compile(r"e[ckeo]g|flow|press|resp|trig", re.IGNORECASE)
@@ -31,13 +31,13 @@ def choose(contents: Contents, named: Mapping[Role, Sequence[str]]) -> dict[int,
 
 def find(contents: Contents, label: str) -> int:
     """The column with this label, in any letter case, with or without its unit after it."""
-    wanted = printable(label).casefold()
+    wanted = fold(printable(label))
     labels = [signal.label for signal in contents.signals]
     for column, known in enumerate(labels):
-        if known.casefold() == wanted:
+        if fold(known) == wanted:
             return column
     for column, known in enumerate(labels):
-        if re.fullmatch(rf"{re.escape(known.casefold())}(?: ?\(.*\)| ?\[.*\]|[ _].?v)", wanted):
+        if re.fullmatch(rf"{re.escape(fold(known))}(?: ?\(.*\)| ?\[.*\]|[ _].?v)", wanted):
             return column
     raise CotsideError(f"{contents.path} has no channel {label!r}. {nearest(label, labels)}")
 

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cotside.api import LOST, CotsideError, Event, Floats, Role, Samples
+from cotside.api import LOST, CotsideError, Event, Role, Samples
 from cotside.recordings.limits import check_channels, check_duration
 from cotside.recordings.units import tidy_unit
 
@@ -128,7 +129,7 @@ def decode(field: bytes, strip: str = " \0") -> str:
         return field.decode("cp1252", "replace").strip(strip)
 
 
-def with_gaps(values: Floats) -> Samples:
+def with_gaps(values: ArrayLike) -> Samples:
     """Samples in which whatever is not a finite number is flagged as lost."""
     with np.errstate(invalid="ignore", over="ignore"):
         samples = Samples.of(np.array(values, np.float64))

@@ -3,16 +3,20 @@
 import contextlib
 import math
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import wfdb
 
 from cotside.api import CotsideError, Samples
 from cotside.recordings.contents import Annotation, Contents, Signal, decode, with_gaps
 from cotside.recordings.limits import check_channels, check_duration
+
+# wfdb calls pandas in ways that are deprecated, which is nothing that a user can mend.
+with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+    import wfdb
 
 _LARGEST_HEADER_BYTES = 1 << 20
 _SAMPLE_BITS = {"8": 8, "16": 16, "24": 24, "32": 32, "61": 16, "80": 8, "160": 16, "212": 12}
@@ -95,7 +99,8 @@ class Wfdb(Contents):
     @contextlib.contextmanager
     def _errors_in_words(self) -> Iterator[None]:
         try:
-            yield
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                yield
         except FileNotFoundError as error:
             raise CotsideError(f"{self.path} needs {error.filename}, which is missing. Copy it too.") from error
         except (CotsideError, OSError):

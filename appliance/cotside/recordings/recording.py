@@ -124,7 +124,9 @@ class Recording:
 
     def _sound(self, signal: Signal) -> Signal:
         if defect := signal.defect or ("" if signal.samples else "it holds no samples"):
-            raise CotsideError(f"Channel {signal.label!r} of {self.path} cannot be read: {defect}. Choose another.")
+            raise CotsideError(
+                f"Channel {signal.label!r} of {self.path} cannot be read: {defect}. Export it again, or choose another."
+            )
         return signal
 
     def _rate(self, given_hz: float | None) -> float:

@@ -1,14 +1,27 @@
 """Units as files spell them."""
 
 import re
+import unicodedata
 
 from cotside.api import CotsideError
 
 MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 
-# The micro sign and Greek mu, then what they become when UTF-8, Shift JIS or a DOS code page is read as Windows-1252.
-_MICRO = ("u", "micro", "\u03bc", "\u00e2\u03bc", "\u00ee\u00bc", "\u0192\u00ea", "\u00e6")
-_PREFIXES = {"": "V", "m": "mV", "milli": "mV", "n": "nV", "nano": "nV"} | dict.fromkeys(_MICRO, "uV")
+
+def fold(text: str) -> str:
+    """For comparing without regard to letter case, or to how a letter is composed."""
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+# What the micro sign and Greek mu look like when their code page is taken for Windows-1252.
+_MISREAD_MICRO = [
+    letter.encode(encoding).decode("cp1252")
+    for letter, encodings in {"\u00b5": ("utf-8", "cp437"), "\u03bc": ("utf-8", "cp932", "gbk", "cp949")}.items()
+    for encoding in encodings
+]
+_PREFIXES = {"": "V", "m": "mV", "milli": "mV", "n": "nV", "nano": "nV"} | {
+    fold(micro): "uV" for micro in ("u", "micro", "µ", *_MISREAD_MICRO)
+}
 _VOLTAGE = re.compile(r"(.*?)[ -]?v(?:olts?)?")
 _NO_UNIT = {"*", "-", "?", "n/a", "na", "none", "nu", "unknown"}
 
@@ -16,7 +29,7 @@ _NO_UNIT = {"*", "-", "?", "n/a", "na", "none", "nu", "unknown"}
 def tidy_unit(spelt: str) -> str:
     """`V`, `mV`, `uV` or `nV` for a voltage however it is spelt, an empty string for no unit, or else the text."""
     spelt = spelt.strip()
-    folded = spelt.casefold()
+    folded = fold(spelt)
     if (voltage := _VOLTAGE.fullmatch(folded)) and voltage[1] in _PREFIXES:
         return _PREFIXES[voltage[1]]
     return "" if folded in _NO_UNIT else spelt

@@ -60,12 +60,12 @@ def _alone(line: str) -> str:
 def _sample_count(rows: Sequence[list[str]], *, timed: bool) -> int:
     """What the first row claims, if it is a row of counts and not of samples; else 0."""
     counts = [_COUNT.fullmatch(cell) for cell in trimmed(rows[0])[timed:]]
-    if not counts or not all(counts):
-        return 0
-    most = max(int(count[1]) for count in counts if count)
+    most = max((int(count[1]) for count in counts if count), default=0)
     if timed and not is_number(rows[0][0]):
-        return most
+        return max(most, 1)
+    if not all(counts):
+        return 0
     if timed:
-        return most if rows[0][0] == str(most) and most else 0
+        return most if rows[0][0] == str(most) else 0
     whole_below = all(re.fullmatch(r"-?\d*", cell) for row in rows[1:] for cell in row)
     return most if not whole_below or (len(set(trimmed(rows[0]))) == 1 and most >= 1000) else 0

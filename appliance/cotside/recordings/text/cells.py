@@ -11,10 +11,12 @@ from pathlib import Path
 from cotside.api import CotsideError
 from cotside.recordings.text.clock import is_clock
 
-MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", ".", "?", "*"})
 COMMENT_MARKS = ("#", "%", "//")
 
+_MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "<na>", "null", "none", "-", "--", ".", "?", "*"})
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]{2,8}[!?]|#N/[AV]")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_THOUSANDS = {".": ",", ",": ".", ".,": ""}
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,' \u2019]{0,40}|[.,]\d{1,40})(?:e[+-]?\d{1,4})?|[+-]?inf", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^\d{mark}]\d*)?") for mark in ".,' \u2019"}
 
@@ -29,6 +31,10 @@ def split(line: str, delimiter: str) -> list[str]:
 def trimmed(cells: list[str]) -> list[str]:
     """Without the empty cells that a trailing delimiter or a spreadsheet adds."""
     return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
@@ -60,14 +66,19 @@ class Notation:
 
     path: Path
     mark: str | None = None
+    """A point, a comma, or both where a spreadsheet has converted only some of the columns."""
 
     def learn(self, cells: Iterable[str], delimiter: str) -> None:
         """`1,234` shows nothing, as its comma may group thousands. `1,23` and `0,234` do."""
         numbers = [cell for cell in cells if is_number(cell)]
         marked = {mark: [cell for cell in numbers if mark in cell] for mark in ".,"}
-        proofs = {mark: sum(not _GROUPED[mark].fullmatch(cell) for cell in marked[mark]) for mark in ".,"}
-        if any(proofs.values()):
-            self.mark = max(proofs, key=proofs.__getitem__)
+        proven = [
+            mark
+            for mark in ".,"
+            if any(cell.count(mark) == 1 and not _GROUPED[mark].fullmatch(cell) for cell in marked[mark])
+        ]
+        if proven:
+            self.mark = "".join(proven)
         elif marked[","] and (marked["."] or delimiter != ";"):
             raise CotsideError(
                 f"Cannot tell whether the comma in {marked[','][0]!r} in {self.path} marks decimals or thousands. "
@@ -78,21 +89,16 @@ class Notation:
 
     def number(self, cell: str) -> float:
         """NaN for what is not a number."""
-        other = "." if self.mark == "," else ","
-        if other not in cell:
+        thousands = _THOUSANDS[self.mark or "."]
+        if not thousands or thousands not in cell:
             try:
                 return float(cell.replace(",", "."))
             except ValueError:
                 pass
-        for separator in (other, " ", "'", "\u2019"):
+        for separator in f"{thousands} '\u2019":
             if separator in cell and _GROUPED[separator].fullmatch(cell):
-                return self.number(cell.replace(separator, ""))
-        # A file can mix its decimal marks, as when a spreadsheet has converted only some of its columns.
-        return _float_or_nan(cell.replace(",", "."))
-
-
-def _float_or_nan(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
+                cell = cell.replace(separator, "")
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            return math.nan

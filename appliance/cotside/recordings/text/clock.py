@@ -53,7 +53,7 @@ class Clock:
         day = _iso_date(text or "")
         if self._last_s is None:
             self._first_day = day
-            self.start = day and datetime(day.year, day.month, day.day) + timedelta(seconds=seconds)
+            self.start = datetime(day.year, day.month, day.day) + timedelta(seconds=seconds) if day else None
         elif day and self._first_day:
             self._day_s = (day - self._first_day).days * _DAY_S
         elif seconds < self._last_s:

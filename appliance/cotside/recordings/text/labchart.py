@@ -43,9 +43,11 @@ class LabChart(Table):
             keys |= _read_key(line, delimiter)
         self._titles = trimmed(keys.get("channeltitle", []))
         body = [row for line in lines if any(map(is_value, row := split(line, delimiter)))]
-        used = max((len(trimmed(row)) for row in body[: len(body) // 2 + 1]), default=0)
-        if not self._titles or used < len(self._titles):
-            raise damaged(file.path, self.format, "its rows have fewer columns than it has channel titles")
+        used = usual_width(
+            trimmed([cell if is_value(cell) or cell.lower() == "nan" else "" for cell in row]) for row in body
+        )
+        if not self._titles or not 0 <= used - len(self._titles) <= 2:
+            raise damaged(file.path, self.format, f"it has {len(self._titles)} channel titles for {used} columns")
         # Before the channels may come a date and a time, a time alone, or nothing.
         lead = used - len(self._titles)
         clock = bool(lead) and any(is_clock("".join(row[lead - 1 : lead])) for row in body[:3])
@@ -110,7 +112,8 @@ class LabChart(Table):
         if (origin_s := self._blocks[0][1]) is not None:
             self.start = _EXCEL_EPOCH + timedelta(seconds=origin_s)
         heads = np.array([row for row, _ in self._blocks if row < self._length])
-        shifts_s, end_s = [], -math.inf
+        shifts_s: list[float] = []
+        end_s = -math.inf
         for (head, start_s), stop in zip(self._blocks, [*heads[1:], self._length], strict=False):
             at_s = start_s - origin_s if start_s and origin_s else -math.inf
             if at_s < end_s - self._period_s / 2:
@@ -124,7 +127,7 @@ class LabChart(Table):
 
         def times(start: int, stop: int) -> Floats:
             blocks = np.searchsorted(heads, np.arange(start, stop), "right") - 1
-            return self._own_times(start, stop) + np.array(shifts_s)[blocks]
+            return self._own_times(start, stop) + np.take(np.array(shifts_s, np.float64), blocks)
 
         self._timeline = find_timing(self.path, times, self._length, self._period_s).timeline
 

@@ -1,9 +1,11 @@
 """The one place where bytes become lines of text, whatever the encoding and the line ends."""
 
 import codecs
+import contextlib
 import io
 import itertools
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Generator
 from pathlib import Path
 
 from cotside.api import CotsideError
@@ -19,24 +21,23 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # Byte-order marks inside joined files, the end-of-file mark of DOS, and what word processors do to numbers.
-_PLAIN = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x2013: "-"}
+_PLAIN = {0xFEFF: None, 0x200B: None, 0x1A: None, 0x2212: "-", 0x2013: "-"}
 
 
 class TextFile:
     def __init__(self, path: Path, progress: Progress | None) -> None:
         self.path = path
         self._progress = None
-        self.ends_in_line_break = True
-        """Known once the last batch has been given."""
         with path.open("rb") as file:
             self._encoding = self._detect_encoding(file.read(1024))
-        batches = self.batches()
-        self.head = list(itertools.islice(itertools.chain.from_iterable(lines for _, lines in batches), _HEAD_LINES))
-        """The first lines, from which to tell the layout."""
-        del batches
+        with contextlib.closing(self.batches()) as batches:
+            self.head = list(itertools.islice((line for _, lines in batches for line in lines), _HEAD_LINES))
+            """The first lines, from which to tell the layout."""
+        self.ends_in_line_break = True
+        """Known once the last batch has been given."""
         self._progress = progress
 
-    def batches(self, skip: int = 0) -> Iterator[tuple[int, list[str]]]:
+    def batches(self, skip: int = 0) -> Generator[tuple[int, list[str]], None, None]:
         """The lines after the first `skip`, some thousands at a time, each lot with the number of its first line."""
         size, done, rest = self.path.stat().st_size, 0, ""
         errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
@@ -78,4 +79,4 @@ class TextFile:
 
 def _plain(line: str) -> str:
     """A line that is not UTF-8 is taken as Windows-1252. Digits and µ are the same in the other Windows code pages."""
-    return decode(line.encode(errors="surrogateescape"), strip="").translate(_PLAIN)
+    return unicodedata.normalize("NFKC", decode(line.encode(errors="surrogateescape"), strip="")).translate(_PLAIN)

@@ -91,7 +91,7 @@ class OpenBci(Table):
 
 def _names(above: Sequence[list[str]], first_row: Sequence[str], header: str) -> list[str]:
     """Before version 5 there is no row of names."""
-    named = [trimmed(row) for row in above if len(trimmed(row)) > 1 and not row[0].startswith("%")]
+    named = [trimmed(row) for row in above if len(trimmed(row)) > 1 and re.match(r"[^%]*index", row[0].casefold())]
     if named:
         return named[-1]
     count = int(found[1]) if (found := _CHANNELS.search(header)) else 0

@@ -10,12 +10,14 @@ from cotside.api import Floats, Samples
 from cotside.recordings.contents import Contents, Signal, with_gaps
 from cotside.recordings.limits import check_channels
 from cotside.recordings.spool import SpooledRows
-from cotside.recordings.text.cells import COMMENT_MARKS, MISSING, Notation, split, trimmed
+from cotside.recordings.text.cells import COMMENT_MARKS, Notation, is_missing, split, trimmed
 from cotside.recordings.text.clock import Clock
 from cotside.recordings.text.lines import TextFile
 from cotside.recordings.timeline import Timeline
 
 _LARGEST_TIME = 1e30
+_STRAY_CELLS = 20
+_STRAY_SHARE = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +50,7 @@ class Table(Contents):
         self._timeline: Timeline | None = None
         self._length = 0
         self._oddities: dict[str, tuple[int, int]] = {}
+        self._unread: dict[int, tuple[str, int]] = {}
         self._blank: int | None = None
 
     def read(self, columns: Sequence[int], start: int, stop: int) -> Samples:
@@ -71,10 +74,21 @@ class Table(Contents):
 
     def _finish(self, headings: Iterable[tuple[str, str]], rate_hz: float | None) -> None:
         samples = len(self._timeline) if self._timeline else self._length
-        self._declare(Signal(label, unit, rate_hz, samples, absent=samples - self._length) for label, unit in headings)
+        if defect := self._defect(self._layout.time):
+            raise self._damaged(defect)
+        self._declare(
+            Signal(label, unit, rate_hz, samples, absent=samples - self._length, defect=self._defect(cell))
+            for (label, unit), cell in zip(headings, self._layout.channels, strict=False)
+        )
         for what, (first, count) in self._oddities.items():
             more = f" The same goes for {count - 1} more." if count > 1 else ""
             self.warnings.append(f"Line {first} of {self.path.name} {what}.{more}")
+
+    def _defect(self, cell: int | None) -> str:
+        """A few stray cells are gaps. Many are a way of writing numbers that this reader does not know."""
+        example, count = self._unread.get(-1 if cell is None else cell, ("", 0))
+        many = count > max(_STRAY_CELLS, _STRAY_SHARE * self._length)
+        return f"{count} cells are not plain numbers, such as {example}" if many else ""
 
     def _parse(self, number: int, lines: list[str]) -> Floats:
         """The rows in `lines`, of which the first is line `number` of the file."""
@@ -100,8 +114,8 @@ class Table(Contents):
             return None
         if (len(text.split()) if spaced else text.count(layout.delimiter) + len(lines)) != layout.width * len(lines):
             return None
-        if self._notation.mark == "," and layout.delimiter != ",":
-            if "." in text and not layout.clock:
+        if self._notation.mark in (",", ".,") and layout.delimiter != ",":
+            if "." in text and self._notation.mark == "," and not layout.clock:
                 return None
             lines = text.replace(",", ".").split("\n")
         cells = layout.channels if layout.clock else self._cells
@@ -122,7 +136,7 @@ class Table(Contents):
             self._blank = self._blank or (number if layout.time is None else None)
             return None
         cells = split(line, layout.delimiter)
-        if line.startswith(COMMENT_MARKS) and (not cells[0].startswith("#") or not cells[0][1:2].isupper()):
+        if line.startswith(COMMENT_MARKS) and not is_missing(cells[0]):
             return None
         if len(cells) > layout.width and len(trimmed(cells)) > layout.width:
             self._note("has more cells than the other rows, and counts as lost", number)
@@ -132,8 +146,11 @@ class Table(Contents):
         if layout.time is not None:
             row.append((self._clock.seconds if layout.clock else self._notation.number)(cells[layout.time]))
         if math.isnan(sum(row)):
-            unread = (cells[i] for i, value in zip(self._cells, row, strict=True) if math.isnan(value))
-            if any(cell.casefold() not in MISSING for cell in unread):
+            unread = [i for i, x in zip(self._cells, row, strict=True) if math.isnan(x) and not is_missing(cells[i])]
+            for i in unread:
+                example, count = self._unread.get(i, (f"{cells[i][:40]!r} in line {number}", 0))
+                self._unread[i] = example, count + 1
+            if unread:
                 self._note("has text where a number belongs, which counts as missing", number)
         elif self._blank:
             self._note("holds no sample and is passed over; if one is missing there, write NaN", self._blank)
