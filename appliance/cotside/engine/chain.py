@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 from cotside.api import STALE_S, Context, CotsideError, Needs, Stream
 from cotside.engine import nodes
-from cotside.engine.config import Choice, Config
+from cotside.engine.choice import Choice
+from cotside.engine.config import Config
 
 LONGEST_LOOKAHEAD_S = 15.0
 

@@ -11,6 +11,7 @@ from pydantic import field_validator
 from cotside.api import CotsideError, Device, Params, Profile, nearest, param
 from cotside.engine import document
 from cotside.engine.alarms import AlarmParams
+from cotside.engine.choice import Choice
 from cotside.engine.document import DEFAULT_PLUGINS
 from cotside.engine.registry import Registry
 from cotside.engine.validation import as_table, validated
@@ -30,32 +31,6 @@ class DeviceParams(Params):
         if not (re.fullmatch(r"[^/+#]{1,64}", name) and name.isprintable() and name == name.strip()):
             raise ValueError("it should be 1 to 64 printable characters, without /, + or #")
         return name
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A plugin and the parameters that it is to be built with."""
-
-    stage: str
-    name: str
-    plugin: Any
-    params: Params
-
-    @property
-    def key(self) -> str:
-        """Its table in the configuration."""
-        return self.stage if self.stage in DEFAULT_PLUGINS else f"{self.stage}.{self.name}"
-
-    def build(self, surroundings: object) -> Any:
-        try:
-            return self.plugin(self.params, surroundings)
-        except Exception as error:
-            cause = str(error) if isinstance(error, CotsideError) else f"{type(error).__name__}: {error}"
-            raise CotsideError(f"The {self.stage} plugin {self.name!r} cannot start. {cause}") from error
-
-    def table(self) -> dict[str, Any]:
-        values = self.params.model_dump(mode="json")
-        return {"plugin": self.name} | values if self.stage in DEFAULT_PLUGINS else values
 
 
 @dataclass(frozen=True)

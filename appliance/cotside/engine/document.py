@@ -45,19 +45,28 @@ def parse(text: str, path: Path | None) -> dict[str, Any]:
 
 
 def parse_overrides(overrides: Iterable[str]) -> dict[str, Any]:
-    """`KEY=VALUE` pairs as one layer. A value that is not TOML is text, and an empty one takes the key away."""
-    layer: dict[str, Any] = {}
+    """`KEY=VALUE` pairs, by key. A value that is not TOML is text, and an empty one is None."""
+    values = {}
     for override in overrides:
-        key, equals, text = (part.strip() for part in override.partition("="))
-        *parents, leaf = key.split(".")
-        if not equals or not all((*parents, leaf)):
+        key, equals, text = override.partition("=")
+        if not equals:
             raise CotsideError(f"{override!r} is not a setting. Write KEY=VALUE, as in filter.mains_hz=50.")
+        values[key.strip()] = _value(text.strip())
+    return values
+
+
+def _nested(values: Mapping[str, Any]) -> dict[str, Any]:
+    layer: dict[str, Any] = {}
+    for key, value in values.items():
+        *parents, leaf = key.split(".")
+        if not all((*parents, leaf)):
+            raise CotsideError(f"{key!r} is not a key. Join names with single dots, as in filter.mains_hz.")
         table = layer
         for parent in parents:
             if not isinstance(table.get(parent), dict):
                 table[parent] = {}
             table = table[parent]
-        table[leaf] = _value(text)
+        table[leaf] = copy.deepcopy(value)
     return layer
 
 
@@ -70,8 +79,9 @@ def _value(text: str) -> Any:
         return text
 
 
-def edit(document: Document, layer: Mapping[str, Any], presets: Presets) -> None:
-    """Change `document` in place. Naming another plugin, or a preset, drops the parameters of what it replaces."""
+def edit(document: Document, values: Mapping[str, Any], presets: Presets) -> None:
+    """Set dotted keys in `document`. None takes a key away. A new plugin or preset drops the old one's parameters."""
+    layer = _nested(values)
     if name := _preset_name(layer):
         for stage in _preset(name, presets).keys() & DEFAULT_PLUGINS.keys():
             document.pop(stage, None)

@@ -5,7 +5,7 @@ from typing import Any
 
 from cotside.api import Block, Condition, Event
 from cotside.engine.chain import Chain
-from cotside.engine.config import Choice
+from cotside.engine.choice import Choice
 from cotside.engine.handover import FOREVER, Rota
 from cotside.engine.nodes import EventLog, PluginError, by_decision, checked_events
 

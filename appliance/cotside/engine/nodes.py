@@ -28,7 +28,7 @@ from cotside.api import (
     Needs,
     Tape,
 )
-from cotside.engine.config import Choice
+from cotside.engine.choice import Choice
 
 KEEP_S = 50.0
 """How much of each signal and its events is kept: a swap's warm-up, the longest look-ahead, and time to catch up."""

@@ -94,7 +94,7 @@ class _Rerun:
 
 @dataclass(frozen=True)
 class Result:
-    """All that came of a short signal. Row `i` of each array is sample `i`; they end a look-ahead short of the input."""
+    """All that came of a short signal. Row `i` of each array is sample `i`; they end a look-ahead early."""
 
     stream: Stream
     """The channels in use, as `raw`, `flags` and `filtered` have them."""

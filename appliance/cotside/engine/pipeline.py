@@ -11,9 +11,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from cotside.api import NOT_READY, REST, Block, Change, Event, Samples, Stream, Trigger, doubt_in_words
+from cotside.api import LEARNING, NOT_READY, REST, Block, Change, Event, Samples, Stream, Trigger, doubt_in_words
 from cotside.engine.chain import Chain
-from cotside.engine.config import Choice, Config
+from cotside.engine.choice import Choice
+from cotside.engine.config import Config
 from cotside.engine.intake import Intake
 from cotside.engine.monitor import Monitor
 from cotside.engine.nodes import KEEP_S, Input
@@ -110,12 +111,8 @@ class Pipeline:
     @property
     def doubt(self) -> int:
         """The flags on the newest sample."""
-        head = self.chain.quality.head
-        return (
-            int(self.chain.quality.tapes["doubt"].read(head - 1, head)[0])
-            if self.chain.quality.tapes["doubt"].stop
-            else 0
-        )
+        tape = self.chain.quality.tapes["doubt"]
+        return int(tape.read(tape.stop - 1, tape.stop)[0]) if tape.stop else LEARNING
 
     def why_no_triggers(self) -> str:
         """In words, or an empty string while a breath would trigger."""
@@ -127,14 +124,6 @@ class Pipeline:
         """The plugin that is running at this moment, for another thread that wonders what hangs."""
         chains = [shift.chain for shift in self.monitor.rota.shifts] + ([self._next] if self._next else [])
         return next((node.choice for chain in chains for node in chain.nodes if node.busy), self.monitor.busy)
-
-    def recent(self, seconds: float) -> Samples:
-        """A copy of the newest input, with the channels of `self.stream`."""
-        start = max(self.chain.start, self.position - self.stream.samples(seconds))
-        if start == self.position:
-            return Samples.gap(0, len(self.stream.channels))
-        block = self._input.block(start, self.position, ())
-        return Samples(block.raw.copy(), block.flags.copy())
 
     def prepare(self, config: Config, warm_from: int | None = None) -> None:
         """Build the chain that is to take over. The running one is not touched, even if this fails."""

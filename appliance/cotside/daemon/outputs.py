@@ -1,0 +1,115 @@
+"""Runs an output on a thread of its own, so that one which blocks or raises holds up nothing else."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from typing import Any
+
+from cotside.api import Box, CotsideError, Event, Health, Output, Trigger, Wave
+
+_TICK_S = 0.1
+_BLOCKED_S = 1.5
+_REOPEN_AFTER_S = 2.0
+_FAULT_SHOWN_S = 5.0
+_MOST_EVENTS = 20_000
+_MOST_WAVES = 300
+
+log = logging.getLogger(__name__)
+
+
+class OutputThread:
+    """`build` makes the output, and makes it anew if it raises. Each time, it first hears what `greeting` gives."""
+
+    def __init__(
+        self, name: str, build: Callable[[], Output[Any]], box: Box, greeting: Callable[[], Iterable[Event]]
+    ) -> None:
+        self.name = name
+        self.opened: Future[None] = Future()
+        self._build, self._box, self._greeting = build, box, greeting
+        self._triggers: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self._waves: deque[Wave] = deque(maxlen=_MOST_WAVES)
+        self._dropped = 0
+        self._work = threading.Event()
+        self._stopping = threading.Event()
+        self._health = Health()
+        self._turned_s = time.monotonic()
+        self._error, self._error_s = "", 0.0
+        self._thread = threading.Thread(target=self._run, name=f"output {name}", daemon=True)
+        self._thread.start()
+
+    def send(self, events: Iterable[Event], waves: Iterable[Wave] = ()) -> None:
+        for event in events:
+            queue = self._triggers if isinstance(event, Trigger) else self._events
+            self._dropped += len(queue) == queue.maxlen
+            queue.append(event)
+        self._waves += waves
+        self._work.set()
+
+    def health(self) -> Health:
+        now_s, faults = time.monotonic(), dict(self._health.faults)
+        if self._error and now_s - self._error_s < _FAULT_SHOWN_S:
+            faults["output_fault"] = f"The output {self.name!r} failed: {self._error}"
+        elif self.opened.done() and now_s - self._turned_s > _BLOCKED_S:
+            faults["output_fault"] = f"The output {self.name!r} is blocked"
+        return Health(faults, {**self._health.info, "events_dropped": self._dropped})
+
+    def stop(self) -> None:
+        """It sends what is waiting, and closes."""
+        self._stopping.set()
+        self._work.set()
+
+    @property
+    def stopped(self) -> bool:
+        return not self._thread.is_alive()
+
+    def _run(self) -> None:
+        while True:
+            try:
+                self._serve()
+                return
+            except Exception as error:
+                cause = str(error) if isinstance(error, CotsideError) else f"{type(error).__name__}: {error}"
+                if not self.opened.done():
+                    self.opened.set_exception(CotsideError(f"The output {self.name!r} cannot start. {cause}"))
+                    return
+                if cause != self._error:
+                    log.exception("The output %r failed", self.name)
+                self._error, self._error_s = cause, time.monotonic()
+            if self._stopping.wait(_REOPEN_AFTER_S):
+                return
+
+    def _serve(self) -> None:
+        output = self._build()
+        try:
+            output.open(self._box)
+            for event in self._greeting():
+                output.publish(event)
+            self._turned_s = time.monotonic()
+            if not self.opened.done():
+                self.opened.set_result(None)
+            self._loop(output)
+        finally:
+            output.close()
+
+    def _loop(self, output: Output[Any]) -> None:
+        tick_s = 0.0
+        while True:
+            stopping = self._stopping.is_set()
+            self._work.clear()
+            while queue := self._triggers or self._events:
+                output.publish(queue.popleft())
+                self._turned_s = time.monotonic()
+            while self._waves and not self._triggers:
+                output.publish_wave(self._waves.popleft())
+            self._turned_s = now_s = time.monotonic()
+            if now_s >= tick_s or stopping:
+                tick_s = now_s + _TICK_S
+                output.tick()
+                self._health = output.health()
+            if stopping:
+                return
+            self._work.wait(max(0.0, tick_s - time.monotonic()))

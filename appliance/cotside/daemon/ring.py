@@ -1,0 +1,120 @@
+"""The memory that the three processes share: a ring of raw samples, and a board of single numbers.
+
+It is an anonymous file that each child inherits, so nothing is left behind however the processes end. Every field has
+one writer, and nobody takes a lock: the hardware process must never wait for another.
+"""
+
+import ctypes
+import mmap
+import os
+
+import numpy as np
+
+from cotside.api import LOST, Samples, Stream
+
+RING_S = 60.0
+
+
+class Board(ctypes.Structure):
+    """Times are on the `time.monotonic` clock, which all processes share."""
+
+    _fields_ = (
+        # The hardware process writes these.
+        ("claimed", ctypes.c_int64),  # the ring may be overwritten up to here
+        ("head", ctypes.c_int64),  # and is complete up to here
+        ("lost", ctypes.c_int64),
+        ("hardware_alive_s", ctypes.c_double),
+        ("line_live", ctypes.c_bool),
+        # The pipeline process writes these.
+        ("processed", ctypes.c_int64),
+        ("processed_s", ctypes.c_double),
+        ("overrun", ctypes.c_int64),
+        ("pipeline_alive_s", ctypes.c_double),
+        ("trigger", ctypes.c_int64),  # the newest sample that the last trigger needed
+        ("inspiring", ctypes.c_bool),
+        ("confident", ctypes.c_bool),
+        # The service process writes this.
+        ("service_alive_s", ctypes.c_double),
+    )
+
+
+def new_memory() -> int:
+    fd = os.memfd_create("cotside-ring")
+    os.ftruncate(fd, mmap.ALLOCATIONGRANULARITY)
+    return fd
+
+
+def board_in(fd: int) -> Board:
+    return Board.from_buffer(mmap.mmap(fd, mmap.ALLOCATIONGRANULARITY))
+
+
+class Ring:
+    """The last `RING_S` of samples, each with the time at which it arrived."""
+
+    def __init__(self, fd: int, stream: Stream) -> None:
+        self.stream = stream
+        self.board = board_in(fd)
+        self.capacity = rows = stream.samples(RING_S)
+        width = len(stream.channels)
+        size = rows * (8 + 9 * width)
+        os.ftruncate(fd, mmap.ALLOCATIONGRANULARITY + size)
+        memory = mmap.mmap(fd, size, offset=mmap.ALLOCATIONGRANULARITY)
+        self._arrived_s = np.ndarray(rows, np.float64, memory)
+        self._values = np.ndarray((rows, width), np.float64, memory, 8 * rows)
+        self._flags = np.ndarray((rows, width), np.uint8, memory, 8 * rows * (1 + width))
+        self._countdown = np.arange(rows - 1, -1, -1.0)
+
+    def write(self, samples: Samples, arrived_s: float) -> None:
+        """Add samples, of which the newest came at `arrived_s` and the others evenly before it."""
+        board, count, head = self.board, len(samples), self.board.head
+        period_s = 1 / self.stream.rate_hz
+        if head:
+            period_s = max(0.0, min(period_s, (arrived_s - self.arrived_s(head - 1)) / count))
+        board.claimed = head + count
+        done = max(0, count - self.capacity)
+        while done < count:
+            row = (head + done) % self.capacity
+            rows = min(count - done, self.capacity - row)
+            self._values[row : row + rows] = samples.values[done : done + rows]
+            self._flags[row : row + rows] = samples.flags[done : done + rows]
+            self._arrived_s[row : row + rows] = arrived_s - period_s * self._countdown[done - count :][:rows]
+            done += rows
+        board.head = head + count
+        if np.count_nonzero(samples.flags):
+            board.lost += int(np.count_nonzero((samples.flags & LOST).any(axis=1)))
+
+    def arrived_s(self, index: int) -> float:
+        """When a sample arrived. Beyond the ring's ends, it is reckoned from the nearest one."""
+        head = self.board.head
+        held = max(min(index, head - 1), head - self.capacity * 9 // 10, 0)
+        return float(self._arrived_s[held % self.capacity]) + (index - held) / self.stream.rate_hz
+
+    def copy(self, start: int, stop: int) -> tuple[Samples, int]:
+        """These samples, and how many of them had been overwritten. Those are flagged as lost."""
+        row = start % self.capacity
+        if row + stop - start <= self.capacity:
+            rows = slice(row, row + stop - start)
+            samples = Samples(self._values[rows].copy(), self._flags[rows].copy())
+        else:
+            wrapped = np.arange(start, stop) % self.capacity
+            samples = Samples(self._values[wrapped], self._flags[wrapped])
+        overwritten = min(max(0, self.board.claimed - self.capacity - start), stop - start)
+        if overwritten:
+            samples.values[:overwritten], samples.flags[:overwritten] = 0.0, LOST
+        return samples, overwritten
+
+
+class Cursor:
+    """One reader's place in the ring."""
+
+    def __init__(self, ring: Ring, position: int) -> None:
+        self._ring = ring
+        self.position = position
+        self.overrun = 0
+
+    def read(self, most: int | None = None) -> Samples:
+        stop = max(self.position, min(self._ring.board.head, self.position + (most or self._ring.capacity)))
+        samples, overwritten = self._ring.copy(self.position, stop)
+        self.position = stop
+        self.overrun += overwritten
+        return samples

@@ -1,0 +1,57 @@
+"""Notices, from a thread of its own, that a plugin in the pipeline process has stopped returning."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from numba.core import event
+
+TICK_S = 0.1
+
+
+class _Compiling(event.Listener):  # type: ignore[misc]
+    """Numba's compiler can take minutes on a small computer, and that is no hang."""
+
+    def __init__(self) -> None:
+        self.depths: dict[int, int] = {}
+
+    def on_start(self, _: Any) -> None:
+        thread = threading.get_ident()
+        self.depths[thread] = self.depths.get(thread, 0) + 1
+
+    def on_end(self, _: Any) -> None:
+        self.depths[threading.get_ident()] -= 1
+
+
+_compiling = _Compiling()
+event.register("numba:compiler_lock", _compiling)
+
+
+class Patience:
+    """Runs out when a thread makes no progress. It counts ticks, so time that the whole process lost is forgiven."""
+
+    def __init__(self, thread: threading.Thread, limit_s: float) -> None:
+        self.limit_s = limit_s
+        self._thread = thread
+        self._idle_ticks = 0
+
+    def renew(self) -> None:
+        self._idle_ticks = 0
+
+    def tick(self) -> bool:
+        """True once it has run out."""
+        if not _compiling.depths.get(self._thread.ident or 0):
+            self._idle_ticks += 1
+        return self._idle_ticks * TICK_S >= self.limit_s
+
+
+def keep_ticking(tick: Callable[[], None]) -> None:
+    def loop() -> None:
+        with contextlib.suppress(ConnectionError):
+            while True:
+                tick()
+                time.sleep(TICK_S)
+
+    threading.Thread(target=loop, name="watchdog", daemon=True).start()
