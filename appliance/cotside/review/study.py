@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cotside.api import LOST, Change, CotsideError, Event, Profile, Samples, Stream
+from cotside.api import LOST, Change, CotsideError, Event, Profile, Role, Samples, Stream
 from cotside.engine import config as configuration
 from cotside.engine import document, offline
 from cotside.engine.config import Config
@@ -67,6 +67,9 @@ class Study:
         self.config, self.history = self._settings()
         self.stream = self.recording.stream
         self._outside: Recording | None = None
+        if options.reference_ecg and not (options.reference_file or options.ecg):
+            # The box's own files state roles, and a lead that is there to judge the plugins must not help them.
+            self.stream = _without(self.stream, "ecg")
         if options.reference_file and options.reference:
             self._join(open_channel(options.reference_file, options.reference))
 
@@ -119,7 +122,7 @@ class Study:
         return config, [event for event in history if not isinstance(event, Change)]
 
     def _join(self, outside: Recording) -> None:
-        own = tuple(replace(c, role="unused") if c.role == "reference" else c for c in self.stream.channels)
+        own = _without(self.stream, "reference").channels
         self._outside, self.stream = outside, Stream(self.stream.rate_hz, own + outside.stream.channels)
         self.warnings += outside.warnings
         if self.recording.start and outside.start and not self.options.reference_offset_s:
@@ -156,6 +159,10 @@ class Study:
                 held.flags[before, 0] | held.flags[np.minimum(before + 1, len(held) - 1), 0] & LOST
             )
         return joined
+
+
+def _without(stream: Stream, role: Role) -> Stream:
+    return Stream(stream.rate_hz, tuple(replace(c, role="unused") if c.role == role else c for c in stream.channels))
 
 
 def _laid_over(recorded: dict[str, Any], options: Options) -> Config:

@@ -29,6 +29,8 @@ class Tally:
         self.counts: Counter[str] = Counter()
         self.spells: list[Spell] = []
         self.notes: list[Change | Mark | Trial] = []
+        self.periodic_breathing: list[tuple[float, float]] = []
+        """Its spans. Unlike other episodes, it raises no alarm unless asked to."""
         self.delays_s = Distribution()
         self.breath_intervals = Agreement()
         self._valid_breaths = 0
@@ -56,12 +58,18 @@ class Tally:
                 self.spells.append(self._standing[event.name])
             case Alarm(active=False) if event.name in self._standing:
                 self._standing.pop(event.name).end = event.t
-            case Episode(state="began"):
-                self._episodes[event.name] += 1
+            case Episode():
+                self._note_episode(event)
             case Pairing():
                 self._pair(event)
             case Change() | Mark() | Trial():
                 self.notes.append(event)
+
+    def _note_episode(self, episode: Episode) -> None:
+        began = episode.state == "began"
+        self._episodes[episode.name] += began
+        if episode.name == "periodic_breathing":
+            self.periodic_breathing.append((episode.onset, episode.onset + episode.duration_s))
 
     def _pair(self, pairing: Pairing) -> None:
         self._outcomes[pairing.outcome] += 1

@@ -1,0 +1,160 @@
+"""Gathers what the page shows, and keeps it within its size."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+import jinja2
+import tomlkit
+from markupsafe import Markup
+
+from cotside.api import Change, Mark, Trial
+from cotside.engine.alarm_rules import PRIORITIES
+from cotside.review.report import charts, clock, strips, words
+from cotside.review.report.charts import Limit, Row
+from cotside.review.report.course import Course
+from cotside.review.report.spectra import spectra
+from cotside.review.results import REPORT, Results
+from cotside.review.statistics import Agreement
+from cotside.review.study import Study
+from cotside.review.tally import Spell, Tally
+
+STRIP_BYTES = 3_200_000
+"""What the strips around alarms may take together. The rest of the page stays under 1.5 MB."""
+
+_BYTES_PER_COLUMN = 25
+_FEWEST_COLUMNS, _MOST_COLUMNS, _DETAIL_COLUMNS = 200, 1000, 2500
+_BEFORE_ALARM_S = {"apnea": 30.0, "cannot_tell": 30.0, "tachypnea": 20.0, "periodic_breathing": 50.0}
+_USUALLY_BEFORE_S, _AFTER_ALARM_S = 15.0, 10.0
+_MOST_NOTES = 300
+
+
+class _Setting(NamedTuple):
+    """The analyzers' settings over a stretch of time."""
+
+    start_s: float
+    stop_s: float
+    analyzers: Mapping[str, Any]
+
+
+def write_report(
+    study: Study, results: Results, tally: Tally, rr: Agreement | None, stretch: tuple[float, float]
+) -> None:
+    summary, duration_s = results.summary, study.recording.duration_s
+    settings = _settings(summary["configuration"], tally, duration_s)
+    weaning = settings[-1].analyzers.get("weaning", {})
+    period_s = max(setting.analyzers.get("trends", {}).get("period_s", 30) for setting in settings)
+    course = Course(results, weaning.get("measure", "p2p_uv"), period_s)
+    trials = list(_trials(tally, duration_s))
+    drawn = strips.Strips(study, results, course)
+    spectrum = spectra(study, results)
+    templates = _templates(study.recording.start)
+    figures = {
+        "trends": charts.trends(course, list(_limits(settings, trials)), [(t.t, stop_s) for t, stop_s in trials]),
+        "timeline": charts.timeline(duration_s, rows) if (rows := _timeline(tally, trials, duration_s)) else None,
+        "quality": charts.quality(course),
+        "spectrum": charts.spectrum(spectrum) if spectrum else None,
+        "synchrony": charts.synchrony(tally.delays_s, tally.breath_intervals) if tally.delays_s.count else None,
+        "rr": charts.rr_agreement(rr) if rr else None,
+    }
+    page = templates.get_template("page.html").render(
+        summary=summary,
+        figures=figures,
+        weaning=weaning,
+        spectra=spectrum,
+        spells=tally.spells,
+        alarm_strips=_alarm_strips(tally.spells, drawn, templates.get_template("alarm.html")),
+        notes=tally.notes[:_MOST_NOTES],
+        notes_left_out=max(len(tally.notes) - _MOST_NOTES, 0),
+        detail=drawn.strip(*stretch, _DETAIL_COLUMNS),
+        configuration=tomlkit.dumps(_without_nulls(summary["configuration"])),
+    )
+    (results.folder / REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def _templates(start: datetime | None) -> jinja2.Environment:
+    def wall_time(t: float) -> str:
+        return f"{start + timedelta(seconds=t):%Y-%m-%d %H:%M:%S %Z}".strip() if start else ""
+
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {
+        "clock": clock.clock,
+        "lasting": clock.length,
+        "number": words.number,
+        "wall_time": wall_time,
+        "words": words.title,
+    }
+    templates.globals |= {"WIDTH": strips.WIDTH, "LEVELS": strips.LEVELS, "MEASURES": words.MEASURES}
+    return templates
+
+
+def _alarm_strips(spells: Sequence[Spell], drawn: strips.Strips, template: jinja2.Template) -> list[Markup]:
+    """In order of time. The more alarms, the coarser each strip; if they still do not fit, the least urgent go."""
+    columns = min(max(STRIP_BYTES // (_BYTES_PER_COLUMN * len(spells) or 1) - 100, _FEWEST_COLUMNS), _MOST_COLUMNS)
+    room, shown = STRIP_BYTES, {}
+    for i, spell in sorted(enumerate(spells), key=lambda pair: -PRIORITIES.index(pair[1].alarm.priority)):
+        alarm = spell.alarm
+        before_s = _BEFORE_ALARM_S.get(alarm.name, _USUALLY_BEFORE_S)
+        html = template.render(spell=spell, strip=drawn.strip(alarm.t - before_s, alarm.t + _AFTER_ALARM_S, columns))
+        if (room := room - len(html.encode(errors="backslashreplace"))) < 0:
+            break
+        shown[i] = Markup(html)
+    return [shown[i] for i in sorted(shown)]
+
+
+def _settings(first: Mapping[str, Any], tally: Tally, duration_s: float) -> list[_Setting]:
+    changes = [(0.0, first), *((note.t, note.processing) for note in tally.notes if isinstance(note, Change))]
+    stops_s = [*(t for t, _ in changes[1:]), duration_s]
+    return [_Setting(t, stop_s, given["analyzers"]) for (t, given), stop_s in zip(changes, stops_s, strict=True)]
+
+
+def _trials(tally: Tally, duration_s: float) -> Iterator[tuple[Trial, float]]:
+    """The start of each trial, and when it ended."""
+    events = [note for note in tally.notes if isinstance(note, Trial)]
+    for i, event in enumerate(events):
+        if event.state == "started":
+            yield event, events[i + 1].t if i + 1 < len(events) else duration_s
+
+
+def _limits(settings: Sequence[_Setting], trials: Sequence[tuple[Trial, float]]) -> Iterator[Limit]:
+    for start_s, stop_s, analyzers in settings:
+        heart, weaning = analyzers.get("heart", {}), analyzers.get("weaning", {})
+        for series, value, label in (
+            ("heart_rate", heart.get("low_rate"), "Bradycardia"),
+            ("heart_rate", heart.get("high_rate"), "Tachycardia"),
+            (weaning.get("measure"), weaning.get("max_activity"), "Weaning limit"),
+            ("undisturbed_share", weaning.get("min_undisturbed_share"), "Weaning limit"),
+        ):
+            if value:
+                yield Limit(series, value, start_s, stop_s, label)
+        for trial, trial_stop_s in trials:
+            span = max(start_s, trial.t), min(stop_s, trial_stop_s)
+            if (ratio := weaning.get("max_activity_ratio")) and trial.baseline and span[0] < span[1]:
+                yield Limit(trial.measure, ratio * trial.baseline, *span, f"Weaning limit, {ratio:g} × baseline")
+
+
+def _timeline(tally: Tally, trials: Sequence[tuple[Trial, float]], duration_s: float) -> list[Row]:
+    spans: defaultdict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+    for spell in sorted(tally.spells, key=lambda spell: -PRIORITIES.index(spell.alarm.priority)):
+        alarm = spell.alarm
+        spans[words.title(alarm.name), alarm.priority].append((alarm.t, duration_s if spell.end is None else spell.end))
+    for episode in tally.periodic_breathing:
+        spans["Periodic breathing", "low"].append(episode)
+    for trial, stop_s in trials:
+        spans["Weaning trial", "note"].append((trial.t, stop_s))
+    for note in tally.notes:
+        if isinstance(note, Mark) or (isinstance(note, Change) and note.reason != "start"):
+            spans["Mark" if isinstance(note, Mark) else "Settings changed", "note"].append((note.t, note.t))
+    return [Row(label, colour, found) for (label, colour), found in spans.items()]
+
+
+def _without_nulls(table: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML has no null. A key that is left out has that default."""
+    return {k: _without_nulls(v) if isinstance(v, Mapping) else v for k, v in table.items() if v is not None}
