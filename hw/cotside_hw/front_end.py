@@ -22,7 +22,7 @@ from cotside_hw.sampler import Sampler
 from cotside_hw.selftest import SelfTest, check_leads, lead_states
 from cotside_hw.settings import Settings
 
-_AUDIT_NS: Final = 250e6
+_AUDIT_NS: Final = 100e6
 _RETRY_S: Final = 0.5
 _RETEST_S: Final = (10.0, 600.0)
 """A chip that samples but failed its test is tested again, ever more seldom, since each test leaves a gap."""

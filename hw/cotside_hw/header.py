@@ -1,6 +1,8 @@
 """The Raspberry Pi's 40-pin header: which GPIO chip it is, and which of its pins are free to use."""
 
+import errno
 from pathlib import Path
+from typing import Any
 
 from cotside_hw.errors import HardwareError
 
@@ -42,3 +44,21 @@ def find_gpiochip() -> Path:
     raise HardwareError(
         f"No GPIO chip of a Raspberry Pi is in {DEVICES}. Without one, use the source `emulated`, whose pins are mocks."
     )
+
+
+def watch_pin(pin: int, purpose: str, *, active_high: bool, both_edges: bool = False) -> Any:
+    """A `gpiod.LineRequest` on which the kernel stamps each edge to the active level, or every edge.
+
+    The pin is pulled to idle, so that a loose wire falls silent instead of picking up edges.
+    """
+    chip = find_gpiochip()
+    import gpiod
+    from gpiod.line import Bias, Direction, Edge
+
+    edge, bias = (Edge.RISING, Bias.PULL_DOWN) if active_high else (Edge.FALLING, Bias.PULL_UP)
+    settings = gpiod.LineSettings(direction=Direction.INPUT, edge_detection=Edge.BOTH if both_edges else edge, bias=bias)
+    try:
+        return gpiod.request_lines(str(chip), config={pin: settings}, consumer=f"cotside {purpose}")
+    except OSError as error:
+        cure = " If the box is running, stop it first: sudo systemctl stop cotside" * (error.errno == errno.EBUSY)
+        raise HardwareError(f"Cannot claim GPIO {pin} for {purpose}: {error.strerror}.{cure}") from None

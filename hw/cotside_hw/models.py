@@ -174,5 +174,5 @@ def identify(chip_id: int) -> Model:
         raise ChipError("stuck_bus", "the ID reads 0xFF. Check DOUT, and the power on both sides of the isolator")
     raise ChipError(
         "wrong_chip",
-        f"the ID reads 0x{chip_id:02X}, which is no ADS1294, 6, 8 or 9. If it is one, shorten the wires or lower spi_hz",
+        f"the ID reads 0x{chip_id:02X}, which is no ADS1294, 6, 8 or 9. If it is, shorten the wires or lower spi_hz",
     )

@@ -29,7 +29,7 @@ class OutputPin:
         except Exception as error:  # lgpio's own error class derives from nothing narrower.
             self._factory.close()
             raise HardwareError(
-                f"Cannot claim GPIO {pin}: {error}. Stop whatever holds it (see `gpioinfo`), or choose another pin."
+                f"Cannot claim GPIO {pin}: {error}. If the box is running, stop it; else see `gpioinfo`."
             ) from None
         self._mock = None if real else self._device.pin
         self._edges_before = self._mock.rising_edges if self._mock else 0
