@@ -21,6 +21,9 @@ from cotside_plugins.analyzers.watcher import Watcher
 
 DISCONNECTED: Final = api.LEAD_OFF | api.FLAT
 VIEWED_SHARE: Final = 0.5
+RECHECK_PER_HIDDEN: Final = 3
+"""A blip of doubt hides little, so it holds the alarm back for no more than this many times its length."""
+
 RECOVERY_S: Final = 3.0
 """How long the stages may need, once a lead is back, before they find breaths again."""
 
@@ -37,6 +40,7 @@ class ApneaParams(Params):
     recheck_s: float = param(
         2.0, "After a disturbance, how long to look for a breath", unit="s", ge=0, le=15, adult=6.0
     )
+    resume_s: float = param(5.0, "An apnea ends with two breaths within", unit="s", ge=1, le=20, adult=15.0)
     rule: Literal["breaths", "envelope"] = param("breaths", "What counts as breathing: breaths, or a raised envelope")
     level_share: float = param(0.3, "For `envelope`: the level, as a share of P2P above the tonic level", ge=0, le=1)
 
@@ -61,6 +65,7 @@ class Apnea(Watcher[ApneaParams]):
         self._hidden_s = 0.0
         """The part for which it ran, but a breath could have gone unseen."""
         self._disturbed_t = self._connected_t = self._disconnected_t = -math.inf
+        self._last_onset = -math.inf
         self._cause = 0
 
     def process(self, block: Block) -> Sequence[Event]:
@@ -76,7 +81,7 @@ class Apnea(Watcher[ApneaParams]):
             if event.valid:
                 self._learn_level(event)
             if event.certain and not self._goes_by_envelope:
-                self._breathed(event.t, event.end)
+                self._count(event)
 
     def tick(self, doubt: int) -> None:
         p, t = self.params, self.t
@@ -94,7 +99,8 @@ class Apnea(Watcher[ApneaParams]):
             return
         # A breath that began just inside the limit has yet to be reported.
         wait_s = 0.0 if self._goes_by_envelope else self._lag.seconds
-        in_view = quiet_s - self._hidden_s >= VIEWED_SHARE * limit_s and t - self._disturbed_t > p.recheck_s + wait_s
+        recheck_s = min(p.recheck_s + wait_s, RECHECK_PER_HIDDEN * self._hidden_s)
+        in_view = quiet_s - self._hidden_s >= VIEWED_SHARE * limit_s and t - self._disturbed_t > recheck_s
         if quiet_s >= limit_s + wait_s and in_view:
             because = " with bradycardia" if limit_s < p.apnea_s else ""
             self._episodes.begin(self._quiet_from, f"No breath for {limit_s:g} s{because}")
@@ -105,6 +111,12 @@ class Apnea(Watcher[ApneaParams]):
     @property
     def _goes_by_envelope(self) -> bool:
         return self.params.rule == "envelope" and self._level_uv is not None
+
+    def _count(self, breath: Breath) -> None:
+        """One breath restarts the clock, but it takes two to end an apnea: a lone gasp is no recovery."""
+        first, self._last_onset = self._last_onset, breath.t
+        if not self._episodes.ongoing or breath.t - first <= self.params.resume_s:
+            self._breathed(first, breath.end)
 
     def _breathed(self, onset: float, end: float) -> None:
         self._quiet_from, self._stopped_s, self._hidden_s = end, 0.0, 0.0

@@ -9,7 +9,6 @@ Departures from the paper:
   deep ones. They are parameters here, with wide defaults.
 """
 
-import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Final, NamedTuple
@@ -32,13 +31,10 @@ from cotside.api import (
 )
 from cotside.api.kernels import kernel
 from cotside_plugins.analyzers.spectrum import Spectrum, Summary
+from cotside_plugins.analyzers.strays import Strays
 
 MEMORY_S: Final = 40.0
 """A breath that is reported later than this after its onset cannot be measured."""
-
-USUAL_SIZE_BREATHS: Final = 20
-FIRST_RUN_GAPS: Final = 3
-"""With no usual size to go by, two breaths within this many times `run_gap_s` vouch for the second."""
 
 
 class BreathsParams(Params):
@@ -83,9 +79,7 @@ class Breaths(Analyzer[BreathsParams]):
         self._spectrum = Spectrum(context, self._memory)
         self._first: int | None = None
         self._waiting: deque[tuple[int, Inspiration]] = deque()
-        self._usual_uv: float | None = None
-        self._last_onset = -math.inf
-        self._last_gap_s = math.inf
+        self._strays = Strays(context.profile)
         _outline(np.zeros(3), np.zeros(3, np.uint8), 1, 2)  # Compile now, and not at the first breath.
 
     def process(self, block: Block) -> Sequence[Breath]:
@@ -123,10 +117,10 @@ class Breaths(Analyzer[BreathsParams]):
         spectrum = Summary() if outline.doubt else self._spectrum.of_breath(onset, end)
         tonic_uv = (outline.before_uv + outline.after_uv) / 2
         p2p_uv = outline.peak_uv - tonic_uv
-        certain = not outline.doubt and self._is_breathing(found.t, p2p_uv)
-        reason = self._flaw(found, outline, p2p_uv) if certain else doubt_in_words(outline.doubt) or "unconfirmed"
-        if certain and (self._usual_uv is None or not reason):
-            self._learn_size(p2p_uv)
+        objection = doubt_in_words(outline.doubt) or self._objection(found, p2p_uv, spectrum)
+        reason = objection or self._flaw(found, outline, p2p_uv)
+        if not objection:
+            self._strays.learn(found.end - found.t, p2p_uv)
         return Breath(
             t=found.t,
             at=at,
@@ -141,23 +135,20 @@ class Breaths(Analyzer[BreathsParams]):
             median_frequency_hz=spectrum.median_hz,
             mean_frequency_hz=spectrum.mean_hz,
             fatigue_ratio=spectrum.fatigue_ratio,
-            certain=certain,
+            certain=not objection,
             reason=reason,
         )
 
-    def _is_breathing(self, onset: float, p2p_uv: float) -> bool:
-        """Whether a breath is of the usual size or part of a run. A stray detection must not end an apnea."""
-        gap_s, gap_before_s = onset - self._last_onset, self._last_gap_s
-        self._last_onset, self._last_gap_s = onset, gap_s
-        if self._usual_uv is None:
-            return gap_s <= FIRST_RUN_GAPS * self.params.run_gap_s
-        return p2p_uv >= self.params.faint_share * self._usual_uv or max(gap_s, gap_before_s) <= self.params.run_gap_s
-
-    def _learn_size(self, p2p_uv: float) -> None:
-        usual_uv = self._usual_uv or p2p_uv
-        self._usual_uv = usual_uv + (min(p2p_uv, 2 * usual_uv) - usual_uv) / USUAL_SIZE_BREATHS
+    def _objection(self, found: Inspiration, p2p_uv: float, spectrum: Summary) -> str:
+        """Why this may be no breath at all."""
+        if self._strays.is_heartbeat(found.end - found.t, spectrum.median_hz):
+            return "like a heartbeat"
+        if not self._strays.is_confirmed(found.t, p2p_uv, self.params.faint_share, self.params.run_gap_s):
+            return "unconfirmed"
+        return ""
 
     def _flaw(self, found: Inspiration, outline: Outline, p2p_uv: float) -> str:
+        """Why a breath is not fit for the trends."""
         if not found.valid:
             return "rejected by the detector"
         if found.end - found.t > self.params.longest_s:

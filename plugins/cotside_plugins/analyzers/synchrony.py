@@ -21,6 +21,9 @@ RISE_S: Final = 0.5
 
 LONGEST_EFFORT_S: Final = 4.0
 RECOVERY_S: Final = 1.0
+RELEARNING_S: Final = 10.0
+"""After doubt, a cycle with no effort is held against the ventilator only once an effort was seen, or after this."""
+
 DOUBTS_KEPT: Final = 60
 
 
@@ -50,6 +53,7 @@ class Synchrony(Watcher[SynchronyParams]):
         self._efforts: deque[Breath] = deque()
         self._doubted: deque[float] = deque(maxlen=DOUBTS_KEPT)
         self._pairings: list[Pairing] = []
+        self._last_effort_t = -math.inf
         self._seconds = 0
 
     def retune(self, params: SynchronyParams) -> None:
@@ -98,6 +102,7 @@ class Synchrony(Watcher[SynchronyParams]):
 
     def _pair(self, effort: Breath) -> None:
         self._pair_with_nothing(effort.t - self.params.early_s)
+        self._last_effort_t = effort.t
         closes = effort.end + self.params.late_s
         cycles = self._take_cycles(min(closes, self._efforts[0].t if self._efforts else math.inf))
         if not effort.certain or self._in_doubt(effort.t):
@@ -109,7 +114,8 @@ class Synchrony(Watcher[SynchronyParams]):
 
     def _pair_with_nothing(self, before: float) -> None:
         for onset in self._take_cycles(before):
-            if not self._in_doubt(onset):
+            relearning = any(max(self._last_effort_t, onset - RELEARNING_S) < end <= onset for end in self._doubted)
+            if not (relearning or self._in_doubt(onset)):
                 self._report(onset, "auto")
 
     def _take_cycles(self, before: float) -> list[float]:

@@ -19,7 +19,9 @@ class TrendsParams(Params):
     cycle_s: float = param(
         3.0, "Breathing counts as going on for so long after a breath", unit="s", ge=1, le=30, adult=10.0
     )
-    fatigue_breaths: int = param(100, "The first so many breaths are the fatigue ratio's baseline", ge=10, le=5000)
+    fatigue_breaths: int = param(
+        200, "The fatigue ratio's fall is from the first to the last so many breaths", ge=10, le=2000
+    )
 
 
 class Trends(Watcher[TrendsParams]):
@@ -37,6 +39,7 @@ class Trends(Watcher[TrendsParams]):
         self._episodes: deque[Episode] = deque()
         self._episodes_before = 0
         self._first_ratios: list[float] = []
+        self._later_ratios: list[float] = []
         if self._coupling:
             self.reads += (Beat,)
 
@@ -73,7 +76,6 @@ class Trends(Watcher[TrendsParams]):
         self._episodes_before = len(self._episodes)
         in_hour = [episode.name for episode in self._episodes]
         ratios = _known(valid, "fatigue_ratio")
-        ratio = geometric_mean(ratios) if ratios else None
         means = {name: fmean(values) if (values := _known(valid, name)) else None for name in MEANS}
         return Trend(
             t=self.t,
@@ -83,19 +85,22 @@ class Trends(Watcher[TrendsParams]):
             breaths=len(self._breaths),
             apneas=new.count("apnea"),
             bradycardias=new.count("bradycardia"),
-            fatigue_ratio=ratio,
-            fatigue_fall=self._fatigue_fall(ratio, ratios),
+            fatigue_ratio=geometric_mean(ratios) if ratios else None,
+            fatigue_fall=self._fatigue_fall(ratios),
             coupling=self._coupling.take() if self._coupling else None,
             episodes_per_hour={name: in_hour.count(name) for name in get_args(EpisodeName)},
             **means,
         )
 
-    def _fatigue_fall(self, ratio: float | None, ratios: list[float]) -> float | None:
-        wanted = self.params.fatigue_breaths - len(self._first_ratios)
-        if wanted > 0:
-            self._first_ratios += ratios[:wanted]
+    def _fatigue_fall(self, ratios: list[float]) -> float | None:
+        """Over more breaths than a period has, since one period's ratio wanders by a tenth and a fifth is significant."""
+        breaths = self.params.fatigue_breaths
+        wanted = max(0, breaths - len(self._first_ratios))
+        self._first_ratios += ratios[:wanted]
+        self._later_ratios = (self._later_ratios + ratios[wanted:])[-breaths:]
+        if not ratios or len(self._later_ratios) < breaths / 2:
             return None
-        return None if ratio is None else 1 - ratio / geometric_mean(self._first_ratios)
+        return 1 - geometric_mean(self._later_ratios) / geometric_mean(self._first_ratios)
 
 
 def _known(breaths: list[Breath], field: str) -> list[float]:

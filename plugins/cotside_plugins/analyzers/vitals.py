@@ -37,7 +37,7 @@ class VitalsParams(Params):
         40.0, "Slower spikes are not taken for a newly found heart", unit="/min", ge=20, le=300, adult=30.0, rodent=80.0
     )
     silent_s: float = param(
-        12.0, "So long with neither heart nor breathing is no signal", unit="s", ge=5, le=25, adult=18.0
+        16.0, "So long with neither heart nor breathing is no signal", unit="s", ge=5, le=25, adult=18.0
     )
     weak_ratio: float = param(2.0, "The signal is weak when P2P is under this many times the tonic level", ge=0, le=10)
 
@@ -53,7 +53,7 @@ class Vitals(Watcher[VitalsParams]):
         self._breathing = BreathRate()
         self._had_heart = False
         self._last_breath_t = -math.inf
-        self._silent_s = 0
+        self._silent_s = 0.0
         self._flat_s = 0
         self._p2p_uv = self._tonic_uv = 0.0
         self._weak = False
@@ -69,6 +69,8 @@ class Vitals(Watcher[VitalsParams]):
         self._breathing.add(event, self.t)
         if event.certain:
             self._last_breath_t = self.t
+            # One breath is no proof of a patient, but buys time for the next.
+            self._silent_s = max(0.0, self._silent_s - self.params.breath_window_s / 4)
             self._p2p_uv += ((event.p2p_uv or 0.0) - self._p2p_uv) / STRENGTH_BREATHS
             self._tonic_uv += ((event.tonic_uv or 0.0) - self._tonic_uv) / STRENGTH_BREATHS
             self._weak = self._p2p_uv < self.params.weak_ratio * self._tonic_uv * (STRONG_AGAIN if self._weak else 1)
@@ -102,7 +104,7 @@ class Vitals(Watcher[VitalsParams]):
         self._flat_s = self._flat_s + 1 if doubt & api.FLAT and not doubt & api.LEAD_OFF else 0
         breathing = self._breathing.found and self.t - self._last_breath_t <= 1
         if beating or breathing or doubt & api.LEAD_OFF:
-            self._silent_s = 0
+            self._silent_s = 0.0
             self.clear_condition("no_signal")
             return
         # Movement and mains can hide a patient who is known to be there. That is for `cannot_tell`.
