@@ -31,6 +31,8 @@ def read_file(path: Path, progress: Progress | None) -> Contents:
         from cotside.recordings.numpy_files import read_npy, read_npz
 
         return read_npz(path) if head.startswith(b"PK") else read_npy(path)
+    if path.suffix == ".HEA":
+        raise CotsideError(f"WFDB finds a header by its name, which must end in .hea. Rename {path}.")
     if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
         from cotside.recordings.physionet import Wfdb
 

@@ -16,7 +16,7 @@ _TIME_UNITS = {name: seconds for seconds, names in _SECONDS.items() for name in 
 _TIME_WORDS = {"t", "time", "times", "timestamp", "timestamps", "elapsed", "zeit", "temps", "tijd", "tiempo", "tempo"}
 _COUNTER = re.compile(r"(?:sample|row|frame)?[ _]?(?:s|index|idx|number|counter|no\.?|nr\.?|n|#)?|unnamed: 0")
 _BRACKETED = re.compile(r"(.*?)(?: in)? ?(?:\(([^()]*)\)|\[([^\[\]]*)\])")
-_SUFFIXED = re.compile(r"(.*?)(?:[ _]in)?[ _/,.:-]+([^ _/,.:-]+)")
+_SUFFIXED = re.compile(r"(.*?)(?:[ _]in)?[ _/,.:-]+((?:(?i:[mu\u00b5\u03bc]|milli|micro) )?[^ _/,.:-]+)")
 _LONGEST_HEADING = 200
 
 

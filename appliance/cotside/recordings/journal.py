@@ -15,13 +15,16 @@ class Journal:
         self._size = 0
 
     def append(self, lines: list[str]) -> None:
-        """Put the lines on the disk. After an error, the next call writes over whatever part of them got there."""
+        """Put the lines on the disk. After an error, none of them is there."""
         data = "".join(f"{line}\n" for line in (lines if self._size else [self._heading, *lines])).encode()
         if not data:
             return
         fd = os.open(self.path, os.O_WRONLY | os.O_CREAT, self._mode)
         try:
             write_at(fd, data, self._size, durable=True)
+        except OSError:
+            os.ftruncate(fd, self._size)
+            raise
         finally:
             os.close(fd)
         if not self._size:

@@ -18,7 +18,7 @@ def prune(root: Path, current: Path | None, *, expired: Callable[[Path], bool], 
     """
     runs = [folder for folder in root.iterdir() if _RUN_NAME.fullmatch(folder.name) and not folder.is_symlink()]
     runs.sort(key=lambda folder: (folder == current, folder.name))
-    files = {run: sorted(run.glob(f"{run.name}-[0-9][0-9][0-9][0-9].bdf")) for run in runs}
+    files = {run: _files_of(run) for run in runs}
     sizes = {bdf: sum(path.stat().st_size for path in _with_events(bdf)) for run in runs for bdf in files[run]}
     total = sum(sizes.values())
     for run in runs:
@@ -32,6 +32,11 @@ def prune(root: Path, current: Path | None, *, expired: Callable[[Path], bool], 
             # It stays if the user has put something of their own in it.
             with contextlib.suppress(OSError):
                 run.rmdir()
+
+
+def _files_of(run: Path) -> list[Path]:
+    own = [path for path in run.glob("*.bdf") if re.fullmatch(rf"{run.name}-\d{{4,}}", path.stem)]
+    return sorted(own, key=lambda path: (len(path.name), path.name))
 
 
 def _with_events(bdf: Path) -> list[Path]:

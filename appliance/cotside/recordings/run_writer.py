@@ -29,17 +29,17 @@ class RunWriter:
 
     `write` raises OSError when the disk fails. `position` then falls back to the end of what is safely stored, and
     the next `write` begins a new file from there, or from wherever `skip` has moved it. Events wait meanwhile.
+    A `write` after `close` begins a new file too.
     """
 
-    def __init__(
-        self, root: Path, stream: Stream, utc: Callable[[float], datetime], *, simulated: bool, file_s: float = 3600.0
-    ) -> None:
+    def __init__(self, root: Path, stream: Stream, utc: Callable[[float], datetime], *, simulated: bool) -> None:
         self.folder: Path | None = None
         self.position = 0
         """The index of the next sample that `write` expects."""
         self.files = 0
+        self.file_s = 3600.0
         self._root, self._stream, self._utc, self._simulated = root, stream, utc, simulated
-        self._file_rows = round(stream.rate_hz) * max(1, round(file_s))
+        self._skipped = 0
         self._bdf: BdfWriter | None = None
         self._first = 0
         self._gap_from: int | None = None
@@ -58,13 +58,16 @@ class RunWriter:
     @property
     def stored(self) -> int:
         """The index after the last sample that would survive a power cut."""
-        return self._first + self._bdf.stored if self._bdf else self.position
+        return self._first + bdf.stored if (bdf := self._bdf) else self.position
 
     def note(self, event: Event) -> None:
         """Keep an event. It is stored by a later `write`."""
-        self._event_lines.append(json.dumps(event.to_json()))
         if event.type in history.KINDS:
-            self._history_lines.append(history.history_line(event))
+            # An output that is opened again is told the changes so far again.
+            if (line := history.history_line(event)) in self._history_lines:
+                return
+            self._history_lines.append(line)
+        self._event_lines.append(json.dumps(event.to_json()))
         if text := _annotation(event):
             self._notes.append((event.t, text, 0.0))
 
@@ -73,12 +76,14 @@ class RunWriter:
         if self._bdf:
             raise ValueError("samples can only be skipped between files")
         self.position += rows
+        self._skipped += rows
 
     def write(self, samples: Samples) -> None:
+        file_rows = round(self._stream.rate_hz) * max(1, round(self.file_s))
         try:
             while len(samples):
                 bdf = self._bdf or self._begin_file()
-                room = self._file_rows - self.position % self._file_rows
+                room = file_rows - self.position % file_rows
                 self._extend_file(bdf, samples[:room])
                 if len(samples) >= room:
                     self._end_file(bdf)
@@ -107,6 +112,8 @@ class RunWriter:
         self._bdf = BdfWriter(
             path, self._stream, start=start, simulated=self._simulated, first=self._first, durable=True, mode=FILE_MODE
         )
+        if self._skipped:
+            self._bdf.annotate(0.0, f"Not recorded: the {self._skipped / self._stream.rate_hz:g} s before this file")
         return self._bdf
 
     def _make_folder(self) -> Path:
@@ -152,13 +159,14 @@ class RunWriter:
         self._end_gap(self.position)
         self._annotate(bdf)
         bdf.close()
-        self._bdf = None
+        self._bdf, self._skipped = None, 0
         self.files += 1
 
     def _abandon_file(self) -> None:
         if bdf := self._bdf:
             self.position, self._bdf = self.stored, None
-            self.files += bool(bdf.stored)
+            if bdf.stored:
+                self.files, self._skipped = self.files + 1, 0
             with contextlib.suppress(OSError):
                 bdf.abandon()
 

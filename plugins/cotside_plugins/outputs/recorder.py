@@ -5,6 +5,7 @@ so. The sample ring is the buffer. After a fault the recorder goes back to the l
 only what the ring has overwritten by then is lost, and that reads as a gap.
 """
 
+import logging
 import math
 import shutil
 import threading
@@ -16,7 +17,9 @@ from typing import Any
 from cotside.api import LOST, Box, Device, Event, Health, Output, Params, RingReader, param
 from cotside.recordings import RunWriter, prune
 
-_SLOW_S = 1.5
+_OVERDUE_S = 1.8
+_SLOW_WRITE_S = 0.5
+"""The disk is too slow once it has taken this long over a write, and a sample is overdue that it has not stored."""
 _RETRY_S = 1.0
 _FAULT_HOLD_S = 3.0
 """A fault stands this long after its last sign, so that a disk that fails on and off gives one alarm."""
@@ -28,6 +31,11 @@ _MOST_WAITING_EVENTS = 100_000
 _DAY_S = 86_400
 _SAMPLE_BYTES = 3
 
+log = logging.getLogger(__name__)
+
+_latest: dict[Path, "Recorder"] = {}
+"""By folder. The box builds an output anew when its settings change, and the run must stay one recording."""
+
 
 class RecorderParams(Params):
     file_s: float = param(3600.0, "Length of each file", unit="s", ge=1, le=_DAY_S)
@@ -38,13 +46,17 @@ class RecorderParams(Params):
 class Recorder(Output[RecorderParams]):
     """Records the raw channels as hourly BDF+ files that survive a crash, with the events beside them."""
 
+    _box: Box
+    _run: RunWriter
+
     def __init__(self, params: RecorderParams, device: Device) -> None:
         super().__init__(params, device)
         self._root = device.state_dir / "recordings"
         self._events: deque[Event] = deque(maxlen=_MOST_WAITING_EVENTS)
         self._wake = threading.Event()
         self._closing = False
-        self._thread: threading.Thread | None = None
+        self._thread = threading.Thread(target=self._work, name="recorder-disk", daemon=True)
+        self._predecessor: threading.Thread | None = None
         self._ring: RingReader | None = None
         self._busy_since_s: float | None = None
         self._fault = ""
@@ -52,8 +64,12 @@ class Recorder(Output[RecorderParams]):
         self._info: dict[str, Any] = {"path": str(self._root)}
 
     def open(self, box: Box) -> None:
-        run = RunWriter(self._root, box.stream, box.utc, simulated=box.simulated, file_s=self.params.file_s)
-        self._thread = threading.Thread(target=self._work, args=(box, run), name="recorder-disk", daemon=True)
+        self._box = box
+        if (earlier := _latest.get(self._root)) and earlier._box is box:
+            self._run, self._events, self._predecessor = earlier._run, earlier._events, earlier._thread
+        else:
+            self._run = RunWriter(self._root, box.stream, box.utc, simulated=box.simulated)
+        _latest[self._root] = self
         self._thread.start()
 
     def publish(self, event: Event) -> None:
@@ -63,8 +79,9 @@ class Recorder(Output[RecorderParams]):
         self._wake.set()
 
     def health(self) -> Health:
-        now_s, busy_since_s = time.monotonic(), self._busy_since_s
-        if busy_since_s is not None and now_s - busy_since_s > _SLOW_S:
+        since_s = self._busy_since_s
+        stuck = since_s is not None and time.monotonic() - since_s > _SLOW_WRITE_S
+        if stuck and self._box.age_s(self._stored_s) > _OVERDUE_S:
             self._report(f"The disk under {self._root} is too slow, and the recording is falling behind")
         faulty = time.monotonic() - self._fault_s < _FAULT_HOLD_S
         return Health({"recorder_fault": self._fault} if faulty else {}, self._info)
@@ -72,33 +89,43 @@ class Recorder(Output[RecorderParams]):
     def close(self) -> None:
         self._closing = True
         self._wake.set()
-        if self._thread:
+        if self._thread.is_alive():
             self._thread.join(_CLOSE_WAIT_S)
 
-    def _work(self, box: Box, run: RunWriter) -> None:
-        retry_s = -math.inf
-        while True:
+    @property
+    def _stored_s(self) -> float:
+        return self._run.stored / self._box.stream.rate_hz
+
+    def _work(self) -> None:
+        if self._predecessor:
+            # It may still be waiting for the disk.
+            self._busy_since_s = time.monotonic()
+            self._predecessor.join()
+        self._run.file_s = self.params.file_s
+        closing, retry_s = False, -math.inf
+        while not closing:
+            self._busy_since_s = None
             self._wake.wait()
             self._wake.clear()
-            closing = self._closing
-            if closing or time.monotonic() >= retry_s:
-                try:
-                    self._record(box, run, closing=closing)
-                except OSError as error:
-                    self._report(f"Cannot record to {self._root}: {error.strerror or error}")
-                    self._ring, retry_s = None, time.monotonic() + _RETRY_S
-                self._busy_since_s = None
-            if closing:
-                return
+            if not (closing := self._closing) and time.monotonic() < retry_s:
+                continue
+            self._busy_since_s = time.monotonic()
+            try:
+                self._record(closing=closing)
+            except Exception as error:  # Whatever it is, this thread must live to say so and to try again.
+                if not isinstance(error, OSError):
+                    log.exception("The recorder failed")
+                self._report(f"Cannot record to {self._root}: {getattr(error, 'strerror', None) or error}")
+                self._ring, retry_s = None, time.monotonic() + _RETRY_S
 
-    def _record(self, box: Box, run: RunWriter, *, closing: bool) -> None:
-        self._busy_since_s = time.monotonic()
+    def _record(self, *, closing: bool) -> None:
+        run = self._run
         while self._events:
             run.note(self._events.popleft())
         # Before the writing, since deleting may be what makes room for it.
-        self._prune(box, run)
-        self._ring = ring = self._ring or box.ring(run.position)
-        most = box.stream.samples(_READ_S)
+        self._prune()
+        self._ring = ring = self._ring or self._box.ring(run.position)
+        most = self._box.stream.samples(_READ_S)
         while True:
             samples = ring.read(most)
             if run.file is None and len(samples) == most and (samples.flags & LOST).all():
@@ -110,23 +137,25 @@ class Recorder(Output[RecorderParams]):
         if closing:
             run.close()
         if run.folder:
-            self._take_stock(box, run, run.folder)
+            self._take_stock(run.folder)
 
-    def _take_stock(self, box: Box, run: RunWriter, folder: Path) -> None:
+    def _take_stock(self, folder: Path) -> None:
+        box, run = self._box, self._run
         free_bytes = shutil.disk_usage(folder).free
         channels = len(box.stream.channels)
         room_s = free_bytes / (box.stream.rate_hz * (channels + math.ceil(channels / 8)) * _SAMPLE_BYTES)
         self._info = {
             "path": str(folder),
             "file": run.file and run.file.name,
-            "recorded_s": round(run.stored / box.stream.rate_hz, 3),
+            "recorded_s": round(self._stored_s, 3),
             "free_bytes": free_bytes,
             "free_hours": round(room_s / 3600, 1),
         }
         if room_s < _LOW_SPACE_S:
             self._report(f"The disk under {self._root} is nearly full: room for under {_LOW_SPACE_S / 60:g} minutes")
 
-    def _prune(self, box: Box, run: RunWriter) -> None:
+    def _prune(self) -> None:
+        run = self._run
         keep_s, keep_bytes = self.params.keep_days * _DAY_S or math.inf, self.params.keep_gb * 1e9 or math.inf
         if min(keep_s, keep_bytes) == math.inf or time.monotonic() - self._pruned_s < _PRUNE_EVERY_S:
             return
@@ -136,7 +165,7 @@ class Recorder(Output[RecorderParams]):
 
         def expired(bdf: Path) -> bool:
             # The wall clock can leap by years when the network first sets it. No file is older than its own run.
-            young = bdf.parent == run.folder and run.position / box.stream.rate_hz <= keep_s
+            young = bdf.parent == run.folder and self._stored_s <= keep_s
             return not young and time.time() - bdf.stat().st_mtime > keep_s
 
         prune(self._root, run.folder, expired=expired, most_bytes=keep_bytes)

@@ -59,6 +59,8 @@ SAVED = {
     "a row of units": table(["Time,EMG", "s,uV"], SECONDS, VALUES),
     "a true minus sign": CLEAN.replace("-", "\u2212"),
     "millivolts": table(["time_s,emg_mv"], SECONDS, VALUES / 1e3),
+    "a unit in two words": table(["Time S,Emg M V"], SECONDS, VALUES / 1e3),
+    "a remark after a row": CLEAN.replace("\n0.700,", ",nappy change\n0.700,"),
     "volts": table(["Time [s],EMG [Volts]"], SECONDS, [f"{v / 1e6:.8E}" for v in VALUES]),
     "time with no unit": table(["time,EMG/uV"], SECONDS, VALUES),
     "time last": table(["EMG in µV,Time (s)"], VALUES, SECONDS),
@@ -98,12 +100,13 @@ def test_reads_as_the_clean_file_does(tmp_path, monkeypatch, content):
         (table(["EMG (uV)"], VALUES), "--rate", {"rate_hz": 1000}),
         (table(["time,EMG (uV)"], ROWS, VALUES), "--rate", {"rate_hz": 1000}),
         (table(["sample,EMG (uV)"], ROWS, VALUES), "--rate", {"rate_hz": 1000}),
+        (table(["time,EMG (uV)"], [f"{t} s" for t in SECONDS], VALUES), "nor clock times.*--rate", {"rate_hz": 1000}),
         ("Sample rate: 2000 Hz\n" + CLEAN, "--rate", {"rate_hz": 1000}),
         (table(["time (s),EMG"], SECONDS, VALUES), "--unit", {"unit": "µV"}),
         (table([], SECONDS, VALUES), "--unit", {"unit": "uv"}),
         (table(["time (s),A (uV),B (uV)"], SECONDS, -VALUES, VALUES), "--emg", {"emg": "b"}),
     ],
-    ids=["no time", "time in what", "a counter", "two rates", "no unit", "no heading", "two channels"],
+    ids=["no time", "time in what", "a counter", "worded times", "two rates", "no unit", "no heading", "two channels"],
 )
 def test_says_which_option_supplies_what_is_missing(tmp_path, content, option, cure):
     with pytest.raises(CotsideError, match=option):
@@ -133,8 +136,28 @@ def test_stray_text_is_a_gap_with_a_warning_but_a_column_of_it_is_refused(tmp_pa
         opened(tmp_path, table(["time (s),EMG (uV)"], SECONDS, [v if v > 0 else f"({-v})" for v in VALUES]))
 
 
-def test_a_truncated_file_gives_its_whole_rows(tmp_path):
-    recording = opened(tmp_path, CLEAN[: CLEAN.index("\n1.200,") + 4])
+def test_a_run_of_blank_lines_in_a_lone_column_is_a_gap(tmp_path, monkeypatch):
+    monkeypatch.setattr(lines, "_BATCH_CHARS", 100)
+    cells = ["" if 700 <= row < 900 else value for row, value in enumerate(VALUES)]
+    recording = opened(tmp_path, table(["EMG (uV)"], cells) + "\n" * 9, rate_hz=1000)
+    assert (lost_rows(recording), recording.samples, recording.warnings) == ([*range(700, 900)], len(ROWS), [])
+
+
+def test_a_spoilt_first_row_is_not_taken_for_the_names(tmp_path):
+    recording = opened(tmp_path, table(["EMG (uV)"], ["about 2.5", *VALUES[1:]]), rate_hz=1000)
+    assert (lost_rows(recording), recording.samples) == ([0], len(ROWS))
+
+
+def test_a_row_with_a_number_too_many_is_lost(tmp_path):
+    recording = opened(tmp_path, CLEAN.replace("\n0.700,", "\n0.700,1,"))
+    assert lost_rows(recording) == [700]
+    assert "Line 702 of a.csv has more numbers" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("characters", [3, 6, 7, 9])
+def test_a_truncated_file_gives_its_whole_rows(tmp_path, characters):
+    whole = table(["time (s),EMG (uV)"], SECONDS, [f"{value:.3f}" for value in VALUES])
+    recording = opened(tmp_path, whole[: whole.index("\n1.200,") + 1 + characters])
     assert np.array_equal(recording.read().values[:, 0], VALUES[:1200])
     assert "truncated" in recording.warnings[0]
 

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from cotside.api import CotsideError, Floats
-from cotside.recordings.headings import names_counter, names_time, time_unit_s
+from cotside.recordings.headings import names_counter, names_time, split_heading, time_unit_s
 from cotside.recordings.text.cells import (
     COMMENT_MARKS,
     Notation,
@@ -82,6 +82,8 @@ class Delimited(Table):
         super().__init__(file, Layout(delimiter, len(kinds), cells, time.index if time else None, clock), preamble)
         self._load(first)
         self.start = self._clock.start
+        if any(kind == "text" and names_time(*heading) for kind, heading in zip(kinds, headings, strict=False)):
+            self.no_rate = "does not state its sample rate, and its times are neither plain numbers nor clock times"
         rate_hz, unit = self._find_rate(time, stated_rate_hz(preamble)), stated_unit(preamble)
         self._finish([(column.label or str(column.index + 1), column.unit or unit) for column in channels], rate_hz)
 
@@ -150,8 +152,14 @@ def _first_data_row(rows: Sequence[list[str]], kinds: Sequence[_Kind]) -> int | 
     for at, i in enumerate(filled):
         below = (rows[j] for j in filled[at + 1 : at + _ROWS_THAT_CONFIRM])
         if is_data(rows[i]) and not any(len(row) > valued[-1] and not is_data(row) and _is_names(row) for row in below):
-            return i
+            return filled[at - 1] if at > 1 and _is_spoilt_sample(rows[filled[at - 1]], rows[filled[at - 2]]) else i
     return None
+
+
+def _is_spoilt_sample(row: Sequence[str], above: Sequence[str]) -> bool:
+    """Whether a row such as `0,about 12` stands under the true names, which a unit gives away."""
+    named = len(above) == len(row) and any(tidy_unit(split_heading(cell)[1]) in MICROVOLTS for cell in above)
+    return named and all(re.fullmatch(r"(?:(?:\D+ )?[+-]?\d+|\D*\d+[.,]\d+)\D*", cell) for cell in row)
 
 
 def _is_names(row: Sequence[str]) -> bool:

@@ -1,7 +1,8 @@
 """The body that all text formats share: rows of numbers, parsed in bulk where they are clean."""
 
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from cotside.api import Floats, Samples
 from cotside.recordings.contents import Contents, Signal, with_gaps
 from cotside.recordings.limits import check_channels
 from cotside.recordings.spool import SpooledRows
-from cotside.recordings.text.cells import COMMENT_MARKS, Notation, is_missing, split, trimmed
+from cotside.recordings.text.cells import COMMENT_MARKS, Notation, is_missing, is_value, split
 from cotside.recordings.text.clock import Clock
 from cotside.recordings.text.lines import TextFile
 from cotside.recordings.timeline import Timeline
@@ -18,6 +19,9 @@ from cotside.recordings.timeline import Timeline
 _LARGEST_TIME = 1e30
 _STRAY_CELLS = 20
 _STRAY_SHARE = 0.1
+_MOST_BLANK_LINES = 3
+"""A spreadsheet saves an empty cell of a lone column as a blank line. A longer run than this is not for the eye."""
+_ROWS_THAT_SHOW_A_HABIT = 30
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +55,8 @@ class Table(Contents):
         self._length = 0
         self._oddities: dict[str, tuple[int, int]] = {}
         self._unread: dict[int, tuple[str, int]] = {}
-        self._blank: int | None = None
+        self._blanks = 0
+        self._recent: list[str] = []
 
     def read(self, columns: Sequence[int], start: int, stop: int) -> Samples:
         def fetch(low: int, high: int) -> Samples:
@@ -96,14 +101,26 @@ class Table(Contents):
         if self._notation.mark is None:
             rows = (split(line, delimiter) for line in lines[:: max(1, len(lines) // 500)])
             self._notation.learn((row[i] for row in rows for i in self._cells if i < len(row)), delimiter)
-        if not self._file.ends_in_line_break and lines and 0 < len(split(lines[-1], delimiter)) <= max(self._cells):
+        if not self._file.ends_in_line_break and lines and self._is_cut_short(lines[-1]):
             self._note("is cut short, so the file seems truncated; the rows before it are read", number)
             lines = lines[:-1]
-        values = self._parse_in_bulk(lines)
+        self._recent = (self._recent + lines[-_ROWS_THAT_SHOW_A_HABIT:])[-_ROWS_THAT_SHOW_A_HABIT:]
+        values = None if self._blanks else self._parse_in_bulk(lines)
         if values is None:
-            each = (self._parse_line(number + i, line) for i, line in enumerate(lines))
-            values = np.array([row for row in each if row is not None]).reshape(-1, len(self._cells))
+            values = np.array(list(self._parse_each(number, lines))).reshape(-1, len(self._cells))
         return values if self._layout.time is None else values[np.abs(values[:, -1]) < _LARGEST_TIME]
+
+    def _is_cut_short(self, line: str) -> bool:
+        """Whether a last line with no line break lacks cells, or digits that all the rows before it have."""
+        last = max(self._cells)
+        cells, *before = (split(each, self._layout.delimiter) for each in (line, *self._recent))
+        if not line.strip() or len(cells) > last + 1:
+            return False
+        above = ["".join(row[last : last + 1]) for row in before]
+        if len(cells) <= last or (not is_value(cells[last]) and all(map(is_value, above))):
+            return True
+        usual = set(map(_decimals, above))
+        return len(before) == _ROWS_THAT_SHOW_A_HABIT and len(usual) == 1 and _decimals(cells[last]) < usual.pop()
 
     def _parse_in_bulk(self, lines: list[str]) -> Floats | None:
         """None unless every line is a full row of plain numbers."""
@@ -130,16 +147,25 @@ class Table(Contents):
             return None
         return values
 
+    def _parse_each(self, first: int, lines: list[str]) -> Iterator[list[float]]:
+        for number, line in enumerate(lines, first):
+            if not line.strip():
+                self._blanks += self._layout.time is None
+            elif line not in self._header and (row := self._parse_line(number, line)):
+                if self._blanks > _MOST_BLANK_LINES and self._layout.width == 1:
+                    yield from [[math.nan]] * self._blanks
+                elif self._blanks and not all(map(math.isnan, row)):
+                    self._note("holds no sample and is passed over; if one is missing there, write NaN", number - 1)
+                self._blanks = 0
+                yield row
+
     def _parse_line(self, number: int, line: str) -> list[float] | None:
         layout = self._layout
-        if not line.strip() or line in self._header:
-            self._blank = self._blank or (number if layout.time is None else None)
-            return None
         cells = split(line, layout.delimiter)
         if line.startswith(COMMENT_MARKS) and not is_missing(cells[0]):
             return None
-        if len(cells) > layout.width and len(trimmed(cells)) > layout.width:
-            self._note("has more cells than the other rows, and counts as lost", number)
+        if any(map(is_value, cells[layout.width :])):
+            self._note("has more numbers than the other rows, and counts as lost", number)
             cells = [cell if i == layout.time else "" for i, cell in enumerate(cells)]
         cells += [""] * (layout.width - len(cells))
         row = [self._notation.number(cells[i]) for i in layout.channels]
@@ -152,11 +178,13 @@ class Table(Contents):
                 self._unread[i] = example, count + 1
             if unread:
                 self._note("has text where a number belongs, which counts as missing", number)
-        elif self._blank:
-            self._note("holds no sample and is passed over; if one is missing there, write NaN", self._blank)
-            self._blank = None
         return row
 
     def _note(self, what: str, number: int) -> None:
         first, count = self._oddities.get(what, (number, 0))
         self._oddities[what] = first, count + 1
+
+
+def _decimals(cell: str) -> int:
+    """How many characters follow the whole part of a number."""
+    return len(re.sub(r"^[+-]?\d*", "", cell))
