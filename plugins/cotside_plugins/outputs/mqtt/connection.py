@@ -39,8 +39,8 @@ class Connection:
         self._client: Client = new_client(params, client_id)
         self._probe_topic = will.topic
         self._probed_s = 0.0
-        self._deadlines: dict[int, tuple[float, float]] = {}
-        """For each unanswered probe: when the broker counts as lagging, and when as stalled."""
+        self._probes: dict[int, tuple[float, float]] = {}
+        """For each unanswered probe: when it was sent, and when the broker counts as stalled."""
         self._unacknowledged: dict[int, Message] = {}
         self._answer: Any = None
         self._client.max_inflight_messages_set(0)
@@ -62,8 +62,12 @@ class Connection:
     @property
     def keeping_up(self) -> bool:
         """Whether a message sent now can be expected to arrive at once."""
-        now_s = time.monotonic()
-        return not self._client.want_write() and all(now_s < lagging_s for lagging_s, _ in self._deadlines.values())
+        return not self._client.want_write() and self.late_s < LAGGING_S
+
+    @property
+    def late_s(self) -> float:
+        """How long the broker has owed an answer."""
+        return max((time.monotonic() - sent_s for sent_s, _ in self._probes.values()), default=0.0)
 
     @property
     def unacknowledged(self) -> list[Message]:
@@ -82,11 +86,11 @@ class Connection:
         """Take in the broker's answers. Raises `ConnectionError` if it has gone or stalled."""
         self._exchange(wait_s)
         now_s = time.monotonic()
-        if any(now_s > stalled_s for _, stalled_s in self._deadlines.values()):
+        if any(now_s > stalled_s for _, stalled_s in self._probes.values()):
             raise ConnectionError("the broker stopped answering")
 
     def keep_probing(self) -> None:
-        if not self._deadlines and time.monotonic() - self._probed_s > PROBE_EVERY_S:
+        if not self._probes and time.monotonic() - self._probed_s > PROBE_EVERY_S:
             self._probe(STALLED_S)
 
     def close(self) -> None:
@@ -124,13 +128,13 @@ class Connection:
         self._unacknowledged.pop(mid, None)
 
     def _on_unsubscribe(self, _client: Client, _userdata: Any, mid: int, *_: Any) -> None:
-        self._deadlines.pop(mid, None)
+        self._probes.pop(mid, None)
 
     def _probe(self, patience_s: float) -> None:
         self._probed_s = time.monotonic()
         _, mid = self._client.unsubscribe(self._probe_topic)
         if mid is not None:
-            self._deadlines[mid] = (self._probed_s + LAGGING_S, self._probed_s + patience_s)
+            self._probes[mid] = (self._probed_s, self._probed_s + patience_s)
 
     def _exchange(self, wait_s: float) -> None:
         while self._readable(wait_s):

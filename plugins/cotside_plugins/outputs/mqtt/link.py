@@ -34,8 +34,7 @@ class Link:
         self._retry_at_s = 0.0
         self._retry_s = FIRST_RETRY_S
         self.backlog = Backlog(BACKLOG)
-        self.changed_s = time.monotonic()
-        """When the link last came up or went down."""
+        self._up_s = self._silent_from_s = time.monotonic()
         self.error = ""
         self.connections = 0
         self.sent = 0
@@ -43,6 +42,11 @@ class Link:
     @property
     def connected(self) -> bool:
         return self._connection is not None
+
+    @property
+    def silent_s(self) -> float:
+        """How long the broker has been away or stalled."""
+        return self._connection.late_s if self._connection else time.monotonic() - self._silent_from_s
 
     def connect(self, wait_s: float = 0.0) -> bool:
         """Work towards a connection. True when a new one has just come up."""
@@ -59,7 +63,7 @@ class Link:
             return False
         log.info("Connected to the broker at %s", self._params.address)
         self.error = ""
-        self.changed_s = time.monotonic()
+        self._up_s = time.monotonic()
         self.connections += 1
         return True
 
@@ -108,9 +112,9 @@ class Link:
                 connection.abort()
                 self.backlog.put_back([message for message in connection.unacknowledged if message.type != "status"])
                 self._connection = None
-                if time.monotonic() - self.changed_s > LONGEST_RETRY_S:
+                if time.monotonic() - self._up_s > LONGEST_RETRY_S:
                     self._retry_s = FIRST_RETRY_S
-                self.changed_s = time.monotonic()
+                self._silent_from_s = time.monotonic() - connection.late_s
                 self._failed(error)
         return self._connection
 

@@ -14,7 +14,7 @@ from cotside_plugins.outputs.mqtt.settings import MqttParams, new_client
 
 FIRST_CONNECTION_S: Final = 0.5
 """How long `open` waits, so that a broker that is there misses nothing."""
-LOST_AFTER_S: Final = 3.0
+LOST_AFTER_S: Final = 1.0
 """A shorter outage raises no alarm."""
 STATUS_EVERY_S: Final = 1.0
 SOURCE_FACTS: Final = ("plugin", "chip", "selftest", "self_test", "cmrr")
@@ -69,8 +69,8 @@ class Mqtt(Output[MqttParams]):
     def health(self) -> Health:
         link = self._link
         faults = {}
-        if self._open and not link.connected and time.monotonic() - link.changed_s > LOST_AFTER_S:
-            faults["broker_lost"] = f"No connection to {self.params.address}: {link.error or 'no answer yet'}"
+        if self._open and link.silent_s > LOST_AFTER_S:
+            faults["broker_lost"] = f"No connection to {self.params.address}: {link.error or 'it does not answer'}"
         info = {
             "broker": self.params.address,
             "topic": self._prefix,

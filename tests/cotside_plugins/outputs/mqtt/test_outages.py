@@ -27,6 +27,14 @@ def test_the_box_starts_with_no_broker_says_so_and_connects_when_one_appears(tmp
             assert not cot.output.health().faults
 
 
+def test_a_stalled_broker_is_named_before_the_connection_is_given_up(broker, cot, monkeypatch):
+    monkeypatch.setattr(output, "LOST_AFTER_S", 0.1)
+    with broker.stalled():
+        cot.until(lambda: "broker_lost" in cot.output.health().faults)
+        assert cot.info["connected"]
+    cot.until(lambda: not cot.output.health().faults)
+
+
 def test_what_was_missed_follows_in_order_and_what_is_live_does_not(tmp_path):
     with Broker() as broker, Publisher(broker.port, tmp_path) as cot:
         cot.connected()
