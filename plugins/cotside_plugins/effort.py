@@ -31,13 +31,14 @@ LEARN_S: Final = 4.0
 FRAME_S: Final = 0.016
 """Scatter is judged between neighbouring frames: long enough to be independent, too short for breathing to show."""
 QUIET_SHARE: Final = 0.12
-QUIET_SPREAD: Final = 1.45
+QUIET_SPREAD: Final = 1.35
 """Stretches up to this many times the resting power count as rest."""
 LOUD_SHARE: Final = 0.85
 ONSET_RISE: Final = 3.0
 """Bands are weighted for the moment when the best of them has risen by this many times its resting power."""
 CHANCE_RISE: Final = 0.3
 LEAST_UV2: Final = 1e-6
+RESIDUE: Final = 0.4
 
 
 class Ticks(NamedTuple):
@@ -81,6 +82,7 @@ def leads(count: int, rate_hz: float, profile: str) -> Records:
         width_hz=np.diff(reach_hz),
         tick_uv2=np.zeros(BANDS),
         tick_weight=0.0,
+        tick_heart=0.0,
         spoiled=False,
         stretch_uv2=np.zeros(BANDS),
         stretch_weight=0.0,
@@ -107,7 +109,7 @@ def measure(
         for column in range(len(leads)):
             lead = leads[column]
             for row in range(first, stop):
-                _take(lead, clean[row, column], weight[row, column], flags[row, column] | (doubt[row] & ~LEARNING))
+                _take(lead, clean[row, column], weight[row, column], (flags[row, column] | doubt[row]) & ~LEARNING)
         if done == len(ticks):
             break
         level = share = say = 0.0
@@ -118,11 +120,12 @@ def measure(
                     level += lead.gain[band] * lead.tick_uv2[band]
                     lead.stretch_uv2[band] += lead.tick_uv2[band]
                 lead.stretch_weight += lead.tick_weight
+                level -= RESIDUE * lead.say * lead.tick_heart
                 share += lead.say * lead.tick_weight
             say += lead.say
             for band in range(BANDS):
                 lead.tick_uv2[band] = 0.0
-            lead.tick_weight, lead.spoiled = 0.0, False
+            lead.tick_weight, lead.tick_heart, lead.spoiled = 0.0, 0.0, False
         ticks[done, 0] = stop - 1
         ticks[done, 1] = level = level / share if share > 0 else 0.0
         ticks[done, 2] = share = share / (say * shared.tick) if share > 0 else 0.0
@@ -146,6 +149,7 @@ def _take(lead: Record, value: float, weight: float, flags: int) -> None:
         inside, above = split(lead.filters, band + 1, above)
         lead.tick_uv2[band] += weight * inside * inside
     lead.tick_weight += weight * weight
+    lead.tick_heart += weight * (1 - weight)
     lead.spoiled |= flags != 0
 
 

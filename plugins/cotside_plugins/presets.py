@@ -5,7 +5,7 @@ from typing import Any
 PRESETS: dict[str, dict[str, Any]] = {
     # The band is that of the paper's amplifier.
     "elenbaas": {
-        "filter": {"plugin": "butterworth", "low_hz": 100.0, "high_hz": 200.0, "order": 2},
+        "filter": {"plugin": "butterworth", "low_hz": 100.0, "high_hz": 200.0, "order": 2, "passes": 1},
         "qrs": {"plugin": "length-transform"},
         "ecg_removal": {"plugin": "gate-average", "highpass_hz": 0.0},
         "envelope": {"plugin": "rms"},
@@ -15,13 +15,13 @@ PRESETS: dict[str, dict[str, Any]] = {
     # coupling: a steeper one rings, and stretches the QRS complex past the time that confirms an inspiration.
     "dow": {
         "device": {"profile": "rodent"},
-        "filter": {"plugin": "butterworth", "low_hz": 20.0, "order": 1},
+        "filter": {"plugin": "butterworth", "low_hz": 20.0, "order": 1, "passes": 1},
         "ecg_removal": {"plugin": "none"},
         "envelope": {"plugin": "arv"},
         "trigger": {"plugin": "threshold-states"},
     },
     "daquino": {
-        "filter": {"plugin": "butterworth", "low_hz": 1.0, "high_hz": 250.0, "order": 2},
+        "filter": {"plugin": "butterworth", "low_hz": 1.0, "high_hz": 250.0, "order": 2, "passes": 1},
         "qrs": {"plugin": "band-threshold"},
         "ecg_removal": {"plugin": "gate-delayed"},
         "envelope": {"plugin": "lowpass", "corner_hz": 1.0, "order": 2},
@@ -33,11 +33,10 @@ PRESETS: dict[str, dict[str, Any]] = {
         "envelope": {"plugin": "lowpass"},
         "breath": {"plugin": "advanced-counting", "smooth_s": 0.0},
     },
-    # The remover has the thesis's 10 Hz high-pass in it, so the filter only takes off the electrodes' offset.
     "chu": {
         "device": {"profile": "adult"},
-        "filter": {"plugin": "butterworth", "low_hz": 1.0, "order": 2},
-        "ecg_removal": {"plugin": "ica-wavelet"},
+        "filter": {"plugin": "butterworth", "low_hz": 10.0},
+        "ecg_removal": {"plugin": "ica-wavelet", "highpass_hz": 0.0},
         "envelope": {"plugin": "rms"},
     },
 }

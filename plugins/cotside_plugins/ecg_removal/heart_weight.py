@@ -21,13 +21,13 @@ RING: Final = 4096
 """Samples of history: enough for the longest look-ahead and span at 32 kHz."""
 
 SHARPNESS_START: Final = 3e-3
-SHARPNESS_LEAST: Final = 1e-5
+SHARPNESS_LEAST: Final = 0.0006
 SHARPNESS_MOST: Final = 1.0
-RESIDUE: Final = 0.4
+RESIDUE: Final = 0.25
 """The heart's leftover under a beat that the learning aims for, as a share of the EMG's power."""
 PACE: Final = 0.15
 FIRST_PACE: Final = 2.0
-KNEE: Final = 40.0
+KNEE: Final = 60.0
 TOLERATED: Final = 2.0
 _NO_BEATS: Final = np.empty((0, 2))
 SURPRISE: Final = 8.0
@@ -47,6 +47,7 @@ class HeartWeightParams(Params):
     heart_hz: float = param(
         60.0, "Centre of the band in which a beat is sensed", unit="Hz", ge=30, le=150, adult=45.0, rodent=90.0
     )
+    hold_s: float = param(0.0025, "Hold", unit="s", ge=0.0005, le=0.05, adult=0.008, rodent=0.002)
     lookahead_s: float = param(0.003, "How far ahead a beat is sensed", unit="s", ge=0, le=0.02, adult=0.004)
 
 
@@ -63,7 +64,7 @@ class HeartWeight(EcgRemover[HeartWeightParams]):
             lookahead=self.lookahead,
             span=min(max(1, round(0.3 * rate_hz / params.heart_hz)), RING // 4),
             step_s=1 / rate_hz,
-            fade=math.exp(-FADE * params.heart_hz / rate_hz),
+            fade=math.exp(-1 / (params.hold_s * rate_hz)),
             least_bend=bend,
             bend_scale=(REFERENCE_HZ / rate_hz) ** 6,
             rest_spread=_settled_spread(bend),
@@ -91,7 +92,7 @@ class HeartWeight(EcgRemover[HeartWeightParams]):
         return cleaned
 
 
-FADE: Final = 5.0
+FADE: Final = 7.0
 
 
 def _settled_spread(bend: float) -> float:

@@ -24,20 +24,25 @@ from cotside_plugins import effort
 
 TICK_S: Final = 0.002
 THRESHOLD: Final = 9.0
-RISE: Final = 2.0
-RISE_SHARE: Final = 0.1
+RISE: Final = 1.3
+RISE_SHARE: Final = 0.2
 CAP: Final = 4.0
 QUICKEST_S: Final = 0.016
 SMOOTH: Final = 0.12
-BASE_UP: Final = 2.0
+BASE_UP: Final = 4.0
 BASE_DOWN: Final = 0.1
 FALLEN: Final = 0.35
 SHORTEST: Final = 0.5
 LONGEST: Final = 3.0
-EARLY: Final = 10.0
+EARLY: Final = 6.0
 EARLY_END: Final = 0.7
-LATE: Final = 10.0
+LATE: Final = 2.0
 SURE: Final = 40.0
+AT_ONCE: Final = 0.25
+MOST_RISE: Final = 10.0
+SLOWER: Final = 0.4
+LATE_FROM: Final = 1.5
+HIDDEN_SAY: Final = 0.3
 
 
 class CusumParams(Params):
@@ -63,15 +68,16 @@ class Cusum(TriggerDetector[CusumParams]):
         self._state = records(
             tick_s=self._meter["tick_s"][0],
             inspiration_s=params.inspiration_s,
-            threshold=THRESHOLD * 2 ** ((5 - params.sensitivity) / 3),
+            threshold=THRESHOLD * max(1, params.inspiration_s / 0.35) ** SLOWER * 2 ** ((5 - params.sensitivity) / 3),
             phase=NOT_READY,
             evidence=0.0,
+            allowance=0.0,
             level=1.0,
             base=1.0,
             peak=1.0,
             proof=0.0,
             clear_s=0.0,
-            since_trigger_s=0.0,
+            since_trigger_s=1e6,
             since_breath_s=1e6,
             period_s=2 * params.inspiration_s,
         )
@@ -144,16 +150,20 @@ def _step(s: Record, level: float, weight: float, freedom: float, typical: float
                     s.period_s += 0.2 * (min(gap_s, 1.5 * s.period_s) - s.period_s)
                 s.since_breath_s = s.since_trigger_s
         fallen = s.level - s.base < FALLEN * (s.peak - s.base) and s.since_trigger_s > SHORTEST * s.inspiration_s
-        if fallen or s.proof < 0 or s.since_trigger_s > LONGEST * s.inspiration_s:
+        if fallen or s.since_trigger_s > LONGEST * s.inspiration_s:
             s.phase, s.evidence, s.base = REST, 0.0, max(s.level, 1.0)
         return
     s.base = max(
         1.0, s.base + (min(s.level, 2 * s.base) - s.base) * weight * pace / (BASE_UP if s.level > s.base else BASE_DOWN)
     )
-    rise = max(RISE, min(RISE_SHARE * typical, 10.0))
-    gain = 0.5 * freedom * weight * (level / s.base * rise / (1 + rise) - math.log(1 + rise))
-    due = s.since_breath_s / s.period_s
-    threshold = s.threshold + EARLY * max(0.0, 1 - due / EARLY_END) * 2 + LATE * min(max(due - 1.6, 0.0), 1.0)
-    s.evidence = max(0.0, s.evidence + min(gain, threshold * s.tick_s / QUICKEST_S))
+    due = s.since_trigger_s / s.period_s
+    base = s.base * (1 + EARLY * max(0.0, 1 - due / EARLY_END))
+    rise = min(max(RISE, RISE_SHARE * typical), MOST_RISE)
+    gain = 0.5 * freedom * weight * (level / base * rise / (1 + rise) - math.log(1 + rise))
+    threshold = s.threshold * (1 + LATE * min(max(s.since_breath_s / s.period_s - LATE_FROM, 0.0), 1.0))
+    s.allowance = min(s.allowance + (1 - AT_ONCE) * threshold * s.tick_s * weight / QUICKEST_S, AT_ONCE * threshold * max(weight, HIDDEN_SAY))
+    gain = min(gain, s.allowance)
+    s.allowance -= gain
+    s.evidence = max(0.0, s.evidence + gain)
     if s.evidence > threshold:
         s.phase, s.since_trigger_s, s.peak, s.proof = INSPIRING, 0.0, s.level, s.threshold
