@@ -1,0 +1,81 @@
+"""Draws curves as rows of text. It is a few array operations, so live traces cost little."""
+
+import math
+import os
+from dataclasses import dataclass
+from typing import Final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cotside.api import Floats
+
+Dots = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Pen:
+    """How the dots within one cell make a character."""
+
+    bits: NDArray[np.int64]
+    characters: NDArray[np.str_]
+
+    @property
+    def across(self) -> int:
+        return int(self.bits.shape[1])
+
+    @property
+    def down(self) -> int:
+        return int(self.bits.shape[0])
+
+    def rows(self, dots: Dots) -> list[str]:
+        cells = dots.reshape(len(dots) // self.down, self.down, -1, self.across)
+        codes = (cells * self.bits[:, None, :]).sum(axis=(1, 3))
+        return ["".join(row) for row in self.characters[codes].tolist()]
+
+
+BRAILLE: Final = Pen(
+    np.array([[1, 8], [2, 16], [4, 32], [64, 128]]), np.array([" ", *map(chr, range(0x2801, 0x2900))])
+)
+BLOCKS: Final = Pen(np.array([[1], [2]]), np.array(list(" ▀▄█")))
+
+
+def finest_pen() -> Pen:
+    """The fonts of the Linux console, which is the box's own screen, have no braille."""
+    return BLOCKS if os.environ.get("TERM") == "linux" else BRAILLE
+
+
+def extremes(columns: NDArray[np.int64], values: Floats, width: int) -> tuple[Floats, Floats]:
+    """The lowest and highest value in each column, or NaN. `columns` must not fall."""
+    low, high = np.full(width, np.nan), np.full(width, np.nan)
+    inside = (columns >= 0) & (columns < width)
+    columns, values = columns[inside], values[inside]
+    if len(columns):
+        starts = np.flatnonzero(np.diff(columns, prepend=-1))
+        low[columns[starts]] = np.fmin.reduceat(values, starts)
+        high[columns[starts]] = np.fmax.reduceat(values, starts)
+    return low, high
+
+
+def curve(low: Floats, high: Floats, bottom: float, top: float, height: int) -> Dots:
+    """Each column filled from `low` to `high` and joined to the one before. NaN leaves a gap."""
+    upper, lower = level(high, bottom, top, height), level(low, bottom, top, height)
+    known = np.isfinite(upper)
+    upper[1:], lower[1:] = np.fmin(upper[1:], lower[:-1] + 1), np.fmax(lower[1:], upper[:-1] - 1)
+    rows = np.arange(height)[:, None]
+    dots: Dots = (rows >= upper) & (rows <= lower) & known
+    return dots
+
+
+def level(values: Floats, bottom: float, top: float, height: int) -> Floats:
+    """The row of each value, counted from the top. What is off the scale stays at its edge."""
+    rows: Floats = np.clip(np.rint((top - values) / (top - bottom) * (height - 1)), 0, height - 1)
+    return rows
+
+
+def round_up(size: float) -> float:
+    """The next round number, for the end of a scale."""
+    if not 1e-6 < size < math.inf:
+        return 1.0
+    decade = 10.0 ** math.floor(math.log10(size))
+    return decade * next(step for step in (1, 1.5, 2, 3, 4, 5, 6, 8, 10, 15) if step * decade >= size)
