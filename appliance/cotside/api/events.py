@@ -131,8 +131,8 @@ class Change(Event):
     type: ClassVar[str] = "change"
 
     reason: Annotated[
-        Literal["start", "swap", "restart"],
-        about("The run began; settings changed while it ran; or the pipeline process was started anew"),
+        Literal["start", "swap", "restart", "settings"],
+        about("The run began; the processing changed; the pipeline process started anew; or other settings changed"),
     ]
     summary: Annotated[str, about("What changed, in words")]
     processing: Annotated[dict[str, Any], about("The profile and every setting of the stages, analyzers and alarms")]

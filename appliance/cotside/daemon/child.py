@@ -14,6 +14,7 @@ from typing import Any
 
 from cotside.api import CotsideError
 from cotside.daemon.messages import Answer, Failure
+from cotside.daemon.ring import Shared
 
 _GRACE_S = 2.0
 _ONE_SECOND = struct.pack("ll", 1, 0)
@@ -28,15 +29,15 @@ class ChildDiedError(CotsideError):
 class Child:
     """Runs a module with the shared memory. What it sends, other than answers and last words, goes to `hear`."""
 
-    def __init__(self, role: str, module: str, fds: tuple[int, int], hear: Callable[[Any], None]) -> None:
+    def __init__(self, role: str, module: str, shared: Shared, hear: Callable[[Any], None]) -> None:
         self._role, self._hear = role, hear
         ours, theirs = socket.socketpair()
         for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):  # A child stopped in mid-message must not stop us.
             ours.setsockopt(socket.SOL_SOCKET, option, _ONE_SECOND)
         with theirs:
-            passed = (theirs.fileno(), *fds)
+            passed = (theirs.fileno(), *shared)
             command = [sys.executable, "-P", "-m", module, *map(str, passed)]
-            self._process = subprocess.Popen(command, pass_fds=passed, stdin=subprocess.DEVNULL)
+            self._process = subprocess.Popen(command, pass_fds=passed, stdin=subprocess.DEVNULL, process_group=0)
         self._connection: Connection[Any, Any] = Connection(ours.detach())
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(self._connection.fileno(), self._receive)
@@ -73,8 +74,8 @@ class Child:
         self._process.kill()
         self._mourn(failure)
 
-    async def stop(self) -> None:
-        """Returns once the process no longer exists."""
+    async def stop(self) -> bool:
+        """Returns once the process no longer exists. True if it ended in good order."""
         self._process.terminate()
         self._mourn(Failure(f"The {self._role} process was stopped"))
         deadline_s = time.monotonic() + _GRACE_S
@@ -83,6 +84,7 @@ class Child:
                 self._process.kill()
             await asyncio.sleep(0.01)
         self._connection.close()
+        return self._process.returncode == 0
 
     def _receive(self) -> None:
         try:

@@ -20,14 +20,16 @@ class Inheritance(NamedTuple):
     service: "Connection[Any, Any]"
     memory_fd: int
     wake_fd: int
-    """An eventfd, by which the hardware process wakes the pipeline."""
+
+
+def end_with_parent(by: signal.Signals) -> None:
+    _libc.prctl(_PR_SET_PDEATHSIG, int(by), 0, 0, 0)
 
 
 def begin_child(on_orphaning: signal.Signals) -> Inheritance:
     """Take over what the service process passed down, and arrange not to outlive it."""
-    _libc.prctl(_PR_SET_PDEATHSIG, int(on_orphaning), 0, 0, 0)
-    for number in (signal.SIGINT, signal.SIGHUP):  # A terminal sends these to all, but they are for the service.
-        signal.signal(number, signal.SIG_IGN)
+    end_with_parent(on_orphaning)
+    signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # It is outside the terminal's process group, and may still log.
     connection_fd, memory_fd, wake_fd = map(int, sys.argv[1:])
     return Inheritance(Connection(connection_fd), memory_fd, wake_fd)
 

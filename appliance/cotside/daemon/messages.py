@@ -70,6 +70,8 @@ class Process:
     """How far the pipeline before this one got, if there was one."""
     standing: set[str]
     summary: str
+    cold: bool = False
+    """Leave out what the ring holds, since it may be what ended the last pipelines."""
 
 
 @dataclass(frozen=True)

@@ -21,10 +21,18 @@ log = logging.getLogger(__name__)
 
 
 class OutputThread:
-    """`build` makes the output, and makes it anew if it raises. Each time, it first hears what `greeting` gives."""
+    """`build` makes the output, and makes it anew if it raises. Each time, it first hears what `greeting` gives.
+
+    One that replaces another takes events at once, and opens `after` that one has let go of its pin, file or broker.
+    """
 
     def __init__(
-        self, name: str, build: Callable[[], Output[Any]], box: Box, greeting: Callable[[], Iterable[Event]]
+        self,
+        name: str,
+        build: Callable[[], Output[Any]],
+        box: Box,
+        greeting: Callable[[], Iterable[Event]],
+        after: "OutputThread | None" = None,
     ) -> None:
         self.name = name
         self.opened: Future[None] = Future()
@@ -38,7 +46,7 @@ class OutputThread:
         self._health = Health()
         self._turned_s = time.monotonic()
         self._error, self._error_s = "", 0.0
-        self._thread = threading.Thread(target=self._run, name=f"output {name}", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=(after,), name=f"output {name}", daemon=True)
         self._thread.start()
 
     def send(self, events: Iterable[Event], waves: Iterable[Wave] = ()) -> None:
@@ -62,11 +70,13 @@ class OutputThread:
         self._stopping.set()
         self._work.set()
 
-    @property
-    def stopped(self) -> bool:
-        return not self._thread.is_alive()
+    def join(self, timeout_s: float) -> None:
+        self._thread.join(timeout_s)
 
-    def _run(self) -> None:
+    def _run(self, after: "OutputThread | None") -> None:
+        if after is not None:
+            after.stop()
+            after.join(_BLOCKED_S)
         while True:
             try:
                 self._serve()

@@ -7,6 +7,7 @@ one writer, and nobody takes a lock: the hardware process must never wait for an
 import ctypes
 import mmap
 import os
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,10 +39,18 @@ class Board(ctypes.Structure):
     )
 
 
-def new_memory() -> int:
-    fd = os.memfd_create("cotside-ring")
-    os.ftruncate(fd, mmap.ALLOCATIONGRANULARITY)
-    return fd
+class Shared(NamedTuple):
+    """The descriptors that each child inherits."""
+
+    memory_fd: int
+    wake_fd: int
+    """An eventfd, by which the hardware process wakes the pipeline."""
+
+    @classmethod
+    def new(cls) -> "Shared":
+        memory_fd = os.memfd_create("cotside-ring")
+        os.ftruncate(memory_fd, mmap.ALLOCATIONGRANULARITY)
+        return cls(memory_fd, os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC))
 
 
 def board_in(fd: int) -> Board:

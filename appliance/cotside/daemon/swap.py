@@ -29,7 +29,7 @@ class SwapInProgress:
         self._outcome: config.Config | CotsideError | None = None
         self._rehearsed: Pipeline | None = None
         self._prepared = False
-        self._warm_at: int | None = None
+        self._warm_s: float | None = None
         self._thread = threading.Thread(target=self._rehearse, args=(stream,), name="rehearsal", daemon=True)
         self._patience = Patience(self._thread, _REHEARSAL_HANGS_S)
         self._thread.start()
@@ -78,6 +78,6 @@ class SwapInProgress:
         while not pipeline.warm(_SLICE_S):
             if time.monotonic() > until_s:
                 return None
-        self._warm_at = self._warm_at or pipeline.position
-        overdue = pipeline.position - self._warm_at > pipeline.stream.samples(_LONGEST_WAIT_S)
+        self._warm_s = self._warm_s or time.monotonic()
+        overdue = time.monotonic() - self._warm_s > _LONGEST_WAIT_S
         return pipeline.take_over(self._order.summary) if pipeline.between_breaths or overdue else None

@@ -139,7 +139,7 @@ class Worker:
 
     def _begin(self, order: Process) -> Change:
         stream = self._ring.stream
-        oldest = max(0, self._board.head - stream.samples(RING_S - 5))
+        oldest = max(0, self._board.head - stream.samples(0 if order.cold else RING_S - 5))
         takeover = max(order.settled or 0, oldest)
         start = max(takeover - stream.samples(WARM_UP_S), oldest)
         self._watched = self._pipeline = Pipeline(self._config, stream, start, takeover, order.standing)

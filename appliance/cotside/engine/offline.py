@@ -55,7 +55,8 @@ class _Rerun:
         self._standing: set[str] = set()
         self._pipelines: list[Pipeline] = []
         self._begin(self.config, 0, 0)
-        self._due = deque(sorted((change for change in changes if change.reason != "start"), key=self._acted_on_at))
+        later = (change for change in changes if change.reason in ("swap", "restart"))
+        self._due = deque(sorted(later, key=self._acted_on_at))
 
     @staticmethod
     def _acted_on_at(change: Change) -> int:

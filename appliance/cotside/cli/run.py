@@ -1,0 +1,26 @@
+"""`cotside run`: the daemon."""
+
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from cotside.cli.options import config_option, set_option
+
+
+@click.command("run")
+@config_option
+@set_option
+def command(config: Path | None, overrides: Sequence[str]) -> None:
+    """Run the box, until it is stopped or its source ends. SIGHUP reloads the configuration."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    logging.getLogger("cotside").setLevel(logging.INFO)
+    from cotside.daemon.config_file import ConfigFile
+    from cotside.daemon.service import Service
+
+    Service(ConfigFile(config, overrides)).run()

@@ -1,0 +1,84 @@
+"""The configuration file of a running box: what was last accepted from it, and how a change is saved in it."""
+
+import copy
+import os
+import stat
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from cotside.api import CotsideError
+from cotside.engine import document
+from cotside.engine.registry import Registry
+
+
+class ConfigFile:
+    """`overrides` come from the command line. They cover the file until the same key is set again."""
+
+    def __init__(self, path: Path | None, overrides: Iterable[str] = ()) -> None:
+        self.path = path.absolute() if path else None
+        self.folder = self.path.parent if self.path else Path.cwd()
+        self._overrides = document.parse_overrides(overrides)
+        self._presets = Registry.installed().presets()
+        self.accepted = self._overridden(self._parsed())
+
+    def reread(self) -> dict[str, Any]:
+        if self.path is None:
+            raise CotsideError("This box was started without --config, so there is no file to read again.")
+        if not (written := self._parsed()):
+            raise CotsideError(f"{self.path} is empty. Was it saved whole?")
+        return self._overridden(written)
+
+    def edited(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The accepted settings with `values` set. Edits in the file that were never reloaded stay out of it."""
+        written = copy.deepcopy(self.accepted)
+        document.edit(written, values, self._presets)
+        return written
+
+    def without_preset(self, written: Mapping[str, Any]) -> dict[str, Any]:
+        return document.with_preset(written, self._presets)
+
+    def save(self, values: Mapping[str, Any]) -> None:
+        """Set `values` in the file, keeping its comments. Whatever happens, it is the old file or the new one."""
+        replaced = tuple(key.removesuffix("plugin") for key in values if key.endswith(".plugin"))
+        self._overrides = {k: v for k, v in self._overrides.items() if k not in values and not k.startswith(replaced)}
+        if self.path is None:
+            raise CotsideError("this box was started without --config")
+        text = document.read_text(self.path)
+        document.parse(text, self.path)
+        toml = tomlkit.parse(text)
+        document.edit(toml, values, self._presets)
+        try:
+            _replace(self.path.resolve(), toml.as_string())
+        except OSError as error:
+            raise CotsideError(f"cannot write {self.path}: {error.strerror}") from error
+
+    def _parsed(self) -> dict[str, Any]:
+        return document.parse(document.read_text(self.path), self.path) if self.path else {}
+
+    def _overridden(self, written: dict[str, Any]) -> dict[str, Any]:
+        document.edit(written, self._overrides, self._presets)
+        return written
+
+
+def _replace(path: Path, text: str) -> None:
+    with tempfile.NamedTemporaryFile(
+        "w", encoding="utf-8", dir=path.parent, prefix=f".{path.name}.", delete=False
+    ) as new:
+        try:
+            new.write(text)
+            new.flush()
+            os.fchmod(new.fileno(), stat.S_IMODE(path.stat().st_mode))
+            os.fsync(new.fileno())
+            Path(new.name).replace(path)
+        except OSError:
+            Path(new.name).unlink()
+            raise
+    folder = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)

@@ -1,0 +1,59 @@
+"""Starts, replaces and stops the outputs that run in the service process."""
+
+import asyncio
+import functools
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from cotside.api import Box, CotsideError, Device, Line, Output, Params
+from cotside.daemon.journal import Journal
+from cotside.daemon.outputs import OutputThread
+from cotside.daemon.switchboard import Switchboard
+from cotside.engine.choice import Choice
+
+_JOURNAL = Choice("outputs", "journal", Journal, Params())
+_OPENS_WITHIN_S = 10.0
+_CLOSES_WITHIN_S = 6.0
+
+
+class OutputKeeper:
+    def __init__(self, device: Device, box: Box, switchboard: Switchboard) -> None:
+        self._device, self._box, self._switchboard = device, box, switchboard
+        self._threads = switchboard.outputs
+        self._choices: dict[str, Choice] = {}
+
+    async def run(self, outputs: Mapping[str, Choice]) -> None:
+        """Make these the ones that run, beside the journal. If one cannot start, the caller puts the old ones back."""
+        wanted = {name: choice for name, choice in outputs.items() if not issubclass(choice.plugin, Line)}
+        wanted[_JOURNAL.name] = _JOURNAL
+        for name in self._choices.keys() - wanted.keys():
+            del self._choices[name]
+            self._threads.pop(name).stop()
+        for name, choice in wanted.items():
+            if choice != self._choices.get(name):
+                await self._replace(choice)
+
+    async def _replace(self, choice: Choice) -> None:
+        build: Callable[[], Output[Any]] = functools.partial(choice.build, self._device)
+        old = self._threads.get(choice.name)
+        new = OutputThread(choice.name, build, self._box, lambda: self._switchboard.in_force, after=old)
+        self._threads[choice.name], self._choices[choice.name] = new, choice
+        try:
+            await asyncio.wait_for(asyncio.shield(asyncio.wrap_future(new.opened)), _OPENS_WITHIN_S)
+        except TimeoutError:
+            raise CotsideError(f"The output {choice.name!r} did not start within {_OPENS_WITHIN_S:.0f} s.") from None
+
+    def faults(self) -> dict[str, str]:
+        causes: dict[str, list[str]] = {}
+        for thread in self._threads.values():
+            for name, cause in thread.health().faults.items():
+                causes.setdefault(name, []).append(cause)
+        return {name: "; ".join(each) for name, each in causes.items()}
+
+    async def stop(self) -> None:
+        deadline_s = time.monotonic() + _CLOSES_WITHIN_S
+        for thread in self._threads.values():
+            thread.stop()
+        for thread in self._threads.values():
+            await asyncio.to_thread(thread.join, max(0.0, deadline_s - time.monotonic()))

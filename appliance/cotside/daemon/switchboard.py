@@ -1,0 +1,127 @@
+"""Where every event of a running box passes: through the alarm manager, and on to the outputs and the clients."""
+
+import logging
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from cotside.api import Alarm, Change, Condition, Event, Mark, Trial, Trigger, Vitals, Wave
+from cotside.daemon.clock import SampleClock
+from cotside.daemon.control import Subscribers
+from cotside.daemon.outputs import OutputThread
+from cotside.engine.alarms import AlarmManager, AlarmParams
+
+_HISTORY = frozenset({"trend", "episode", "alarm", "trial", "mark", "change"})
+_HISTORY_S = 86_400.0
+_MOST_HISTORY = 20_000
+_SAME_TRIGGER_S = 0.1
+_TIMELY_S = 0.5
+
+log = logging.getLogger(__name__)
+
+
+class Switchboard:
+    def __init__(self, clock: SampleClock, params: AlarmParams) -> None:
+        self.alarms = AlarmManager(params)
+        self.alarm_states = self.alarms.states()
+        """Replaced whole on each change, so that other threads may read it."""
+        self.outputs: dict[str, OutputThread] = {}
+        self.subscribers = Subscribers()
+        self.standing: set[str] = set()
+        """The conditions that the pipeline last reported as active."""
+        self.in_force: list[Change] = []
+        """The change by which the running chain took over, once there is one."""
+        self.vitals: Vitals | None = None
+        self.vitals_heard_t = 0.0
+        self.trial: Trial | None = None
+        self.triggers = 0
+        self._clock = clock
+        self._history: deque[Event] = deque(maxlen=_MOST_HISTORY)
+        self._last_trigger_t = -_SAME_TRIGGER_S
+
+    def trigger(self, trigger: Trigger) -> None:
+        """A restarted pipeline goes over the last moments of the one before, and finds their triggers again."""
+        if trigger.t - self._last_trigger_t >= _SAME_TRIGGER_S:
+            self._last_trigger_t = trigger.t
+            self.triggers += 1
+            self._send([trigger])
+
+    def settled(self, events: Iterable[Event], waves: Sequence[Wave]) -> None:
+        now_t, _ = self._clock.now()
+        published: list[Event] = []
+        for event in events:
+            if isinstance(event, Condition):
+                (self.standing.add if event.active else self.standing.discard)(event.name)
+                # Behind a long look-ahead, an alarm's hold would otherwise be over before it is heard of.
+                published += self.alarms.feed(
+                    event if event.active else replace(event, t=max(event.t, now_t - _TIMELY_S))
+                )
+            elif event.published and not isinstance(event, Trigger):
+                published.append(event)
+            if isinstance(event, Vitals):
+                self.vitals, self.vitals_heard_t = event, now_t
+            elif isinstance(event, Trial):
+                self.trial = event if event.state == "started" else None
+        self._send(published, waves)
+
+    def take_over(self, change: Change) -> None:
+        self.in_force = [change]
+        self._send([change])
+        if change.reason == "restart" and (trial := self.trial):
+            self.trial = None
+            ending = {"t": change.t, "at": change.at, "duration_s": change.t - trial.t}
+            self._send([replace(trial, state="ended", summary="Cut short: the pipeline was restarted", **ending)])  # type: ignore[arg-type]
+
+    def note_settings(self, summary: str) -> None:
+        """Tell of a change that left the processing as it was."""
+        t, at = self._clock.now()
+        self._send(
+            [replace(self.in_force[0], t=t, at=at, reason="settings", summary=summary, warm_from=at, takeover=at)]
+        )
+
+    def tick(self, faults: Iterable[tuple[str, str]]) -> None:
+        """Let time pass, and hear of the faults that began or ended."""
+        t, at = self._clock.now()
+        changes = self.alarms.advance(t, at)
+        for name, cause in faults:
+            changes += self.alarms.feed(Condition(t=t, at=at, name=name, active=bool(cause), detail=cause))
+        self._send(changes)
+
+    def acknowledge(self, name: str | None = None) -> list[Alarm]:
+        self._send(changes := self.alarms.acknowledge(*self._clock.now(), name))
+        return changes
+
+    def pause(self, seconds: float | None = None) -> float | None:
+        self._send(self.alarms.pause(*self._clock.now(), seconds))
+        return self.alarms.paused_until
+
+    def mark(self, label: str) -> Mark:
+        t, at = self._clock.now()
+        self._send([mark := Mark(t=t, at=at, label=label)])
+        return mark
+
+    def history(self, since: float) -> list[Event]:
+        since = max(since, self._clock.now()[0] - _HISTORY_S)
+        return [event for event in self._history if event.t >= since]
+
+    def _send(self, events: Sequence[Event], waves: Sequence[Wave] = ()) -> None:
+        if not (events or waves):
+            return
+        if any(isinstance(event, Alarm) for event in events):
+            self.alarm_states = self.alarms.states()
+        for output in self.outputs.values():
+            output.send(events, waves)
+        self.subscribers.send(events, waves)
+        for event in events:
+            if event.type in _HISTORY:
+                self._history.append(event)
+                _log(event)
+
+
+def _log(event: Event) -> None:
+    if isinstance(event, Change):
+        log.info("%s", event.summary)
+    elif isinstance(event, Alarm) and event.active and not event.acknowledged:
+        log.warning("Alarm %s: %s", event.name, event.detail)
+    elif isinstance(event, Alarm):
+        log.info("Alarm %s %s", event.name, "was acknowledged" if event.acknowledged and event.active else "has ended")
