@@ -1,4 +1,4 @@
-"""Draws curves as rows of text. It is a few array operations, so live traces cost little."""
+"""Turns curves into characters. It is a few array operations, so live traces cost little."""
 
 import math
 import os
@@ -28,15 +28,12 @@ class Pen:
     def down(self) -> int:
         return int(self.bits.shape[0])
 
-    def rows(self, dots: Dots) -> list[str]:
-        cells = dots.reshape(len(dots) // self.down, self.down, -1, self.across)
-        codes = (cells * self.bits[:, None, :]).sum(axis=(1, 3))
-        return ["".join(row) for row in self.characters[codes].tolist()]
+    def cells(self, dots: Dots) -> NDArray[np.str_]:
+        codes = sum(dots[y :: self.down, x :: self.across] * bit for (y, x), bit in np.ndenumerate(self.bits))
+        return self.characters.take(codes)
 
 
-BRAILLE: Final = Pen(
-    np.array([[1, 8], [2, 16], [4, 32], [64, 128]]), np.array([" ", *map(chr, range(0x2801, 0x2900))])
-)
+BRAILLE: Final = Pen(np.array([[1, 8], [2, 16], [4, 32], [64, 128]]), np.array([" ", *map(chr, range(0x2801, 0x2900))]))
 BLOCKS: Final = Pen(np.array([[1], [2]]), np.array(list(" ▀▄█")))
 
 
@@ -64,6 +61,12 @@ def curve(low: Floats, high: Floats, bottom: float, top: float, height: int) -> 
     upper[1:], lower[1:] = np.fmin(upper[1:], lower[:-1] + 1), np.fmax(lower[1:], upper[:-1] - 1)
     rows = np.arange(height)[:, None]
     dots: Dots = (rows >= upper) & (rows <= lower) & known
+    return dots
+
+
+def bars(values: Floats, top: float, height: int) -> Dots:
+    """Each column filled from the floor. Zero leaves one dot, so that it differs from NaN, which leaves none."""
+    dots: Dots = np.arange(height)[:, None] >= level(values, 0, top, height)
     return dots
 
 

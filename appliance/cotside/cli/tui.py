@@ -1,0 +1,22 @@
+"""`cotside tui`: the screen of a running box."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from cotside import tui
+from cotside.api import CotsideError
+from cotside.cli.options import config_option
+
+
+@click.command("tui")
+@config_option
+def command(config: Path | None) -> None:
+    """Watch and set up a running box: rates, traces, alarms, trends and settings."""
+    from cotside.engine.config import Tables
+
+    state_dir = Tables.read(config).device.state_dir
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        raise CotsideError("The TUI needs a terminal. Over SSH, use `ssh -t`; in a script, use `cotside status`.")
+    tui.run(state_dir)

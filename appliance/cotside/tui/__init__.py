@@ -1,0 +1,13 @@
+"""The box's screen: a client of the control socket, in a process of its own. Closing it changes nothing."""
+
+from pathlib import Path
+
+
+def run(state_dir: Path, demo: bool = False) -> None:
+    """Show the daemon in `state_dir` until the user quits. `demo` adds the keys that upset a simulated infant."""
+    from cotside.tui.app import Cotside
+
+    app = Cotside(state_dir, demo=demo)
+    app.run()
+    if app.return_code:
+        raise SystemExit(app.return_code)

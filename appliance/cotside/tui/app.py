@@ -1,0 +1,191 @@
+"""The frame around the pages: the masthead, the alarm banner, and the keys that work everywhere."""
+
+import time
+from pathlib import Path
+from typing import ClassVar, Final
+
+from rich.text import Text
+from textual import work
+from textual.app import App, ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Container
+from textual.widgets import Footer
+
+from cotside.api import CotsideError
+from cotside.engine.registry import Registry
+from cotside.tui.banner import banner
+from cotside.tui.configure import Configure
+from cotside.tui.dialogs import Ask, Help
+from cotside.tui.link import Link
+from cotside.tui.masthead import masthead
+from cotside.tui.monitor import Monitor
+from cotside.tui.page import Notice, Page, Request
+from cotside.tui.palette import ACCENT, BAD, DIM, DOUBT, THEME
+from cotside.tui.readout import Readout
+from cotside.tui.system import System
+from cotside.tui.trends import Trends
+
+PAGES: Final = ("monitor", "trends", "configure", "system")
+UPSETS: Final = {
+    "5": ("apnea", "Apnea"),
+    "6": ("movement", "Movement"),
+    "7": ("lead-off", "Loose lead"),
+    "8": ("bradycardia", "Slow heart"),
+}
+"""By key: a command of the simulated infant, and its label."""
+
+_FRAME_S: Final = 0.1
+_NOTICE_S: Final = 6.0
+_BELL_S: Final = 5.0
+_LONGEST_MARK: Final = 200
+_KEYS: Final = {
+    "Anywhere": {
+        "1-4": "Monitor, Trends, Configure, System",
+        "a": "Acknowledge the alarms",
+        "p": "Pause the nurse call, or end the pause",
+        "m": "Mark this moment with a note",
+        "q": "Close this screen; the box runs on",
+    },
+    "Monitor": {"g": "Arm or disarm the trigger", "+ -": "Sweep faster or slower"},
+    "Trends": {"v": "Show the next measure", "+ -": "Show from 10 minutes to 24 hours", "t": "Start or stop a trial"},
+    "Configure": {"Enter": "Edit the setting", "s u d": "Apply the form, undo its edits, take the default"},
+}
+
+
+class Cotside(App[None]):
+    TITLE = "cotside"
+    CSS_PATH = "app.tcss"
+    ENABLE_COMMAND_PALETTE = False
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (110, "-wide")]  # noqa: RUF012
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (36, "-tall")]  # noqa: RUF012
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *(Binding(str(key), f"turn_to('{page}')", show=False) for key, page in enumerate(PAGES, 1)),
+        *(Binding(key, f"upset('{key}')", show=False) for key in UPSETS),
+        Binding("a,A", "acknowledge", "Ack"),
+        Binding("p,P", "pause", "Pause"),
+        Binding("p,P", "resume", "Resume"),
+        Binding("m", "mark", "Mark"),
+        Binding("question_mark", "help", "Help"),
+        Binding("q", "quit", "Quit"),
+    ]
+
+    def __init__(self, state_dir: Path, *, demo: bool = False, registry: Registry | None = None) -> None:
+        super().__init__()
+        self.register_theme(THEME)
+        self.theme = THEME.name
+        self.animation_level = "none"
+        self.link = link = Link(state_dir)
+        self.state = link.state
+        self._demo = demo
+        pages = Monitor(link), Trends(link), Configure(link, registry or Registry.installed()), System(link)
+        self._pages: dict[str, Page] = dict(zip(PAGES, pages, strict=True))
+        self._page = PAGES[0]
+        self._masthead, self._banner, self._notice = (Readout(id=name) for name in ("masthead", "banner", "notice"))
+        self._shown: object = None
+        self._keys_for: object = None
+        self._note, self._note_until_s = Text(), 0.0
+        self._bell_due_s = 0.0
+
+    def compose(self) -> ComposeResult:
+        yield self._masthead
+        yield self._banner
+        yield Container(*self._pages.values(), id="pages")
+        yield self._notice
+        yield Footer(compact=True)
+
+    def on_mount(self) -> None:
+        self.link.open()
+        self.action_turn_to(self._page)
+        self.set_interval(_FRAME_S, self._next_frame)
+
+    def on_unmount(self) -> None:
+        self.link.close()
+
+    def _next_frame(self) -> None:
+        if not self.is_running:
+            return
+        self.link.catch_up()
+        if (shown := (self.state.revision, self._banner.size)) != self._shown:
+            self._shown = shown
+            self._show()
+        self._pages[self._page].next_frame()
+
+    def _show(self) -> None:
+        state, status, now_s = self.state, self.state.status, time.monotonic()
+        self._masthead.show(masthead(state, PAGES, self._page, self._masthead.size.width))
+        self._banner.show(*banner(state, *self._banner.size, flash=now_s % 2 < 1))
+        self._show_notice()
+        self._pages[self._page].show()
+        keys_for = bool(status), status.get("armed"), state.line, status.get("paused_until"), status.get("trial")
+        if keys_for != self._keys_for:
+            self._keys_for = keys_for
+            self.screen_stack[0].refresh_bindings()
+        if status.get("calling") and now_s >= self._bell_due_s:
+            self._bell_due_s = now_s + _BELL_S
+            self.bell()
+
+    def _show_notice(self) -> None:
+        notice = self._note if time.monotonic() < self._note_until_s else Text()
+        if not notice and (upsets := self._upsets()):
+            keys = (Text.assemble((key, f"bold {DOUBT}"), f" {UPSETS[key][1]}") for key in upsets)
+            notice = Text("  ").join([Text("Give the simulated infant:", DIM), *keys])
+        self._notice.show(notice)
+        self._notice.display = bool(notice)
+
+    def _upsets(self) -> list[str]:
+        commands = self.state.status.get("source", {}).get("commands", ()) if self._demo else ()
+        return [key for key, (command, _) in UPSETS.items() if command in commands]
+
+    def on_notice(self, notice: Notice) -> None:
+        self._note = Text(notice.text, f"bold {BAD if notice.failure else ACCENT}")
+        self._note_until_s = time.monotonic() + _NOTICE_S * (2 if notice.failure else 1)
+        self._show_notice()
+
+    def on_request(self, request: Request) -> None:
+        self._perform(request)
+
+    @work
+    async def _perform(self, request: Request) -> None:
+        try:
+            result = await self.link.call(request.op, **request.arguments)
+        except CotsideError as error:
+            self.post_message(Notice(f"! Not done. {error}", failure=True))
+        else:
+            in_doubt = request.op == "set" and (result["needs_restart"] or not result["saved"])
+            self.post_message(Notice(result["message"] if in_doubt else request.done))
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action in ("pause", "resume"):
+            return (self.state.status.get("paused_until") is None) == (action == "pause")
+        return action != "upset" or parameters[0] in self._upsets()
+
+    def action_turn_to(self, name: str) -> None:
+        self._page = name
+        for each, page in self._pages.items():
+            page.display = each == name
+        self._pages[name].enter()
+        self._show()
+
+    def action_acknowledge(self) -> None:
+        self._perform(Request("acknowledge", {}))
+
+    def action_pause(self) -> None:
+        self._perform(Request("pause", {}))
+
+    def action_resume(self) -> None:
+        self._perform(Request("pause", {"seconds": 0}))
+
+    @work
+    async def action_mark(self) -> None:
+        def objection(note: str) -> str:
+            return f"Shorten it to {_LONGEST_MARK} characters." if len(note) > _LONGEST_MARK else ""
+
+        if note := await self.push_screen_wait(Ask("Mark an event", "Such as a feed, a drug or handling", objection)):
+            self._perform(Request("mark", {"label": note}, "Marked."))
+
+    def action_upset(self, key: str) -> None:
+        command, label = UPSETS[key]
+        self._perform(Request("command", {"name": command}, f"{label}: watch the traces."))
+
+    def action_help(self) -> None:
+        self.push_screen(Help(_KEYS))

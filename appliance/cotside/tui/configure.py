@@ -1,0 +1,219 @@
+"""The page of settings. Edits gather in a form, and reach the box together when they are applied."""
+
+from typing import Any, ClassVar, Final
+
+from rich.text import Text
+from textual import on, work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Vertical
+from textual.widgets import OptionList
+from textual.widgets.option_list import Option
+
+from cotside.api import CotsideError
+from cotside.engine.registry import Registry
+from cotside.tui.dialogs import Ask, Confirm, Pick, confirm_arming
+from cotside.tui.fields import Field
+from cotside.tui.form import PLUGIN, Form
+from cotside.tui.link import Link, harmless, in_background
+from cotside.tui.menu import Menu
+from cotside.tui.page import Notice, Page
+from cotside.tui.palette import ACCENT, BAD, DIM, DOUBT, GOOD, TEXT
+from cotside.tui.readout import Readout
+from cotside.tui.sections import sections
+
+_VALUE_CELLS: Final = 18
+
+
+class Configure(Page):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("s", "apply", "Apply"),
+        Binding("u", "undo", "Undo"),
+        Binding("d", "default", "Default"),
+        Binding("left,escape", "go_to('sections')", show=False, priority=True),
+        Binding("right", "go_to('fields')", show=False, priority=True),
+    ]
+
+    def __init__(self, link: Link, registry: Registry) -> None:
+        super().__init__(link)
+        self._headings = sections(registry)
+        self._forms = {
+            each.key: Form(each, self.state, registry) for group in self._headings.values() for each in group
+        }
+        self._form = next(iter(self._forms.values()))
+        self._loading = self._applying = False
+        self._outcome = Text()
+        self._rows: list[Text] = []
+
+    def compose(self) -> ComposeResult:
+        options = []
+        for heading, group in self._headings.items():
+            options.append(Option(Text(heading.upper(), f"bold {ACCENT}"), disabled=True))
+            options += [Option(Text(f" {section.title}"), section.key) for section in group]
+        yield Menu(*options, id="sections")
+        with Vertical(id="form"):
+            yield Readout(id="about")
+            yield Menu(id="fields")
+            yield Readout(id="rules")
+            yield Readout(id="outcome")
+
+    def enter(self) -> None:
+        self.action_go_to("sections")
+
+    @property
+    def _ready(self) -> bool:
+        return bool(self.state.status) and not (self._loading or self._form.stale)
+
+    @property
+    def _field(self) -> Field | None:
+        at = self.query_one("#fields", Menu).highlighted
+        return self._form.fields[at] if self._ready and at is not None and at < len(self._form.fields) else None
+
+    def show(self) -> None:
+        form = self._form
+        if self.state.status and form.stale and not self._loading:
+            self._loading = True
+            self._load(form)
+        about = harmless(form.about) if self._ready else "Loading" if self.state.status else "No connection"
+        heading = Text.assemble((form.section.title, "bold"), (f"  [{form.section.key}]", DIM))
+        self.query_one("#about", Readout).show(heading, Text(about, DIM))
+        self._show_rows([self._row(field) for field in form.fields] if self._ready else [])
+        rules = [Text(field.description), Text(field.rules, DIM)] if (field := self._field) else []
+        self.query_one("#rules", Readout).show(*rules)
+        self.query_one("#outcome", Readout).show(self._outcome or self._standing())
+        menu = self.query_one("#sections", Menu)
+        for key, each in self._forms.items():
+            if (prompt := Text(f" {each.section.title}{' *' if each.edits else ''}")) != menu.get_option(key).prompt:
+                menu.replace_option_prompt(key, prompt)
+
+    @work
+    async def _load(self, form: Form) -> None:
+        await in_background(form.load)
+        self._loading = False
+        self.show()
+
+    def _row(self, field: Field) -> Text:
+        form = self._form
+        value, edited = field.shown(form.value(field)), field.name in form.edits
+        value = f"* {value} (was {field.shown(form.saved(field))})" if edited else value
+        name_cells = max(len(each.name) for each in form.fields) + 2
+        return Text.assemble(
+            field.name.ljust(name_cells),
+            (harmless(value).ljust(_VALUE_CELLS), f"bold {DOUBT if edited else TEXT}"),
+            (f"  {field.description}" if self.screen.has_class("-wide") else "", DIM),
+        )
+
+    def _show_rows(self, rows: list[Text]) -> None:
+        if rows != self._rows:
+            self._rows, menu = rows, self.query_one("#fields", Menu)
+            at = menu.highlighted or 0
+            menu.set_options(rows)
+            menu.highlighted = min(at, len(rows) - 1) if rows else None
+
+    def _standing(self) -> Text:
+        status = self.state.status
+        if self._form.edits:
+            return Text("* Not in force yet: s applies, u undoes.", DOUBT)
+        if fallback := status.get("fallbacks", {}).get(self._form.section.key):
+            return Text(f"! {fallback}", BAD)
+        if waiting := status.get("needs_restart"):
+            return Text(f"! Saved, but in force only after a restart: {', '.join(waiting)}", DOUBT)
+        return Text("Arrows move, Enter edits.", DIM)
+
+    def _say(self, outcome: str = "", colour: str = DIM) -> None:
+        self._outcome = Text(outcome, colour)
+        self.show()
+
+    @on(OptionList.OptionHighlighted, "#sections")
+    def _open_section(self, event: OptionList.OptionHighlighted) -> None:
+        self._form = self._forms[str(event.option_id)]
+        self.query_one("#fields", Menu).highlighted = None
+        self._rows = []
+        self.query_one("#fields", Menu).clear_options()
+        self._say()
+
+    @on(OptionList.OptionSelected, "#sections")
+    def _enter_form(self) -> None:
+        self.action_go_to("fields")
+
+    @on(OptionList.OptionHighlighted, "#fields")
+    def _explain_field(self) -> None:
+        self.show()
+
+    @on(OptionList.OptionSelected, "#fields")
+    @work(exclusive=True, group="edit")
+    async def _edit_field(self) -> None:
+        if (field := self._field) is None or self._applying:
+            return
+        form = self._form
+        form.edit(field, await self._ask(form, field))
+        self._say()
+
+    async def _ask(self, form: Form, field: Field) -> Any:
+        """The field's new value, which is the old one if the user backs out."""
+        value = form.value(field)
+        if field.kind == "switch":
+            return not value
+        if field.kind == "choice":
+            choices = {field.shown(choice): choice for choice in field.choices}
+            options = await in_background(form.summaries) if field.name == PLUGIN else dict.fromkeys(choices, "")
+            picked = await self.app.push_screen_wait(Pick(field.description, options, field.shown(value)))
+            return value if picked is None else choices[picked]
+        question = Ask(
+            f"{field.name}: {field.description}",
+            field.rules,
+            lambda text: harmless(form.objection(field, field.parse(text))),
+            field.typed(value),
+        )
+        answer = await self.app.push_screen_wait(question)
+        return value if answer is None else field.parse(answer)
+
+    def action_go_to(self, menu: str) -> None:
+        self.query_one(f"#{menu}").focus()
+
+    def action_default(self) -> None:
+        if (field := self._field) and not self._applying:
+            self._form.edit(field, field.default)
+            self._say()
+
+    def action_undo(self) -> None:
+        if not self._applying:
+            self._form.edits = {}
+            self._say()
+
+    @work
+    async def action_apply(self) -> None:
+        form = self._form
+        if self._applying or not (self._ready and form.edits):
+            return
+        if (question := self._question(form)) and not await self.app.push_screen_wait(question):
+            return
+        self._applying = True
+        self._say("Applying. The old settings run until the new are ready.", ACCENT)
+        try:
+            outcome = await self.link.call("set", values=form.changes())
+        except CotsideError as error:
+            self._conclude(form, f"! Not applied. {error}", BAD)
+        else:
+            form.edits = {}
+            self._conclude(
+                form, outcome["message"], GOOD if outcome["saved"] and not outcome["needs_restart"] else DOUBT
+            )
+
+    def _conclude(self, form: Form, outcome: str, colour: str) -> None:
+        self._applying = False
+        self._say(outcome if form is self._form else f"{form.section.title}: {outcome}", colour)
+        if not self.display:
+            self.post_message(Notice(outcome, failure=colour == BAD))
+
+    def _question(self, form: Form) -> Confirm | None:
+        if form.arms:
+            return confirm_arming(self.state)
+        if form.switches_off:
+            lost = (
+                "Its alarms and measures will stop."
+                if form.section.stage == "analyzers"
+                else "Its settings will be lost."
+            )
+            return Confirm(f"Switch off “{form.section.title}”?", lost)
+        return None

@@ -1,0 +1,133 @@
+"""The page for the cot side: the two rates, the traces, and whether the signal and the trigger can be trusted."""
+
+from typing import ClassVar, Final
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, Vertical
+
+from cotside.tui import event_log, words
+from cotside.tui.dialogs import confirm_arming
+from cotside.tui.numerals import Numerals
+from cotside.tui.page import Page, Request
+from cotside.tui.palette import BAD, BREATH, DIM, DOUBT, GOOD, HEART
+from cotside.tui.readout import Readout
+from cotside.tui.state import BoxState, Json
+from cotside.tui.sweep import Sweep
+
+_HEART_ALARMS: Final = ("asystole", "bradycardia", "tachycardia")
+_BREATH_ALARMS: Final = ("apnea", "tachypnea")
+_QUALITY_COLOURS: Final = {"good": GOOD, "lead_off": BAD, "no_signal": BAD}
+_RECENT_EVENTS: Final = 5
+_RECENT_BREATH_S: Final = 15.0
+
+
+class Monitor(Page, can_focus=True):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("g", "arm", "Arm"),
+        Binding("g", "disarm", "Disarm"),
+        Binding("plus,equals_sign", "zoom(1)", "Zoom", key_display="+-"),
+        Binding("minus", "zoom(-1)", show=False),
+    ]
+
+    def compose(self) -> ComposeResult:
+        with Horizontal(id="live"):
+            yield Sweep(self.state)
+            with Vertical(id="rates"):
+                yield Numerals("Heart rate", HEART, id="heart")
+                yield Numerals("Respiratory rate", BREATH, id="breathing")
+        yield Readout(id="trust")
+        with Horizontal(id="details"):
+            yield Readout(id="recent").with_title("Recent events")
+            yield Readout(id="last-breath").with_title("Last undisturbed breath")
+
+    def show(self) -> None:
+        state = self.state
+        self.query_one("#heart", Numerals).show(
+            state.vitals.get("heart_rate"), _heart_limits(state), _active(state, _HEART_ALARMS)
+        )
+        self.query_one("#breathing", Numerals).show(
+            state.vitals.get("respiratory_rate"), _breath_limits(state), _active(state, _BREATH_ALARMS)
+        )
+        self.query_one("#trust", Readout).show(_signal(state), _trigger(state))
+        if self.query_one("#details").display:
+            self.query_one("#recent", Readout).show(*event_log.lines(state, _RECENT_EVENTS))
+            self.query_one("#last-breath", Readout).show(*_last_breath(state))
+
+    def next_frame(self) -> None:
+        self.query_one(Sweep).redraw()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action in ("arm", "disarm"):
+            return self.state.line is not None and self.state.status["armed"] == (action == "disarm")
+        return True
+
+    def action_zoom(self, steps: int) -> None:
+        self.query_one(Sweep).zoom(steps)
+
+    def action_arm(self) -> None:
+        request = self._arming(True, "The trigger is armed.")
+        self.app.push_screen(confirm_arming(self.state), lambda agreed: agreed and self.post_message(request))
+
+    def action_disarm(self) -> None:
+        self.post_message(self._arming(False, "The trigger is disarmed."))
+
+    def _arming(self, armed: bool, done: str) -> Request:
+        return Request("set", {"values": {f"outputs.{self.state.line}.armed": armed}}, done)
+
+
+def _active(state: BoxState, names: tuple[str, ...]) -> Json | None:
+    return next((alarm for alarm in state.status.get("alarms", ()) if alarm["active"] and alarm["name"] in names), None)
+
+
+def _heart_limits(state: BoxState) -> str:
+    if not state.status:
+        return ""
+    heart = state.analyzer("heart")
+    return f"limits {heart['low_rate']:g} to {heart['high_rate']:g}" if heart else "HEART ALARMS OFF"
+
+
+def _breath_limits(state: BoxState) -> str:
+    if not state.status:
+        return ""
+    if not (apnea := state.analyzer("apnea")):
+        return "APNEA ALARM OFF"
+    highest = state.analyzer("breathing").get("high_rate")
+    return f"apnea {apnea['apnea_s']:g} s" + (f" · high {highest:g}" if highest else "")
+
+
+def _verdict(subject: str, word: str, colour: str, reason: str = "") -> Text:
+    return Text.assemble((f"{subject:9}", DIM), (word, f"bold {colour}"), f"  {reason}")
+
+
+def _signal(state: BoxState) -> Text:
+    if not (vitals := state.vitals):
+        return _verdict("Signal", "UNKNOWN", BAD, "No measurement is coming from the box")
+    quality = vitals["quality"]
+    return _verdict("Signal", words.title(quality).upper(), _QUALITY_COLOURS.get(quality, DOUBT), vitals["reason"])
+
+
+def _trigger(state: BoxState) -> Text:
+    if not (status := state.status):
+        return _verdict("Trigger", "UNKNOWN", BAD)
+    trigger = status["trigger"]
+    if trigger["live"]:
+        goes_to = "a mock pin" if status["simulated"] else "the ventilator"
+        return _verdict("Trigger", "ARMED", GOOD, f"Each breath goes to {goes_to}")
+    reason = trigger["why_not"][:1].upper() + trigger["why_not"][1:]
+    if status["armed"]:
+        return _verdict("Trigger", "ARMED, BUT HELD BACK", DOUBT, reason)
+    return _verdict("Trigger", "NOT ARMED", DIM, reason)
+
+
+def _last_breath(state: BoxState) -> list[Text]:
+    breath = next((each for each in reversed(state.breaths) if each["valid"]), {})
+    if not (state.vitals and breath and breath["end"] > state.t - _RECENT_BREATH_S):
+        breath = {}
+    measures = {key: words.MEASURES[key] for key in ("p2p_uv", "dp2p_uv", "auc_uv_s")}
+    measures |= {"tonic_uv": ("Tonic level", "µV"), "inspiratory_time_s": ("Inspiratory time", "s")}
+    return [
+        Text.assemble((f"{name:18}", DIM), words.number(breath.get(key), unit))
+        for key, (name, unit) in measures.items()
+    ]

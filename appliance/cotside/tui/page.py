@@ -1,0 +1,43 @@
+"""What the four pages have in common."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from textual.containers import Container
+from textual.message import Message
+
+from cotside.tui.link import Link
+
+
+@dataclass
+class Request(Message):
+    """Asks the app to put this to the daemon, and then to say `done` or the daemon's refusal."""
+
+    op: str
+    arguments: dict[str, Any]
+    done: str = ""
+
+
+@dataclass
+class Notice(Message):
+    """A line to show for a few seconds, under whichever page is in front."""
+
+    text: str
+    failure: bool = False
+
+
+class Page(Container):
+    def __init__(self, link: Link) -> None:
+        super().__init__(id=type(self).__name__.lower())
+        self.link = link
+        self.state = link.state
+
+    def enter(self) -> None:
+        """The page has come to the front, and should take the keyboard."""
+        self.focus()
+
+    def show(self) -> None:
+        """The status has changed. Only the page in front is told."""
+
+    def next_frame(self) -> None:
+        """Called several times a second, for what moves."""
