@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from cotside.api import CotsideError
-from cotside.cli.reading import progress_bar, reading_options
+from cotside.cli.reading import progress_bar, reading_options, reference_options, warn
 
 
 class _Time(click.ParamType):
@@ -24,12 +24,8 @@ class _Time(click.ParamType):
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path, readable=False))
 @reading_options
 @click.option("--intercostal", multiple=True, metavar="LABEL", help="An intercostal EMG channel. May be repeated.")
-@click.option("--reference", metavar="LABEL", help="Flow, pressure, a belt or a ventilator's trigger, for synchrony.")
+@reference_options
 @click.option("--reference-ecg", metavar="LABEL", help="An ECG lead to check RR intervals against. No plugin sees it.")
-@click.option("--reference-file", type=click.Path(path_type=Path), help="The file that holds those, if it is another.")
-@click.option(
-    "--reference-offset", "reference_offset_s", default=0.0, metavar="SECONDS", help="How much later that file starts."
-)
 @click.option("--start", "start_s", type=_Time(), help="The stretch to show in the report starts here: s or H:MM:SS.")
 @click.option("--duration", "duration_s", type=_Time(), help="Its length. [default: 10 s]")
 @click.option("--report/--no-report", default=True, help="Whether to write report.html and signals.bdf.")
@@ -70,8 +66,7 @@ def _analyze_cohort(files: Sequence[Path], out: Path, arguments: Mapping[str, An
 
 
 def _tell(summary: Mapping[str, Any], folder: Path) -> None:
-    for warning in summary["warnings"]:
-        click.echo(f"Warning: {warning}", err=True)
+    warn(summary["warnings"])
     alarms = ", ".join(f"{name} ×{totals['count']}" for name, totals in summary["alarms"].items())
     click.echo(
         f"{summary['input']['name']}: {summary['duration_s']:.0f} s, {summary['triggers']} triggers, "

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cotside.cli.options import json_option
-from cotside.cli.reading import progress_bar
+from cotside.cli.reading import progress_bar, warn
 
 if TYPE_CHECKING:
     from cotside.recordings import Contents
@@ -25,8 +25,7 @@ def command(file: Path, as_json: bool) -> None:
     with progress_bar("Reading") as progress:
         summary = _summarise(describe(file, progress=progress))
     click.echo(json.dumps(summary, indent=2) if as_json else _in_words(summary))
-    for warning in summary["warnings"]:
-        click.echo(f"Warning: {warning}", err=True)
+    warn(summary["warnings"])
 
 
 def _summarise(contents: "Contents") -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What the commands that run a recording have in common: their options, and their progress bar."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -26,12 +26,32 @@ _OPTIONS = (
     click.option("--unit", metavar="UNIT", help="V, mV or uV, if the file states none."),
     click.option("--block", type=int, metavar="SAMPLES", help="How much to process at once. It changes no result."),
 )
+_REFERENCE_OPTIONS = (
+    click.option("--reference", metavar="LABEL", help="Flow, pressure, a belt or a ventilator's trigger."),
+    click.option("--reference-file", type=click.Path(path_type=Path), help="The file that holds it, if it is another."),
+    click.option(
+        "--reference-offset", "reference_offset_s", default=0.0, metavar="SECONDS", help="How much later that starts."
+    ),
+)
 
 
 def reading_options(function: F) -> F:
-    for option in reversed(_OPTIONS):
+    return _with(_OPTIONS, function)
+
+
+def reference_options(function: F) -> F:
+    return _with(_REFERENCE_OPTIONS, function)
+
+
+def _with(options: Sequence[Callable[[F], F]], function: F) -> F:
+    for option in reversed(options):
         function = option(function)
     return function
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        click.echo(f"Warning: {warning}", err=True)
 
 
 @contextmanager

@@ -30,6 +30,13 @@ def choose(contents: Contents, named: Mapping[Role, Sequence[str]]) -> dict[int,
 
 
 def find(contents: Contents, label: str) -> int:
+    if (column := matching(contents, label)) is None:
+        labels = [signal.label for signal in contents.signals]
+        raise CotsideError(f"{contents.path} has no channel {label!r}. {nearest(label, labels)}")
+    return column
+
+
+def matching(contents: Contents, label: str) -> int | None:
     """The column with this label, in any letter case, with or without its unit after it."""
     wanted = fold(printable(label))
     labels = [signal.label for signal in contents.signals]
@@ -39,7 +46,7 @@ def find(contents: Contents, label: str) -> int:
     for column, known in enumerate(labels):
         if re.fullmatch(rf"{re.escape(fold(known))}(?: ?\(.*\)| ?\[.*\]|[ _].?v)", wanted):
             return column
-    raise CotsideError(f"{contents.path} has no channel {label!r}. {nearest(label, labels)}")
+    return None
 
 
 def _only_emg(contents: Contents, taken: Mapping[int, Role]) -> int:

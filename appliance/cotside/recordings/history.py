@@ -38,7 +38,7 @@ def read_history(bdf: Path, first: int, signal: Signal) -> list[Event]:
     opening = [
         dataclasses.replace(event, t=0.0, at=0, reason="start", warm_from=0, takeover=0)
         for event in events
-        if isinstance(event, Change) and event.takeover <= first
+        if isinstance(event, Change) and event.reason != "settings" and event.takeover <= first
     ]
     later = [event for event in events if _effective(event) >= first + isinstance(event, Change)]
     return [*opening[-1:], *(_shifted(event, first, signal.rate_hz or 1.0) for event in later)]

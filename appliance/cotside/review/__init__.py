@@ -1,6 +1,7 @@
 """Looking back over a recording, from the command line or a notebook."""
 
 from cotside.review.analysis import analyze
+from cotside.review.reflex import Average, average
 from cotside.review.results import Results
 
-__all__ = ["Results", "analyze"]
+__all__ = ["Average", "Results", "analyze", "average"]

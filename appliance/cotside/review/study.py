@@ -15,7 +15,8 @@ from cotside.engine import document, offline
 from cotside.engine.config import Config
 from cotside.engine.pipeline import Step
 from cotside.engine.registry import Registry
-from cotside.recordings import Progress, Recording, from_array, open_channel, open_recording
+from cotside.recordings import Progress, Recording, describe, from_array, open_channel, open_recording
+from cotside.recordings.choice import matching
 
 Input: TypeAlias = str | os.PathLike[str] | ArrayLike
 Labels: TypeAlias = str | Sequence[str]
@@ -67,7 +68,8 @@ class Study:
         self.config, self.history = self._settings()
         self.stream = self.recording.stream
         self._outside: Recording | None = None
-        if options.reference_ecg and not (options.reference_file or options.ecg):
+        self.ecg_is_outside = _ecg_is_outside(options)
+        if options.reference_ecg and not (self.ecg_is_outside or options.ecg):
             # The box's own files state roles, and a lead that is there to judge the plugins must not help them.
             self.stream = _without(self.stream, "ecg")
         if options.reference_file and options.reference:
@@ -88,6 +90,10 @@ class Study:
         if outside and self.options.reference_file:
             return open_recording(self.options.reference_file, emg=label)
         return self._open(replace(self.options, emg=label, ecg=None, intercostal=()))
+
+    def open_marker(self, label: str) -> Recording:
+        """The recording with this channel as its only reference."""
+        return self._open(self.options, reference=label)
 
     def _open(self, options: Options, progress: Progress | None = None, reference: Labels = ()) -> Recording:
         roles: dict[str, Any] = {
@@ -159,6 +165,13 @@ class Study:
                 held.flags[before, 0] | held.flags[np.minimum(before + 1, len(held) - 1), 0] & LOST
             )
         return joined
+
+
+def _ecg_is_outside(options: Options) -> bool:
+    """With flow in a second file, the ECG lead may still be in the first."""
+    if not (options.reference_file and options.reference_ecg):
+        return False
+    return not options.reference or matching(describe(options.reference_file), options.reference_ecg) is not None
 
 
 def _without(stream: Stream, role: Role) -> Stream:
