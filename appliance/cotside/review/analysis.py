@@ -83,7 +83,7 @@ def _stretch(total_s: float, start_s: float | None, duration_s: float | None) ->
 
 def _rr_agreement(study: Study, *, wanted: bool) -> Agreement | None:
     if study.options.reference_ecg:
-        return rr_agreement(study, study.options.reference_ecg, outside=True)
+        return rr_agreement(study, study.options.reference_ecg, outside=study.ecg_is_outside)
     if wanted and (leads := study.stream.columns("ecg")):
         return rr_agreement(study, study.stream.channels[leads[0]].label, outside=False)
     return None
@@ -108,6 +108,7 @@ def _run(study: Study, folder: Path, *, signals: bool, progress: Progress | None
                 writer.write(step)
         if signals:
             writer.finish()
+    tally.finish(study.recording.duration_s)
     return tally, lost
 
 

@@ -1,7 +1,7 @@
 """Sums up the events of a recording as they go by."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cotside.api import Alarm, Breath, Change, Episode, Event, Mark, Pairing, Trial, Vitals
@@ -10,6 +10,9 @@ from cotside.review.statistics import Agreement, Distribution
 BREATH_MEASURES = (
     "p2p_uv", "dp2p_uv", "auc_uv_s", "etp_uv_s", "tonic_uv", "inspiratory_time_s", "median_frequency_hz",
 )  # fmt: skip
+
+READABLE = ("good", "weak")
+"""The states of the signal in which breathing can be judged."""
 
 _LONGEST_BREATH_INTERVAL_S = 15.0
 
@@ -23,14 +26,14 @@ class Spell:
 
 
 class Tally:
-    """It grows with alarms, trials and changes, but not with breaths, beats or seconds."""
+    """It grows with alarms, episodes, trials and changes, but not with breaths, beats or seconds."""
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.spells: list[Spell] = []
         self.notes: list[Change | Mark | Trial] = []
-        self.periodic_breathing: list[tuple[float, float]] = []
-        """Its spans. Unlike other episodes, it raises no alarm unless asked to."""
+        self.episodes: list[Episode] = []
+        """The last word on each."""
         self.delays_s = Distribution()
         self.breath_intervals = Agreement()
         self._valid_breaths = 0
@@ -38,7 +41,7 @@ class Tally:
         self._heart_rate, self._respiratory_rate = Distribution(), Distribution()
         self._quality: Counter[str] = Counter()
         self._outcomes: Counter[str] = Counter()
-        self._episodes: Counter[str] = Counter()
+        self._ongoing: dict[str, int] = {}
         self._standing: dict[str, Spell] = {}
         self._last_pairing: Pairing | None = None
 
@@ -53,6 +56,9 @@ class Tally:
                 self._heart_rate.add(event.heart_rate)
                 self._respiratory_rate.add(event.respiratory_rate)
                 self._quality[event.quality] += 1
+                if event.quality not in READABLE:
+                    # Breaths may have gone unseen, so the next one paired need not be the next one taken.
+                    self._last_pairing = None
             case Alarm(active=True) if event.name not in self._standing:
                 self._standing[event.name] = Spell(event)
                 self.spells.append(self._standing[event.name])
@@ -66,10 +72,17 @@ class Tally:
                 self.notes.append(event)
 
     def _note_episode(self, episode: Episode) -> None:
-        began = episode.state == "began"
-        self._episodes[episode.name] += began
-        if episode.name == "periodic_breathing":
-            self.periodic_breathing.append((episode.onset, episode.onset + episode.duration_s))
+        if (place := self._ongoing.pop(episode.name, None)) is not None and episode.state == "ended":
+            self.episodes[place] = episode
+            return
+        if episode.state == "began":
+            self._ongoing[episode.name] = len(self.episodes)
+        self.episodes.append(episode)
+
+    def finish(self, seconds: float) -> None:
+        """An episode that has not ended has lasted until now."""
+        for place in self._ongoing.values():
+            self.episodes[place] = replace(self.episodes[place], duration_s=seconds - self.episodes[place].onset)
 
     def _pair(self, pairing: Pairing) -> None:
         self._outcomes[pairing.outcome] += 1
@@ -93,7 +106,7 @@ class Tally:
             "activity": {name: distribution.figures() for name, distribution in self._measures.items()},
             "quality_share": {state: count / self._quality.total() for state, count in self._quality.most_common()},
             "alarms": self._alarms(seconds),
-            "episodes": {name: {"count": n, "per_hour": 3600 * n / seconds} for name, n in self._episodes.items()},
+            "episodes": self._episodes(seconds),
             "trials": [note.to_json() for note in self.notes if isinstance(note, Trial) and note.state == "ended"],
             "synchrony": self._synchrony() if self._outcomes else None,
         }
@@ -105,6 +118,15 @@ class Tally:
             totals["count"] += 1
             totals["seconds"] += (seconds if spell.end is None else spell.end) - spell.alarm.t
         return alarms
+
+    def _episodes(self, seconds: float) -> dict[str, Any]:
+        durations: dict[str, list[float]] = {}
+        for episode in self.episodes:
+            durations.setdefault(episode.name, []).append(episode.duration_s)
+        return {
+            name: {"count": len(s), "per_hour": 3600 * len(s) / seconds, "seconds": sum(s), "longest_s": max(s)}
+            for name, s in durations.items()
+        }
 
     def _synchrony(self) -> dict[str, Any]:
         outcomes = {name: self._outcomes[name] for name in ("matched", "missed", "auto", "double")}

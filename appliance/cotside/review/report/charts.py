@@ -4,12 +4,14 @@ import base64
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cotside.review.report.clock import ticks
 from cotside.review.report.course import Binned, Course
@@ -51,6 +53,7 @@ _LEFT, _RIGHT = 0.135, 0.97
 """The same for every figure on the recording's time axis, so that they line up down the page."""
 _MOST_DOTS = 1200
 _TIMELINE_COLUMNS = 600
+_TIME_OF_DAY_FROM_S = 600
 
 
 class Limit(NamedTuple):
@@ -77,9 +80,10 @@ def trends(course: Course, limits: Sequence[Limit], trials: Sequence[tuple[float
         "undisturbed_share": "Share of time in undisturbed breathing",
         "median_frequency_hz": "Median frequency, Hz",
     }
-    figure, rows = _over_time(course.duration_s, len(panels), 1.25 * len(panels) + 0.3)
+    figure, rows = _over_time(course, len(panels), 1.05 * len(panels) + 0.4)
     for axes, (key, label) in zip(rows, panels.items(), strict=True):
         axes.set_title(label)
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
         _series(axes, (course.rates | course.trends)[key])
         if key == course.measure and len(course.onsets) <= _MOST_DOTS:
             good = course.valid > 0
@@ -87,6 +91,8 @@ def trends(course: Course, limits: Sequence[Limit], trials: Sequence[tuple[float
         for start_s, stop_s in trials:
             axes.axvspan(start_s, stop_s, color=COLOURS["note"], alpha=0.09, linewidth=0)
         _limits(axes, [limit for limit in limits if limit.series == key])
+        if key == "undisturbed_share":
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
         if key != "heart_rate":
             axes.set_ylim(0, 1.05 if key == "undisturbed_share" else 1.1 * max(axes.get_ylim()[1], 0.1))
     return _image(figure)
@@ -109,13 +115,14 @@ def _limits(axes: Axes, limits: Sequence[Limit]) -> None:
         axes.plot((limit.start_s, limit.stop_s), (limit.value, limit.value), "--", color=RED, linewidth=0.9)
     for limit in {limit.label: limit for limit in limits}.values():
         at = (limit.stop_s, limit.value)
-        axes.annotate(limit.label, at, (0, 2), textcoords="offset points", ha="right", color=RED, fontsize=8)
+        note = axes.annotate(limit.label, at, (0, 2), textcoords="offset points", ha="right", color=RED, fontsize=8)
+        note.set_bbox({"color": "white", "alpha": 0.75, "pad": 0, "linewidth": 0})
 
 
 @mpl.rc_context(STYLE)
-def timeline(duration_s: float, rows: Sequence[Row]) -> str:
-    figure, [axes] = _over_time(duration_s, 1, 0.26 * len(rows) + 0.7)
-    column_s = duration_s / _TIMELINE_COLUMNS
+def timeline(course: Course, rows: Sequence[Row]) -> str:
+    figure, [axes] = _over_time(course, 1, 0.22 * len(rows) + 0.7)
+    column_s = course.duration_s / _TIMELINE_COLUMNS
     for y, row in enumerate(rows):
         held = np.zeros(_TIMELINE_COLUMNS, bool)
         for start_s, stop_s in row.spans:
@@ -130,7 +137,7 @@ def timeline(duration_s: float, rows: Sequence[Row]) -> str:
 
 @mpl.rc_context(STYLE)
 def quality(course: Course) -> str:
-    figure, [axes] = _over_time(course.duration_s, 1, 1.5)
+    figure, [axes] = _over_time(course, 1, 1.5)
     if states := [state for state in COLOURS if state in course.quality]:
         counts = np.array([course.quality[state].counts for state in states])
         shares = np.repeat(100 * counts / np.maximum(counts.sum(axis=0), 1), 2, axis=1)
@@ -161,7 +168,9 @@ def synchrony(delays_s: Distribution, intervals: Agreement) -> str:
     figure = Figure((_WIDTH_IN, 2.9), layout="constrained")
     left, right = figure.subplots(1, 2)
     counts: Mapping[float, int] = delays_s.rounded
-    left.hist([1e3 * delay for delay in counts], 30, weights=list(counts.values()), color=BLUE)
+    bins = min(max(round(1.5 * math.sqrt(delays_s.count)), 5), 40)
+    left.hist([1e3 * delay for delay in counts], bins, weights=list(counts.values()), color=BLUE, edgecolor="white")
+    left.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
     left.set(title="Delay from effort to reference", xlabel="Reference onset less EMG onset, ms", ylabel="Breaths")
     _bland_altman(right, intervals, "Bland-Altman: breath intervals")
     return _image(figure)
@@ -187,13 +196,17 @@ def _bland_altman(axes: Axes, agreement: Agreement, heading: str) -> None:
         axes.text(1.01, value, label, transform=axes.get_yaxis_transform(), va="center", fontsize=8)
 
 
-def _over_time(duration_s: float, rows: int, height_in: float) -> tuple[Figure, list[Axes]]:
+def _over_time(course: Course, rows: int, height_in: float) -> tuple[Figure, list[Axes]]:
     figure = Figure((_WIDTH_IN, height_in))
-    figure.subplots_adjust(left=_LEFT, right=_RIGHT, bottom=0.42 / height_in, top=1 - 0.25 / height_in, hspace=0.38)
+    figure.subplots_adjust(left=_LEFT, right=_RIGHT, bottom=0.42 / height_in, top=1 - 0.25 / height_in, hspace=0.45)
     panels = list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
-    labels = ticks(0, duration_s)
+    labels, name = ticks(0, course.duration_s), "From the start"
+    if (start := course.start) and course.duration_s >= _TIME_OF_DAY_FROM_S:
+        labels = {t: f"{label}\n{start + timedelta(seconds=t):%H:%M}" for t, label in labels.items()}
+        name += f"\n{start.tzname() or 'Time of day'}"
     panels[-1].set_xticks(list(labels), list(labels.values()))
-    panels[-1].set(xlim=(0, duration_s), xlabel="Time from the start")
+    panels[-1].set_xlim(0, course.duration_s)
+    panels[-1].annotate(name, (0, 0), (-26, -7), "axes fraction", "offset points", ha="right", va="top", color=GREY)
     return figure, panels
 
 

@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections import defaultdict
+from datetime import datetime
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Course:
     def __init__(self, results: Results, measure: str, trend_period_s: float) -> None:
         self.duration_s = duration_s = results.summary["duration_s"]
         self.measure = measure
+        self.start = datetime.fromisoformat(start) if (start := results.summary["input"]["start"]) else None
         self.rates = {name: Binned(duration_s, 1) for name in ("heart_rate", "respiratory_rate")}
         self.trends = {name: Binned(duration_s, trend_period_s) for name in _TRENDED}
         self.quality: defaultdict[str, Binned] = defaultdict(lambda: Binned(duration_s, 1))

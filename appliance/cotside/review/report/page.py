@@ -10,8 +10,8 @@ import tomlkit
 from markupsafe import Markup
 
 from cotside.api import Change, Mark, Trial
-from cotside.engine.alarm_rules import PRIORITIES
-from cotside.review.report import charts, clock, strips, words
+from cotside.engine.alarm_rules import PRIORITIES, RULES
+from cotside.review.report import charts, clock, findings, strips, words
 from cotside.review.report.charts import Limit, Row
 from cotside.review.report.course import Course
 from cotside.review.report.spectra import spectra
@@ -26,8 +26,8 @@ STRIP_BYTES = 3_200_000
 _BYTES_PER_COLUMN = 25
 _FEWEST_COLUMNS, _MOST_COLUMNS, _DETAIL_COLUMNS = 200, 1000, 2500
 _BEFORE_ALARM_S = {"apnea": 30.0, "cannot_tell": 30.0, "tachypnea": 20.0, "periodic_breathing": 50.0}
-_USUALLY_BEFORE_S, _AFTER_ALARM_S = 15.0, 10.0
-_MOST_NOTES = 300
+_USUALLY_BEFORE_S, _AFTER_ALARM_S, _MOST_OF_ALARM_S = 15.0, 8.0, 30.0
+_MOST_ENTRIES = 400
 
 
 class _Setting(NamedTuple):
@@ -52,21 +52,25 @@ def write_report(
     templates = _templates(study.recording.start)
     figures = {
         "trends": charts.trends(course, list(_limits(settings, trials)), [(t.t, stop_s) for t, stop_s in trials]),
-        "timeline": charts.timeline(duration_s, rows) if (rows := _timeline(tally, trials, duration_s)) else None,
+        "timeline": charts.timeline(course, rows) if (rows := _timeline(tally, trials, duration_s)) else None,
         "quality": charts.quality(course),
         "spectrum": charts.spectrum(spectrum) if spectrum else None,
         "synchrony": charts.synchrony(tally.delays_s, tally.breath_intervals) if tally.delays_s.count else None,
         "rr": charts.rr_agreement(rr) if rr else None,
     }
+    alarm_strips = _alarm_strips(tally.spells, drawn, templates.get_template("alarm.html"))
+    log, left_out = findings.log(tally, alarm_strips, _MOST_ENTRIES)
     page = templates.get_template("page.html").render(
         summary=summary,
         figures=figures,
         weaning=weaning,
         spectra=spectrum,
         spells=tally.spells,
-        alarm_strips=_alarm_strips(tally.spells, drawn, templates.get_template("alarm.html")),
-        notes=tally.notes[:_MOST_NOTES],
-        notes_left_out=max(len(tally.notes) - _MOST_NOTES, 0),
+        findings=findings.findings(tally, summary),
+        watched=findings.watched(summary),
+        alarm_strips=list(alarm_strips.values()),
+        log=log,
+        left_out=left_out,
         detail=drawn.strip(*stretch, _DETAIL_COLUMNS),
         configuration=tomlkit.dumps(_without_nulls(summary["configuration"])),
     )
@@ -74,8 +78,8 @@ def write_report(
 
 
 def _templates(start: datetime | None) -> jinja2.Environment:
-    def wall_time(t: float) -> str:
-        return f"{start + timedelta(seconds=t):%Y-%m-%d %H:%M:%S %Z}".strip() if start else ""
+    def wall_time(t: float, pattern: str = "%Y-%m-%d %H:%M:%S %Z") -> str:
+        return f"{start + timedelta(seconds=t):{pattern}}".strip() if start else ""
 
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
@@ -89,24 +93,26 @@ def _templates(start: datetime | None) -> jinja2.Environment:
         "lasting": clock.length,
         "number": words.number,
         "wall_time": wall_time,
+        "whole": words.whole,
         "words": words.title,
     }
     templates.globals |= {"WIDTH": strips.WIDTH, "LEVELS": strips.LEVELS, "MEASURES": words.MEASURES}
     return templates
 
 
-def _alarm_strips(spells: Sequence[Spell], drawn: strips.Strips, template: jinja2.Template) -> list[Markup]:
-    """In order of time. The more alarms, the coarser each strip; if they still do not fit, the least urgent go."""
+def _alarm_strips(spells: Sequence[Spell], drawn: strips.Strips, template: jinja2.Template) -> dict[int, Markup]:
+    """By number. The more alarms, the coarser each strip; if they still do not fit, the least urgent go."""
     columns = min(max(STRIP_BYTES // (_BYTES_PER_COLUMN * len(spells) or 1) - 100, _FEWEST_COLUMNS), _MOST_COLUMNS)
     room, shown = STRIP_BYTES, {}
     for i, spell in sorted(enumerate(spells), key=lambda pair: -PRIORITIES.index(pair[1].alarm.priority)):
         alarm = spell.alarm
         before_s = _BEFORE_ALARM_S.get(alarm.name, _USUALLY_BEFORE_S)
-        html = template.render(spell=spell, strip=drawn.strip(alarm.t - before_s, alarm.t + _AFTER_ALARM_S, columns))
+        stop_s = min(spell.end or alarm.t, alarm.t + _MOST_OF_ALARM_S) + _AFTER_ALARM_S
+        html = template.render(number=i, spell=spell, strip=drawn.strip(alarm.t - before_s, stop_s, columns))
         if (room := room - len(html.encode(errors="backslashreplace"))) < 0:
             break
         shown[i] = Markup(html)
-    return [shown[i] for i in sorted(shown)]
+    return dict(sorted(shown.items()))
 
 
 def _settings(first: Mapping[str, Any], tally: Tally, duration_s: float) -> list[_Setting]:
@@ -142,17 +148,19 @@ def _limits(settings: Sequence[_Setting], trials: Sequence[tuple[Trial, float]])
 
 def _timeline(tally: Tally, trials: Sequence[tuple[Trial, float]], duration_s: float) -> list[Row]:
     spans: defaultdict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
-    for spell in sorted(tally.spells, key=lambda spell: -PRIORITIES.index(spell.alarm.priority)):
+    for episode in tally.episodes:
+        row = words.title(episode.name), RULES[episode.name].priority
+        spans[row].append((episode.onset, episode.onset + episode.duration_s))
+    for spell in tally.spells:
         alarm = spell.alarm
         spans[words.title(alarm.name), alarm.priority].append((alarm.t, duration_s if spell.end is None else spell.end))
-    for episode in tally.periodic_breathing:
-        spans["Periodic breathing", "low"].append(episode)
     for trial, stop_s in trials:
         spans["Weaning trial", "note"].append((trial.t, stop_s))
     for note in tally.notes:
         if isinstance(note, Mark) or (isinstance(note, Change) and note.reason != "start"):
             spans["Mark" if isinstance(note, Mark) else "Settings changed", "note"].append((note.t, note.t))
-    return [Row(label, colour, found) for (label, colour), found in spans.items()]
+    rows = [Row(label, colour, found) for (label, colour), found in spans.items()]
+    return sorted(rows, key=lambda row: ("high", "medium", "low", "note").index(row.colour))
 
 
 def _without_nulls(table: Mapping[str, Any]) -> dict[str, Any]:

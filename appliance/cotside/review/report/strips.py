@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cotside.api import LOST, Floats
+from cotside.api import CLIPPED, LEAD_OFF, LOST, Floats
 from cotside.review.report.clock import ticks
 from cotside.review.report.course import Course
 from cotside.review.results import Results
@@ -17,6 +17,8 @@ LEVELS = 99
 
 _CHUNK = 1 << 17
 _MOST_MARKS = 300
+_RAIL_COLUMNS = 3
+_CLEAN_PER_ENVELOPE = 3.0
 
 
 class Lane(NamedTuple):
@@ -57,6 +59,8 @@ class Strips:
             ("envelope", "Envelope", "µV"),
             *(("reference", channel.label, channel.unit) for channel in references),
         ]
+        activity = results.summary["activity"]
+        self._usual_peak_uv = sum(activity[name]["median"] or 0.0 for name in ("tonic_uv", "p2p_uv"))
 
     def strip(self, start_s: float, stop_s: float, columns: int) -> Strip:
         study = self._study
@@ -73,6 +77,7 @@ class Strips:
             inside = across(times[(times >= start_s) & (times < stop_s)])
             return "".join(f"M{x:.0f} 0v1" for x in inside) if len(inside) <= _MOST_MARKS else ""
 
+        railed = np.convolve(most[:, -2] > 0, np.ones(2 * _RAIL_COLUMNS + 1))[_RAIL_COLUMNS:-_RAIL_COLUMNS] > 0
         course = self._course
         seen = (course.ends > start_s) & (course.onsets < stop_s)
         breaths = np.transpose([across(course.onsets[seen]), across(course.ends[seen])])
@@ -80,7 +85,7 @@ class Strips:
             start_s,
             stop_s,
             columns,
-            lanes=[_lane(*lane, least[:, i], most[:, i]) for i, lane in enumerate(self._lanes)],
+            lanes=[self._lane(i, least[:, i], most[:, i], railed) for i in range(len(self._lanes))],
             ticks=[(int(across(np.array(t))), label) for t, label in ticks(start_s, stop_s).items()],
             triggers=marks(self._results.triggers),
             beats=marks(self._results.beats),
@@ -88,16 +93,37 @@ class Strips:
             doubt=_bands(runs(most[:, -1] > 0) * WIDTH / columns),
         )
 
+    def _lane(self, index: int, least: Floats, most: Floats, railed: np.ndarray) -> Lane:
+        """A loose lead does not set the scale, and the noise of an apnea is not blown up to look like breathing."""
+        name, label, unit = self._lanes[index]
+        known = np.isfinite(least)
+        if not known.any():
+            return Lane(name, label, unit, math.nan, math.nan, "")
+        sound = known & ~railed if name != "reference" and (known & ~railed).any() else known
+        if name == "raw":
+            offset = np.median(least[sound] + most[sound]) / 2
+            least, most = least - offset, most - offset
+        low, high = float(least[sound].min()), float(most[sound].max())
+        if name == "envelope":
+            low, high, least = 0.0, max(high, self._usual_peak_uv), most
+        elif name == "clean":
+            high = max(high, -low, _CLEAN_PER_ENVELOPE * self._usual_peak_uv)
+            low = -high
+        low, high = _rounded_outwards(low, high)
+        return Lane(name, label, unit, low, high, _path((high - most) / (high - low), (high - least) / (high - low)))
+
     def _extremes(self, start: int, stop: int, columns: int) -> tuple[Floats, Floats]:
-        """The least and the most in each column, of each lane and then of the doubt. No peak is lost to thinning."""
-        least, most = np.full((2, columns, len(self._lanes) + 1), np.nan)
+        """The least and most in each column, so that no peak is lost: of each lane, a loose lead, and any doubt."""
+        least, most = np.full((2, columns, len(self._lanes) + 2), np.nan)
         rate_hz = self._study.stream.rate_hz
         for first in range(start, stop, _CHUNK):
             last = min(first + _CHUNK, stop)
             given = self._study.read(first, last)
             raw, *references = np.where(given.flags & LOST, np.nan, given.values)[:, self._inputs].T
             made = self._results.signals(first / rate_hz, (last - first) / rate_hz)
-            rows = np.transpose([raw, made.clean[:, 0], made.envelope, *references, made.doubt])
+            rows = np.transpose(
+                [raw, made.clean[:, 0], made.envelope, *references, made.doubt & (CLIPPED | LEAD_OFF), made.doubt]
+            )
             filled, edges = np.unique((np.arange(first, last) - start) * columns // (stop - start), return_index=True)
             least[filled] = np.fmin(least[filled], np.fmin.reduceat(rows, edges))
             most[filled] = np.fmax(most[filled], np.fmax.reduceat(rows, edges))
@@ -113,21 +139,19 @@ def _bands(spans: Floats) -> str:
     return "".join(f"M{left:.0f} 0v1h{max(right - left, 1):.0f}v-1z" for left, right in spans)
 
 
-def _lane(name: str, label: str, unit: str, least: Floats, most: Floats) -> Lane:
-    known = np.isfinite(least)
-    if not known.any():
-        return Lane(name, label, unit, math.nan, math.nan, "")
-    low, high = float(least[known].min()), float(most[known].max())
-    if name == "envelope":
-        low, least = min(low, 0.0), most
-    elif name == "clean":
-        low, high = min(low, -high), max(high, -low)
-    high = high if high > low else low + 1
+def _rounded_outwards(low: float, high: float) -> tuple[float, float]:
+    high = high if high - low > 1e-9 * max(1.0, abs(low)) else low + max(1.0, abs(low))
+    step = 10.0 ** math.floor(math.log10((high - low) / 5))
+    return step * math.floor(low / step), step * math.ceil(high / step)
+
+
+def _path(tops: Floats, bottoms: Floats) -> str:
+    """Both are shares of the lane's height from its top. The line breaks where they are NaN."""
     path = ""
-    for first, last in runs(known):
-        top, bottom = (np.rint((high - v[first:last]) / (high - low) * LEVELS).astype(int) for v in (most, least))
+    for first, last in runs(np.isfinite(tops)):
+        top, bottom = (np.rint(shares[first:last].clip(0, 1) * LEVELS).astype(int) for shares in (tops, bottoms))
         path += f"M{first} {top[0]}l0 0{_zigzag(top.tolist(), bottom.tolist())}"
-    return Lane(name, label, unit, low, high, path)
+    return path
 
 
 def _zigzag(tops: list[int], bottoms: list[int]) -> str:

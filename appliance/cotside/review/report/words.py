@@ -17,6 +17,10 @@ def title(name: str) -> str:
     return name.replace("_", " ").capitalize()
 
 
+def whole(value: float | None, scale: float = 1) -> str:
+    return number(None if value is None else round(value * scale, 0))
+
+
 def number(value: float | None, scale: float = 1) -> str:
     """To three significant digits, but with every whole digit. What is not known is a dash, never a zero."""
     if value is None or not math.isfinite(value):
