@@ -56,7 +56,9 @@ def watch_pin(pin: int, purpose: str, *, active_high: bool, both_edges: bool = F
     from gpiod.line import Bias, Direction, Edge
 
     edge, bias = (Edge.RISING, Bias.PULL_DOWN) if active_high else (Edge.FALLING, Bias.PULL_UP)
-    settings = gpiod.LineSettings(direction=Direction.INPUT, edge_detection=Edge.BOTH if both_edges else edge, bias=bias)
+    settings = gpiod.LineSettings(
+        direction=Direction.INPUT, edge_detection=Edge.BOTH if both_edges else edge, bias=bias
+    )
     try:
         return gpiod.request_lines(str(chip), config={pin: settings}, consumer=f"cotside {purpose}")
     except OSError as error:

@@ -85,8 +85,8 @@ class Settings:
         """The configuration as written, and as much of it as can take over now."""
         old = self.running
         wanted = new = config.build(written, self._file.folder)
+        (checking.check_outputs if wanted.source == old.source else checking.check)(wanted)
         if (wanted.device, wanted.source) != (old.device, old.source):
-            checking.check(wanted)
             fixed = {"device": old.settings()["device"], "source": {}}
             new = replace(
                 config.build(self._file.without_preset(written) | fixed, self._file.folder), source=old.source

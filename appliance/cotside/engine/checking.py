@@ -1,8 +1,13 @@
 """What can be found wrong with a configuration before anything is opened."""
 
-from cotside.api import CotsideError, Line, Stream
+from typing import TYPE_CHECKING
+
+from cotside.api import CotsideError, Line
 from cotside.engine.choice import Choice
 from cotside.engine.config import Config
+
+if TYPE_CHECKING:
+    from cotside.engine.chain import Chain
 
 
 def trigger_line(config: Config) -> Choice | None:
@@ -19,12 +24,10 @@ def check_outputs(config: Config) -> None:
         choice.build(config.device)
 
 
-def check(config: Config) -> Stream | None:
-    """Build every plugin. Gives the source's stream; where that is not known, the stages cannot be tried."""
+def check(config: Config) -> "Chain | None":
+    """Build every plugin. Where the source cannot tell its channels beforehand, the stages cannot be tried."""
     from cotside.engine.pipeline import Pipeline
 
     check_outputs(config)
-    stream: Stream | None = config.source.build(config.device).expected_stream()
-    if stream is not None:
-        Pipeline(config, stream)
-    return stream
+    stream = config.source.build(config.device).expected_stream()
+    return None if stream is None else Pipeline(config, stream).chain

@@ -7,7 +7,7 @@ Only the newest can be read, as on the chip.
 import math
 import random
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -43,6 +43,7 @@ class EmulatedChip:
 
     def __init__(self, part: PartName, analog: Analog, clock: SimulatedClock | StrictClock) -> None:
         self.clock = clock
+        self.sleep: Callable[[float], None] = clock.sleep
         self.registers = RegisterFile(part)
         self.mode = 1
         """The SPI mode of the host."""
@@ -92,7 +93,7 @@ class EmulatedChip:
     def wait_edge_events(self, timeout: float) -> bool:
         end_ns = (now_ns := self._convert()) + timeout * 1e9
         while not self._edges and now_ns < end_ns:
-            self.clock.sleep((min(self._next_ns + 1, end_ns) - now_ns) / 1e9)
+            self.sleep((min(self._next_ns + 1, end_ns) - now_ns) / 1e9)
             now_ns = self._convert()
         return bool(self._edges)
 

@@ -22,6 +22,7 @@ from cotside_hw.emulator import (
     StrictClock,
 )
 from cotside_hw.emulator.datasheet import RegisterFile
+from cotside_hw.emulator.meter import MeteredChip
 from cotside_plugins.sources.front_end import FrontEndParams, FrontEndSource
 from cotside_plugins.sources.infant import COMMANDS, Infant, InfantParams
 
@@ -46,6 +47,7 @@ class EmulatedParams(FrontEndParams, InfantParams):
         "paced: the chip waits for a late reader, so a busy computer loses no samples. "
         "strict: it does not, like a real one. simulated: as fast as it is read, for tests",
     )
+    metered: bool = param(False, "Report the CPU time that the emulation takes, for benchmarks")
 
 
 class Emulated(FrontEndSource[EmulatedParams]):
@@ -64,6 +66,7 @@ class Emulated(FrontEndSource[EmulatedParams]):
             raise CotsideError(f"An {params.chip} has {self._inputs} channels, and this source needs {needed}.")
         self._uv_per_unit = np.array([1.0 if each.unit == "uV" else _TRANSDUCER_UV for each in sensed])
         self._chip: EmulatedChip | None = None
+        self._meter: MeteredChip | None = None
         self._connected = False
 
     def board(self) -> contextlib.AbstractContextManager[Board]:
@@ -77,7 +80,8 @@ class Emulated(FrontEndSource[EmulatedParams]):
         self._chip, self._connected = EmulatedChip(params.chip, analog, _CLOCKS[params.clock]()), False
         for fault in params.faults:
             self._chip.inject(fault)
-        return contextlib.nullcontext(self._chip.board)
+        self._meter = MeteredChip(self._chip) if params.metered else None
+        return contextlib.nullcontext((self._meter or self._chip).board)
 
     def read(self, timeout_s: float) -> Samples:
         if self._chip and not self._connected:
@@ -102,7 +106,10 @@ class Emulated(FrontEndSource[EmulatedParams]):
 
     def health(self) -> Health:
         health = super().health()
-        return Health(health.faults, {**health.info, "commands": list(_COMMANDS), "clock": self.params.clock})
+        own = {"commands": list(_COMMANDS), "clock": self.params.clock}
+        return Health(
+            health.faults, {**health.info, **own, **({"emulator_cpu_s": self._meter.cpu_s} if self._meter else {})}
+        )
 
     def _take(self, count: int) -> tuple[Floats, NDArray[np.bool]]:
         samples = self._infant.take(count)

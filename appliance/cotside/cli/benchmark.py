@@ -1,0 +1,78 @@
+"""`cotside benchmark`: can this computer be a box?"""
+
+import dataclasses
+import json
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import click
+
+from cotside.cli.options import json_option, set_option
+from cotside.daemon.benchmark import Figures, measure
+from cotside.engine.document import parse_overrides
+
+_DAEMON = ("hardware", "pipeline", "service")
+_LATENCY_MS = 8.0
+
+
+@click.command("benchmark")
+@click.option("--seconds", default=60.0, type=click.FloatRange(min=1), show_default=True, help="How long to measure.")
+@click.option("--swap-every", type=click.FloatRange(min=1), metavar="SECONDS", help="Swap a plugin this often.")
+@click.option("--tui/--no-tui", default=True, help="Whether a TUI runs meanwhile, on a hidden terminal.")
+@set_option
+@json_option
+def command(seconds: float, swap_every: float | None, tui: bool, overrides: Sequence[str], as_json: bool) -> None:
+    """Run a box on eight emulated channels with every output, and measure CPU, memory, latency and losses.
+
+    Exits with 1 if a sample was lost, a trigger came too late, or the 99th percentile of the latency is over 8 ms.
+    """
+    click.echo(f"Measuring for {seconds:g} s, once the box has started.", err=True)
+    figures = measure(seconds, parse_overrides(overrides), tui=tui, swap_every_s=swap_every)
+    shortfalls = list(_shortfalls(figures))
+    if as_json:
+        click.echo(json.dumps(dataclasses.asdict(figures) | {"shortfalls": shortfalls}, indent=2))
+    else:
+        for heading, text in _rows(figures):
+            click.echo(f"{heading:<18} {text}")
+        click.echo(f"Falls short: {'; '.join(shortfalls)}." if shortfalls else "This computer keeps up.")
+    sys.exit(bool(shortfalls))
+
+
+def _shortfalls(figures: Figures) -> Iterator[str]:
+    if figures.lost_samples:
+        yield "samples were lost"
+    if figures.dropped_at_pin.get("stale") or figures.dropped_on_mqtt:
+        yield "triggers came too late"
+    if max(figures.latency[name]["p99_ms"] or 0 for name in ("pin", "decision")) > _LATENCY_MS:
+        yield f"the latency is over {_LATENCY_MS:g} ms"
+
+
+def _rows(figures: Figures) -> Iterator[tuple[str, str]]:
+    granted = [name.replace("_", " ") for name, given in figures.realtime.items() if given]
+    yield "Run", f"{figures.seconds:.0f} s of {figures.source}, {figures.channels} channels"
+    yield "Real time", ", ".join(granted) or "not granted"
+    yield "CPU, % of a core", _shares(figures.cpu_percent)
+    yield "Memory, MB", _shares(figures.memory_mb)
+    yield "Sample to pin", _delays(figures.latency["pin"], "triggers")
+    yield "Sample to decision", _delays(figures.latency["decision"], "blocks")
+    yield "An idle process", _delays(figures.latency["idle"], "wake-ups")
+    yield "Lost samples", str(figures.lost_samples)
+    at_pin = ", ".join(f"{count} {why}" for why, count in figures.dropped_at_pin.items()) or "0"
+    yield "Triggers", f"{figures.triggers}, with {figures.pulses} pulses"
+    yield "Triggers dropped", f"{at_pin} at the pin, {figures.dropped_on_mqtt} on MQTT"
+    if figures.swaps_s:
+        yield "Swaps", f"{len(figures.swaps_s)}, the slowest in {max(figures.swaps_s)} s"
+    yield "Alarms", ", ".join(figures.alarms) or "none"
+
+
+def _shares(by_process: Mapping[str, float]) -> str:
+    own = ", ".join(f"{name} {by_process[name]:g}" for name in _DAEMON)
+    others = "".join(f"; {name} {share:g}" for name, share in by_process.items() if name not in _DAEMON)
+    return f"daemon {round(sum(by_process[name] for name in _DAEMON), 1):g} ({own}){others}"
+
+
+def _delays(summary: Mapping[str, Any], what: str) -> str:
+    if not summary["count"]:
+        return f"no {what}"
+    return "median {p50_ms} ms, p99 {p99_ms} ms, most {max_ms} ms, over {count} ".format_map(summary) + what
