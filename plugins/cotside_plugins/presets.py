@@ -3,9 +3,9 @@
 from typing import Any
 
 PRESETS: dict[str, dict[str, Any]] = {
-    # The band is that of the paper's amplifier.
+    # The band is that of the paper's amplifier. One pole a side leaves a seventh of a real ECG, as the paper found.
     "elenbaas": {
-        "filter": {"plugin": "butterworth", "low_hz": 100.0, "high_hz": 200.0, "order": 2, "passes": 1},
+        "filter": {"plugin": "butterworth", "low_hz": 100.0, "high_hz": 200.0, "order": 1, "passes": 1},
         "qrs": {"plugin": "length-transform"},
         "ecg_removal": {"plugin": "gate-average", "highpass_hz": 0.0},
         "envelope": {"plugin": "rms"},

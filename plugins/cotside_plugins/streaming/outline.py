@@ -6,7 +6,6 @@ import numpy as np
 
 from cotside.api import Block, Floats, Stream, Tape
 from cotside.api.kernels import kernel
-from cotside_plugins.streaming.channels import DISTURBED
 
 STEP_S: Final = 0.005
 """Breaths are slow, so the envelope is read only this often."""
@@ -25,6 +24,7 @@ class Reading(NamedTuple):
     at: int
     """The index of the newest sample that it needed."""
     disturbed: bool
+    """Also while the box learns, when the heart may still be in the envelope."""
 
 
 def step_of(stream: Stream) -> int:
@@ -63,7 +63,7 @@ class Outline:
         smooth = _correlate(self._thinned.read(start - len(self._taps) + 1, self._thinned.stop), self._taps)
         self._smooth.write(start, smooth)
         newest = range(block.start + skipped, block.stop, self.step)
-        doubts = (block.doubt[skipped :: self.step] & DISTURBED).tolist()
+        doubts = block.doubt[skipped :: self.step].tolist()
         return [
             Reading(Point(at - self.delay, uv), at, bool(doubt))
             for at, uv, doubt in zip(newest, smooth.tolist(), doubts, strict=True)

@@ -12,6 +12,8 @@ from cotside_plugins.streaming.channels import emg_count, first_usable
 
 _BASELINE_S: Final = 0.2
 _POLARITY_MEMORY: Final = 0.8
+_OVERRULING_SIZE: Final = 2.0
+"""A peak this many times the last is a beat even in its refractory period, or a burst of EMG could hide a QRS."""
 
 
 class RPeakParams(Params):
@@ -34,7 +36,7 @@ class RPeaks:
         self._lookahead = lookahead
         self._tape = Tape(lookahead + self._baseline)
         self._lean = 0.0
-        self._last = -np.inf
+        self._last, self._last_size_uv = -np.inf, 0.0
 
     def lead(self, block: Block) -> Floats:
         """The signal in which to look for beats. Call this once for each block."""
@@ -49,13 +51,15 @@ class RPeaks:
             return None
         qrs = self._tape.read(start, stop) - np.median(self._tape.read(start - self._baseline, stop))
         high, low = qrs.max(), qrs.min()
-        if max(high, -low) <= self._params.least_peak_uv or high == low:
+        size_uv = max(high, -low)
+        if size_uv <= self._params.least_peak_uv or high == low:
             return None
         lean = _POLARITY_MEMORY * self._lean + (high + low) / (high - low)
         peak = start + _vertex(qrs if lean >= 0 else -qrs)
-        if peak - self._last < self._stream.samples(self._params.refractory_s):
+        overrules = peak > self._last and size_uv > _OVERRULING_SIZE * self._last_size_uv
+        if peak - self._last < self._stream.samples(self._params.refractory_s) and not overrules:
             return None
-        self._lean, self._last = lean, peak
+        self._lean, self._last, self._last_size_uv = lean, peak, size_uv
         return Beat(t=peak / self._stream.rate_hz, at=at)
 
 
