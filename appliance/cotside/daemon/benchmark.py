@@ -117,7 +117,7 @@ def _unseen_tui(box: Sandbox) -> Iterator[int]:
     os.close(theirs)
 
     def drain() -> None:
-        with contextlib.suppress(OSError), open(ours, "rb", buffering=0) as screen:
+        with contextlib.suppress(OSError), os.fdopen(ours, "rb", buffering=0) as screen:
             while screen.read(65_536):
                 pass
 

@@ -48,6 +48,9 @@ class Monitor:
         self.told.forget(self.cursor)
         return events, blocks
 
+    def analyzer(self, name: str) -> object:
+        return self._analyzers[name][1]
+
     def _change_to(self, chain: Chain) -> list[Event]:
         if chain is self._chain:
             return []

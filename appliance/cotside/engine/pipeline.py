@@ -125,6 +125,11 @@ class Pipeline:
         chains = [shift.chain for shift in self.monitor.rota.shifts] + ([self._next] if self._next else [])
         return next((node.choice for chain in chains for node in chain.nodes if node.busy), self.monitor.busy)
 
+    def plugin(self, choice: Choice) -> object:
+        """The object that runs for a stage or an analyzer."""
+        stages = {node.choice.key: node.plugin for node in self.chain.nodes}
+        return stages[choice.key] if choice.key in stages else self.monitor.analyzer(choice.name)
+
     def prepare(self, config: Config, warm_from: int | None = None) -> None:
         """Build the chain that is to take over. The running one is not touched, even if this fails."""
         if warm_from is None:

@@ -15,7 +15,7 @@ def stand_in(stream: Stream, seconds: float) -> Samples:
     noise = np.random.default_rng(0).standard_normal((len(t), len(stream.channels)))
     from_r = (t % 0.4 - 0.2) / 0.008
     heart = 300 * (1 - from_r**2) * np.exp(-(from_r**2) / 2)
-    return Samples.of(heart + noise * (2 + 15 * (t % 1 > 0.6)))
+    return Samples.of(heart / np.sqrt(1 + np.arange(len(stream.channels))) + noise * (2 + 15 * (t % 1 > 0.6)))
 
 
 def rehearse(config: Config, stream: Stream, seconds: float, watch: Callable[[Pipeline], None]) -> None:
