@@ -7,17 +7,7 @@ from typing import Any
 import click
 
 from cotside.api import CotsideError
-from cotside.cli.reading import progress_bar, reading_options, reference_options, warn
-
-
-class _Time(click.ParamType):
-    name = "time"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        try:
-            return float(sum(float(part) * 60**place for place, part in enumerate(reversed(str(value).split(":")))))
-        except ValueError:
-            self.fail(f"{value!r} is not a time. Give seconds, M:SS or H:MM:SS.", param, ctx)
+from cotside.cli.reading import Time, progress_bar, reading_options, reference_options, warn
 
 
 @click.command("analyze")
@@ -26,8 +16,8 @@ class _Time(click.ParamType):
 @click.option("--intercostal", multiple=True, metavar="LABEL", help="An intercostal EMG channel. May be repeated.")
 @reference_options
 @click.option("--reference-ecg", metavar="LABEL", help="An ECG lead to check RR intervals against. No plugin sees it.")
-@click.option("--start", "start_s", type=_Time(), help="The stretch to show in the report starts here: s or H:MM:SS.")
-@click.option("--duration", "duration_s", type=_Time(), help="Its length. [default: 10 s]")
+@click.option("--start", "start_s", type=Time(), help="The stretch to show in the report starts here: s or H:MM:SS.")
+@click.option("--duration", "duration_s", type=Time(), help="Its length. [default: 10 s]")
 @click.option("--report/--no-report", default=True, help="Whether to write report.html and signals.bdf.")
 def command(files: Sequence[Path], out: Path, **arguments: Any) -> None:
     """Find the triggers, breaths, beats and alarms in recordings.

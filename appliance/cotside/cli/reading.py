@@ -12,11 +12,13 @@ from cotside.cli.options import config_option, preset_option, profile_option, se
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = (
+_RUN_OPTIONS = (
     click.option("--out", required=True, type=click.Path(path_type=Path), metavar="DIR", help="Where results go."),
     click.option("--overwrite", is_flag=True, help="Replace earlier results."),
-    profile_option,
     preset_option,
+)
+_INPUT_OPTIONS = (
+    profile_option,
     config_option,
     set_option,
     click.option("--ignore-history", is_flag=True, help="Leave out a recorded run's settings, swaps and marks."),
@@ -35,8 +37,22 @@ _REFERENCE_OPTIONS = (
 )
 
 
+class Time(click.ParamType):
+    name = "time"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            return float(sum(float(part) * 60**place for place, part in enumerate(reversed(str(value).split(":")))))
+        except ValueError:
+            self.fail(f"{value!r} is not a time. Give seconds, M:SS or H:MM:SS.", param, ctx)
+
+
 def reading_options(function: F) -> F:
-    return _with(_OPTIONS, function)
+    return _with((*_RUN_OPTIONS, *_INPUT_OPTIONS), function)
+
+
+def input_options(function: F) -> F:
+    return _with(_INPUT_OPTIONS, function)
 
 
 def reference_options(function: F) -> F:

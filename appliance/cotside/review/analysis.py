@@ -52,7 +52,7 @@ def analyze(
     if out is not None and not overwrite:
         check_free(Path(out), results.FILES)
     study = Study(source, Options(**options), progress)
-    stretch = _stretch(study.recording.duration_s, start_s, duration_s)
+    stretch = shown_stretch(study.recording.duration_s, start_s, duration_s)
     found = Results(tempfile.mkdtemp(prefix="cotside-") if out is None else out)
     if out is None:
         weakref.finalize(found, shutil.rmtree, found.folder, ignore_errors=True)
@@ -70,7 +70,7 @@ def analyze(
     return found
 
 
-def _stretch(total_s: float, start_s: float | None, duration_s: float | None) -> tuple[float, float]:
+def shown_stretch(total_s: float, start_s: float | None, duration_s: float | None) -> tuple[float, float]:
     duration_s = _USUAL_STRETCH_S if duration_s is None else duration_s
     if not 0.1 <= duration_s < math.inf:
         raise CotsideError(f"A stretch cannot last {duration_s:g} s. Give a --duration of at least 0.1 s.")

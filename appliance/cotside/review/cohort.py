@@ -1,10 +1,7 @@
 """Several recordings at once, on every core, summed up in one table."""
 
-import multiprocessing
-import os
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +12,7 @@ from cotside.review.analysis import analyze
 from cotside.review.destination import check_free, drafting
 from cotside.review.spreadsheet import sheet
 from cotside.review.tally import BREATH_MEASURES
+from cotside.review.workers import run_all
 
 COHORT = "cohort.csv"
 
@@ -45,7 +43,7 @@ def analyze_cohort(
         for job in jobs:
             check_free(job.folder, results.FILES)
     with drafting(out, [COHORT], overwrite=overwrite) as draft:
-        outcomes = _run_all(jobs, {"overwrite": overwrite, **arguments}, progress)
+        outcomes = run_all(partial(_run_one, overwrite=overwrite, **arguments), jobs, _died, progress)
         header = ["file", "folder", "error", *_COLUMNS, "good_share", *(f"{name}_alarms" for name in _COUNTED_ALARMS)]
         with sheet(draft / COHORT, header) as table:
             for outcome in outcomes:
@@ -69,44 +67,17 @@ def _folder_names(paths: Sequence[Path]) -> list[str]:
     return names
 
 
-def _run_all(jobs: Sequence[Outcome], arguments: Mapping[str, Any], progress: Progress | None) -> list[Outcome]:
-    done: dict[Path, Outcome] = {}
-    with _pool(min(len(jobs), _cores())) as pool:
-        try:
-            for future in as_completed([pool.submit(_run_one, job, arguments) for job in jobs]):
-                if not isinstance(future.exception(), BrokenProcessPool):
-                    done[future.result().folder] = future.result()
-                    if progress:
-                        progress(len(done) / len(jobs))
-        finally:
-            pool.shutdown(cancel_futures=True)
-    # A worker that dies takes the whole pool with it, so what is left runs singly, to find the one at fault.
-    return [done.get(job.folder) or _run_alone(job, arguments) for job in jobs]
+def _died(job: Outcome) -> Outcome:
+    return job._replace(error=f"The process that analyzed {job.path} died. It may have run out of memory.")
 
 
-def _run_alone(job: Outcome, arguments: Mapping[str, Any]) -> Outcome:
+def _run_one(job: Outcome, progress: Progress, **arguments: Any) -> Outcome:
     try:
-        with _pool(1) as pool:
-            return pool.submit(_run_one, job, arguments).result()
-    except BrokenProcessPool:
-        return job._replace(error=f"The process that analyzed {job.path} died. It may have run out of memory.")
-
-
-def _run_one(job: Outcome, arguments: Mapping[str, Any]) -> Outcome:
-    try:
-        return job._replace(summary=analyze(job.path, job.folder, **arguments).summary)
+        return job._replace(summary=analyze(job.path, job.folder, progress=progress, **arguments).summary)
     except CotsideError as error:
         return job._replace(error=str(error))
     except Exception as error:
         return job._replace(error=f"{job.path} failed with {type(error).__name__}: {error}")
-
-
-def _pool(workers: int) -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _figures(summary: Mapping[str, Any]) -> list[Any]:
