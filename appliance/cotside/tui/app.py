@@ -112,7 +112,8 @@ class Cotside(App[None]):
 
     def _show(self) -> None:
         state, status, now_s = self.state, self.state.status, time.monotonic()
-        self._masthead.show(masthead(state, PAGES, self._page, self._masthead.size.width))
+        hidden = self._page != PAGES[0] or len(self.screen_stack) > 1
+        self._masthead.show(masthead(state, PAGES, self._page, self._masthead.size.width, with_rates=hidden))
         self._banner.show(*banner(state, *self._banner.size, flash=now_s % 2 < 1))
         self._show_notice()
         self._pages[self._page].show()

@@ -1,6 +1,6 @@
 """The alarms, above every page."""
 
-from typing import Final
+from typing import Final, NamedTuple
 
 from rich.text import Text
 
@@ -12,33 +12,42 @@ from cotside.tui.state import BoxState, Json
 _RANKS: Final = {"high": 0, "medium": 1, "low": 2}
 
 
+class _Row(NamedTuple):
+    left: Text
+    right: Text
+    style: str
+
+    def fitted(self, width: int) -> Text:
+        line = spread(self.left, self.right, width)
+        line.stylize_before(self.style)
+        return line
+
+
 def banner(state: BoxState, width: int, height: int, *, flash: bool = False) -> list[Text]:
     """A row for each alarm, the most urgent first. Those for which there is no row are named in the last."""
     if not state.status:
         if not state.trouble:
             return [Text(" Connecting to the box", DIM)]
-        rows = [" !!! NO CONNECTION  This screen is not monitoring. Reconnecting.", f" {state.trouble}"]
-        return [_row(Text(row), "", f"bold {ALARM['high']}", width) for row in rows]
-    alarms = sorted(state.status["alarms"], key=lambda a: (not a["active"], _RANKS[a["priority"]], a["acknowledged"]))
+        lost = Text(" !!! NO CONNECTION  This screen is not monitoring. Reconnecting.", "bold")
+        return [_Row(line, Text(), ALARM["high"]).fitted(width) for line in (lost, Text(f" {state.trouble}"))]
+    alarms = sorted(state.status["alarms"], key=lambda a: (_RANKS[a["priority"]], not a["active"], a["acknowledged"]))
     paused_until = state.status["paused_until"]
-    pause = "" if paused_until is None else f"CALL PAUSED {words.stopwatch(paused_until - state.t)}"
-    if not alarms:
-        return [spread(Text(" No alarms", DIM), Text(f"{pause} ", f"bold {DOUBT}"), width)]
     own_rows = len(alarms) if len(alarms) <= height else max(1, height - 1)
-    lines = [_alarm_row(alarm, width, flash=flash and not pause) for alarm in alarms[:own_rows]]
+    rows = [_alarm_row(alarm, flash=flash and paused_until is None) for alarm in alarms[:own_rows]]
     if others := alarms[own_rows:]:
-        names = "  ".join(_name(alarm) + ("" if alarm["active"] else " (over)") for alarm in others)
         loudest = min(others, key=lambda alarm: (alarm["acknowledged"], _RANKS[alarm["priority"]]))
-        lines.append(_row(Text(f" {names}"), f"{len(others)} more", _style(loudest), width))
-    if pause:
-        lines += [Text()] if len(lines) < height else []
-        lines[-1].rstrip()
-        lines[-1] = spread(lines[-1], Text(f" {pause} ", f"bold {DOUBT} on {PANEL}"), width)
-    return lines
+        rows.append(_Row(Text(" ").join(map(_name, others)), Text(f" {len(others)} more "), _style(loudest)))
+    rows = rows or [_Row(Text(" No alarms"), Text(), DIM)]
+    if paused_until is not None:
+        pause = Text(f" CALL PAUSED {words.stopwatch(paused_until - state.t)} ", f"bold {DOUBT} on {PANEL}")
+        rows += [_Row(Text(), Text(), DIM)] if len(rows) < height else []
+        rows[-1] = rows[-1]._replace(right=pause)
+    return [row.fitted(width) for row in rows]
 
 
-def _name(alarm: Json) -> str:
-    return f"{words.URGENCY[alarm['priority']]} {words.title(alarm['name']).upper()}"
+def _name(alarm: Json) -> Text:
+    over = "" if alarm["active"] else " (over)"
+    return Text(f" {words.URGENCY[alarm['priority']]} {words.title(alarm['name']).upper()}{over} ", "bold")
 
 
 def _style(alarm: Json) -> str:
@@ -46,14 +55,9 @@ def _style(alarm: Json) -> str:
     return f"{ALARM_TEXT[priority]} on {PANEL}" if alarm["acknowledged"] else ALARM[priority]
 
 
-def _alarm_row(alarm: Json, width: int, *, flash: bool) -> Text:
-    flashing = flash and alarm["active"] and alarm["priority"] != "low" and not alarm["acknowledged"]
-    name = (f" {_name(alarm)}{'' if alarm['active'] else ' (over)'} ", "bold reverse" if flashing else "bold")
-    note = "acknowledged" if alarm["acknowledged"] else "a: acknowledge"
-    return _row(Text.assemble(name, f" {alarm['detail']}"), note, _style(alarm), width)
-
-
-def _row(left: Text, note: str, style: str, width: int) -> Text:
-    row = spread(left, Text(f" {note} " if note else ""), width)
-    row.stylize_before(style)
-    return row
+def _alarm_row(alarm: Json, *, flash: bool) -> _Row:
+    name = _name(alarm)
+    if flash and alarm["active"] and alarm["priority"] != "low" and not alarm["acknowledged"]:
+        name.stylize("reverse")
+    note = " acknowledged " if alarm["acknowledged"] else " a: acknowledge "
+    return _Row(Text.assemble(name, f" {alarm['detail']}"), Text(note), _style(alarm))

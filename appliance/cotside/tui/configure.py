@@ -74,7 +74,13 @@ class Configure(Page):
         if self.state.status and form.stale and not self._loading:
             self._loading = True
             self._load(form)
-        about = harmless(form.about) if self._ready else "Loading" if self.state.status else "No connection"
+        about = (
+            harmless(form.about).replace("`", "")
+            if self._ready
+            else "Loading"
+            if self.state.status
+            else "No connection"
+        )
         heading = Text.assemble((form.section.title, "bold"), (f"  [{form.section.key}]", DIM))
         self.query_one("#about", Readout).show(heading, Text(about, DIM))
         self._show_rows([self._row(field) for field in form.fields] if self._ready else [])

@@ -1,7 +1,7 @@
 """Questions that the screen puts to the user. The alarm banner stays in view, and live, above them."""
 
 from collections.abc import Callable, Mapping
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 from rich.text import Text
 from textual.app import ComposeResult
@@ -15,8 +15,14 @@ from cotside.tui.menu import Menu
 from cotside.tui.palette import BAD, DIM
 from cotside.tui.state import BoxState
 
+T = TypeVar("T")
 
-class Confirm(ModalScreen[bool]):
+
+class Dialog(ModalScreen[T]):
+    BINDINGS: ClassVar[list[BindingType]] = [("a,A", "app.acknowledge")]
+
+
+class Confirm(Dialog[bool]):
     """Enter alone declines: agreeing takes a key of its own."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -53,7 +59,7 @@ def confirm_arming(state: BoxState) -> Confirm:
     )
 
 
-class Ask(ModalScreen[str | None]):
+class Ask(Dialog[str | None]):
     """One line of text, or None if the user backs out. `objection` says what is wrong with an answer, if anything."""
 
     BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss(None)")]
@@ -77,7 +83,7 @@ class Ask(ModalScreen[str | None]):
             self.dismiss(event.value.strip())
 
 
-class Pick(ModalScreen[str | None]):
+class Pick(Dialog[str | None]):
     """One of some names, each with a line about it, or None if the user backs out."""
 
     BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss(None)")]
@@ -105,7 +111,7 @@ class Pick(ModalScreen[str | None]):
         self.dismiss(list(self._options)[event.option_index])
 
 
-class Help(ModalScreen[None]):
+class Help(Dialog[None]):
     BINDINGS: ClassVar[list[BindingType]] = [("escape,question_mark,enter,q", "dismiss")]
 
     def __init__(self, keys: Mapping[str, Mapping[str, str]]) -> None:

@@ -3,9 +3,11 @@
 import functools
 import itertools
 from collections.abc import Iterator
+from typing import get_args
 
 from rich.text import Text
 
+from cotside.api import EpisodeName
 from cotside.tui import words
 from cotside.tui.palette import ACCENT, ALARM_TEXT, DIM, TEXT
 from cotside.tui.state import BoxState, Json
@@ -50,6 +52,7 @@ def _alarm(alarm: Json, before: Json) -> Iterator[tuple[str, str, str]]:
     if alarm["active"] and not before.get("active"):
         yield f"{words.URGENCY[alarm['priority']]} {name}", ALARM_TEXT[alarm["priority"]], alarm["detail"]
     elif before.get("active") and not alarm["active"]:
-        yield name, DIM, "alarm ended"
+        if alarm["name"] not in get_args(EpisodeName):  # An episode tells of its own end.
+            yield name, DIM, "alarm ended"
     elif alarm["acknowledged"] and not before.get("acknowledged"):
         yield name, DIM, "acknowledged"

@@ -70,7 +70,7 @@ def _checks(source: Json) -> Iterator[Finding]:
             if check["passed"]
             else f"FAILED: {check['figure']}, limit {check['limit']}. {check['cause']}"
         )
-        yield Finding(check["name"].replace("_", " "), result, not check["passed"])
+        yield Finding(words.title(check["name"]), result, not check["passed"])
 
 
 def _samples(status: Json) -> Iterator[Finding]:

@@ -123,7 +123,7 @@ class Form:
             self.edits[ENABLED] = True
 
     def objection(self, field: Field, value: Any) -> str:
-        """What is wrong with this one value. Rules between fields are left to the daemon, as the form may be half done."""
+        """What is wrong with this one value. The form may be half done, so rules between fields must wait."""
         try:
             self._model.for_profile(self._profile, {field.name: value})
         except ValidationError as error:

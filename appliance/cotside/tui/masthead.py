@@ -10,7 +10,7 @@ from cotside.tui.readout import spread
 from cotside.tui.state import BoxState
 
 
-def masthead(state: BoxState, pages: Sequence[str], current: str, width: int) -> Text:
+def masthead(state: BoxState, pages: Sequence[str], current: str, width: int, *, with_rates: bool) -> Text:
     tabs = Text()
     for key, page in enumerate(pages, 1):
         label = f"[{key} {page.title()}]" if page == current else f" {key} {page.title()} "
@@ -18,7 +18,7 @@ def masthead(state: BoxState, pages: Sequence[str], current: str, width: int) ->
     right = Text()
     if state.status.get("simulated"):
         right.append(" SIMULATED", f"bold {DOUBT}")
-    if current != "monitor":
+    if with_rates:
         right.append(f" HR {words.rate(state.vitals.get('heart_rate')):3}", f"bold {HEART}")
         right.append(f" RR {words.rate(state.vitals.get('respiratory_rate')):3}", f"bold {BREATH}")
     elif state.status:

@@ -11,7 +11,7 @@ from cotside.tui import event_log, words
 from cotside.tui.dialogs import confirm_arming
 from cotside.tui.numerals import Numerals
 from cotside.tui.page import Page, Request
-from cotside.tui.palette import BAD, BREATH, DIM, DOUBT, GOOD, HEART
+from cotside.tui.palette import BAD, BREATH, DIM, DOUBT, GOOD, HEART, TEXT
 from cotside.tui.readout import Readout
 from cotside.tui.state import BoxState, Json
 from cotside.tui.sweep import Sweep
@@ -118,7 +118,7 @@ def _trigger(state: BoxState) -> Text:
     reason = trigger["why_not"][:1].upper() + trigger["why_not"][1:]
     if status["armed"]:
         return _verdict("Trigger", "ARMED, BUT HELD BACK", DOUBT, reason)
-    return _verdict("Trigger", "NOT ARMED", DIM, reason)
+    return _verdict("Trigger", "NOT ARMED", TEXT, reason if state.line is None else "No breath goes to the ventilator")
 
 
 def _last_breath(state: BoxState) -> list[Text]:

@@ -56,8 +56,7 @@ class Numerals(Picture):
             sheet.write(0, 1, self.figures.center(sheet.width), f"bold {colour}")
             return 2
         dots = dots.repeat(scale, axis=0).repeat(scale, axis=1)
-        cells = BLOCKS.cells(np.pad(dots, ((len(dots) % 2, 0), (0, 0))))
-        spare = sheet.height - 2 - len(cells)
-        top = 1 + spare // 2 + (spare == 1)
-        sheet.paste((sheet.width - cells.shape[1]) // 2, top, cells, colour)
-        return top + len(cells) + (spare > 2)
+        above = (BLOCKS.down * (sheet.height - 2) - len(dots)) // 2
+        cells = BLOCKS.cells(np.pad(dots, ((above, (above + len(dots)) % 2), (0, 0))))
+        sheet.paste((sheet.width - cells.shape[1]) // 2, 1, cells, colour)
+        return 1 + len(cells) + (above > 2)

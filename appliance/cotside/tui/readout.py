@@ -11,7 +11,7 @@ class Readout(Static):
     _shown = Text()
 
     def with_title(self, title: str) -> Self:
-        self.border_title = Text(title)
+        self.border_title = Text(f" {title} ")
         return self.add_class("titled")
 
     def show(self, *lines: Text) -> None:

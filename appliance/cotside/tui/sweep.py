@@ -44,8 +44,13 @@ class BreathScale:
         self._fitted_to: Json | None = None
 
     def fit(self, trace: Trace, breaths: list[Json]) -> None:
-        if not breaths or breaths[-1] is self._fitted_to:
-            return
+        if not breaths:  # Until there is one to go by, the scale only grows.
+            recent = trace.between(trace.end - 1, trace.end)[1]
+            self.top = max(self.top, canvas.round_up(float(np.abs(recent).max(initial=0))))
+        elif breaths[-1] is not self._fitted_to:
+            self._fit_breaths(trace, breaths)
+
+    def _fit_breaths(self, trace: Trace, breaths: list[Json]) -> None:
         self._fitted_to = breaths[-1]
         stretches = (trace.between(breath["t"], breath["end"])[1] for breath in breaths[-_SCALE_BREATHS:])
         if peaks := [np.abs(values).max() for values in stretches if len(values) and np.isfinite(values).all()]:
@@ -88,6 +93,8 @@ class Sweep(Picture):
                 scale = self._draw_trace(sheet, signal, range(top + 1, bottom), first_cell, cells_per_s)
                 scale += f" · {sheet.width / cells_per_s:.0f} s" if number == 0 else ""
                 sheet.write(sheet.width - len(scale) - 1, top, f" {scale}", DIM)
+            if warning := _warning(state):
+                sheet.write((sheet.width - len(warning)) // 2, (top + 1 + bottom) // 2, warning, f"bold {DOUBT}")
         if state.status:
             self._draw_marks(sheet, rows, first_cell, lambda t: math.floor(t * cells_per_s))
 
@@ -126,3 +133,10 @@ class Sweep(Picture):
         for t in self._state.triggers:
             if cell_of(t) >= first_cell:
                 mark(t, t, "▲", TEXT)
+
+
+def _warning(state: BoxState) -> str:
+    """Written across the traces, where a flat line could otherwise be read as the patient's."""
+    if not state.vitals:
+        return "  NO DATA  "
+    return "  LEAD OFF  " if state.vitals["quality"] == "lead_off" else ""

@@ -57,9 +57,10 @@ def _in_columns(found: dict[str, list[Finding]], width: int, console: Console) -
 
 def _panel(title: str, findings: list[Finding], width: int, console: Console) -> list[Text]:
     lines = [Text.assemble((f"{title} ", f"bold {ACCENT}"), ("─" * width, RULE))]
+    name_cells = min(max(_NAME_CELLS, *(len(each.name) + 1 for each in findings)), width // 2)
     for name, value, wrong in findings:
         text = Text(f"! {value}" if wrong else value, f"bold {BAD}" if wrong else TEXT)
-        parts = [text] if text.cell_len <= width - _NAME_CELLS else text.wrap(console, width - _NAME_CELLS)
+        parts = [text] if text.cell_len <= width - name_cells else text.wrap(console, width - name_cells)
         for number, part in enumerate(parts):
-            lines.append(Text.assemble((set_cell_size("" if number else name, _NAME_CELLS - 1), DIM), " ", part))
+            lines.append(Text.assemble((set_cell_size("" if number else name, name_cells - 1), DIM), " ", part))
     return lines

@@ -46,6 +46,12 @@ def column_means(trends: list[Json], field: str, start: float, end: float, width
     return means
 
 
+def _ticks(top: float, most: int) -> Floats:
+    """From zero to `top` in round steps."""
+    steps = (n for n in range(min(most, 5), 1, -1) if math.isclose(canvas.round_up(0.999 * top / n), top / n))
+    return np.linspace(0, top, next(steps, 1) + 1)
+
+
 class TrendChart(Picture):
     def __init__(self, state: BoxState, measure: str, span_s: float) -> None:
         super().__init__()
@@ -93,14 +99,17 @@ class TrendChart(Picture):
         means = column_means(trends, self.measure, self._start, self._state.t, width * pen.across)
         line = weaning_line(self._state, self.measure)
         top = canvas.round_up(1.1 * float(np.nanmax([*means, line.level or 0.0])))
+
+        def row_of(value: float) -> int:
+            return 1 + int(canvas.level(np.array(value), 0, top, rows * pen.down)) // pen.down
+
         self._heading(sheet, 0, name, BREATH, words.number(self._latest(trends, self.measure), unit))
         key = f" No weaning line: {line.meaning}" if line.meaning else ""
         if line.level is not None:
             key = f" - - weaning line {words.number(line.level)} ({line.meaning})"
-            y = 1 + int(canvas.level(np.array(line.level), 0, top, rows * pen.down)) // pen.down
-            sheet.write(_MARGIN, y, "- " * width, DOUBT)
+            sheet.write(_MARGIN, row_of(line.level), "- " * width, DOUBT)
         sheet.write(sheet.width - len(key), 0, key, DIM if line.level is None else DOUBT)
-        labels = {1: words.number(top), rows: "0"} | ({1 + rows // 2: words.number(top / 2)} if rows % 2 else {})
+        labels = {row_of(tick): words.number(tick) for tick in _ticks(top, rows // 2)}
         self._scale(sheet, range(1, rows + 1), labels)
         sheet.paste(_MARGIN, 1, pen.cells(canvas.curve(means, means, 0, top, rows * pen.down)), BREATH, over=True)
         if np.isnan(means).all():

@@ -33,7 +33,7 @@ class Trends(Page):
         yield TrendChart(self.state, "p2p_uv", SPANS_S[0])
         yield Readout(id="tally")
         with VerticalScroll(id="log", classes="titled") as log:
-            log.border_title = "Events"
+            log.border_title = Text(" Events, newest first ")
             yield Readout(id="events")
 
     def enter(self) -> None:

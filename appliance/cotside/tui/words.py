@@ -17,6 +17,8 @@ _TITLES: Final = {
     "cannot_tell": "Cannot tell if breathing",
     "ecg_removal": "ECG removal",
     "qrs": "QRS",
+    "cmrr": "CMRR",
+    "id": "Chip",
     "mains": "Mains hum",
 }
 
