@@ -26,6 +26,8 @@ class Results:
     @cached_property
     def summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = json.loads(self._file(SUMMARY).read_bytes())
+        if summary["version"] > VERSION:
+            raise CotsideError(f"{self.folder} is in a format that needs a newer cotside. Upgrade it.")
         return summary
 
     def events(self, *types: str) -> Iterator[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """A recording with all that is needed to run it: its channels, a reference from elsewhere, and the settings."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -61,6 +62,8 @@ class Study:
             raise CotsideError(f"A block cannot hold {options.block} samples. Give 1 or more.")
         if options.reference_file and not (options.reference or options.reference_ecg):
             raise CotsideError("Name the channel to take from --reference-file, with --reference or --reference-ecg.")
+        if options.reference_offset_s and not (options.reference_file and math.isfinite(options.reference_offset_s)):
+            raise CotsideError("--reference-offset is the seconds by which a --reference-file starts later. Give both.")
         self._source, self.options = source, options
         own_reference = () if options.reference_file else options.reference or ()
         self.recording = self._open(options, progress, reference=own_reference)

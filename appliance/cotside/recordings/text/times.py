@@ -1,6 +1,7 @@
 """A list of times, as someone types it or a spreadsheet saves it."""
 
 import math
+import re
 from pathlib import Path
 
 from cotside.api import CotsideError
@@ -10,6 +11,8 @@ from cotside.recordings.text.lines import TextFile
 
 _MOST_LINES = 1_000_000
 _TIME_HEADINGS = ("onset", "start")
+_SPOILT = re.compile(r"(?:\D+ )?[+-]?\d[\d:.,]*(?: ?[a-z]{1,3})?")
+"""Such as `0:12` or `12 s`, which must not pass for a heading."""
 
 
 def read_times(path: Path) -> list[float]:
@@ -20,6 +23,8 @@ def read_times(path: Path) -> list[float]:
     first = next((i for i, (_, cells) in enumerate(rows) if any(map(is_number, cells))), None)
     if first is None:
         raise CotsideError(f"{path} lists no times. Give one time a line, in seconds from the first sample.")
+    while first and len(rows[first - 1][1]) == len(rows[first][1]) and _SPOILT.fullmatch(rows[first - 1][1][0]):
+        first -= 1
     headings = [split_heading(cell) for cell in rows[first - 1][1]] if first else []
     column = _time_column(path, headings, max(len(cells) for _, cells in rows[first:]))
     unit_s = time_unit_s(*headings[column]) if column < len(headings) else None

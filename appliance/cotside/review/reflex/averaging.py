@@ -1,6 +1,7 @@
 """One recording through the box's own pipeline, averaged around its stimuli."""
 
 from collections import Counter
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -31,10 +32,6 @@ _DETECTION_S = 0.02
 _FALSE_RESPONSE = 0.01
 _FEW_STIMULI = 30
 _OUTSIDE = "too near an end of the recording"
-_LOCKED = (
-    "The EMG already changes before the stimuli, as when they are timed to the breath. A response may then be the "
-    "breath's own course: compare it with an average around the same moment in breaths without a stimulus."
-)
 
 
 def average(
@@ -75,8 +72,7 @@ def average(
         if not left_out[epoch.number]:
             sums.add(epoch)
     summary = _summary(study, stream.channels[0], origin, Counter(left_out))
-    if sums.changes_beforehand():
-        summary["warnings"].append(_LOCKED)
+    summary["warnings"] = [*study.warnings, *_cautions(sums, stimuli, left_out.count(""))]
     baseline_uv, responses = sums.responses()
     summary |= {"smooth_s": smooth_s, "confidence": CONFIDENCE, "baseline_uv": baseline_uv}
     summary |= {"responses": [response._asdict() for response in responses]}
@@ -148,6 +144,18 @@ def _smoothed(values: Floats, weights: Floats, rows: int) -> tuple[Floats, Float
     return ratio(sums, shares), shares
 
 
+def _cautions(sums: _Sums, stimuli: Floats, used: int) -> Iterator[str]:
+    if used < _FEW_STIMULI:
+        yield f"Only {used} stimuli are averaged. Under {_FEW_STIMULI}, the band may be too narrow."
+    if crowded := np.count_nonzero(np.diff(stimuli) < np.abs(sums.t).max()):
+        yield f"{crowded} stimuli come within the window of another, and blur it. Shorten --before and --after."
+    if sums.changes_beforehand():
+        yield (
+            "The EMG already changes before the stimuli, as when they are timed to the breath. A response may then be "
+            "the breath's own course: compare it with an average around the same moment in breaths with no stimulus."
+        )
+
+
 def _summary(study: Study, emg: Channel, origin: str, fates: Counter[str]) -> dict[str, Any]:
     total, used = fates.total(), fates.pop("", 0)
     if used < 2:
@@ -157,7 +165,6 @@ def _summary(study: Study, emg: Channel, origin: str, fates: Counter[str]) -> di
             f"An average needs 2 stimuli, and {used} of {total} can be used{causes}. Check the stimuli: {cure}, "
             f"and the recording lasts {study.recording.duration_s:g} s."
         )
-    few = [f"Only {used} stimuli are averaged. Under {_FEW_STIMULI}, the band is too narrow to rely on."]
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -169,5 +176,4 @@ def _summary(study: Study, emg: Channel, origin: str, fates: Counter[str]) -> di
             "simulated": study.recording.simulated,
         },
         "stimuli": {"from": origin, "found": total, "used": used, "left_out": dict(fates)},
-        "warnings": study.warnings + (few if used < _FEW_STIMULI else []),
     }

@@ -35,7 +35,7 @@ class Entry(NamedTuple):
 def findings(tally: Tally, summary: Mapping[str, Any]) -> list[Finding]:
     """Never "no apnea" where none could have been seen."""
     by_name: dict[str, list[Episode]] = {}
-    for episode in tally.episodes:
+    for episode in sorted(tally.episodes, key=lambda episode: episode.name):
         by_name.setdefault(episode.name, []).append(episode)
     found = [Finding(_priority(name), _episodes(name, by_name)) for name in by_name]
     for name, totals in summary["alarms"].items():

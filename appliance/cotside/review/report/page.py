@@ -20,10 +20,10 @@ from cotside.review.statistics import Agreement
 from cotside.review.study import Study
 from cotside.review.tally import Spell, Tally
 
-STRIP_BYTES = 3_200_000
-"""What the strips around alarms may take together. The rest of the page stays under 1.5 MB."""
+PAGE_BYTES = 4_500_000
+"""The strips around alarms share what the rest of the page leaves of this."""
 
-_BYTES_PER_COLUMN = 25
+_BYTES_PER_STRIP, _BYTES_PER_POINT = 3500, 4
 _FEWEST_COLUMNS, _MOST_COLUMNS, _DETAIL_COLUMNS = 200, 1000, 2500
 _BEFORE_ALARM_S = {"apnea": 30.0, "cannot_tell": 30.0, "tachypnea": 20.0, "periodic_breathing": 50.0}
 _USUALLY_BEFORE_S, _AFTER_ALARM_S, _MOST_OF_ALARM_S = 15.0, 8.0, 30.0
@@ -58,28 +58,35 @@ def write_report(
         "synchrony": charts.synchrony(tally.delays_s, tally.breath_intervals) if tally.delays_s.count else None,
         "rr": charts.rr_agreement(rr) if rr else None,
     }
-    alarm_strips = _alarm_strips(tally.spells, drawn, templates.get_template("alarm.html"))
-    log, left_out = findings.log(tally, alarm_strips, _MOST_ENTRIES)
-    page = templates.get_template("page.html").render(
-        summary=summary,
-        figures=figures,
-        weaning=weaning,
-        spectra=spectrum,
-        spells=tally.spells,
-        findings=findings.findings(tally, summary),
-        watched=findings.watched(summary),
-        alarm_strips=list(alarm_strips.values()),
-        log=log,
-        left_out=left_out,
-        detail=drawn.strip(*stretch, _DETAIL_COLUMNS),
-        configuration=tomlkit.dumps(_without_nulls(summary["configuration"])),
-    )
-    (results.folder / REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
+    parts = {
+        "summary": summary,
+        "figures": figures,
+        "weaning": weaning,
+        "spectra": spectrum,
+        "spells": tally.spells,
+        "findings": findings.findings(tally, summary),
+        "watched": findings.watched(summary),
+        "detail": drawn.strip(*stretch, _DETAIL_COLUMNS),
+        "configuration": tomlkit.dumps(_without_nulls(summary["configuration"])),
+    }
+
+    def page(alarm_strips: Mapping[int, Markup]) -> Iterator[bytes]:
+        log, left_out = findings.log(tally, alarm_strips, _MOST_ENTRIES)
+        shown = {"alarm_strips": list(alarm_strips.values()), "log": log, "left_out": left_out}
+        return map(_encoded, templates.get_template("page.html").generate(parts | shown))
+
+    room = PAGE_BYTES - sum(map(len, page({})))
+    with (results.folder / REPORT).open("wb") as file:
+        file.writelines(page(_alarm_strips(tally.spells, drawn, templates.get_template("alarm.html"), room)))
+
+
+def _encoded(html: str) -> bytes:
+    return html.encode(errors="backslashreplace")
 
 
 def _templates(start: datetime | None) -> jinja2.Environment:
     def wall_time(t: float, pattern: str = "%Y-%m-%d %H:%M:%S %Z") -> str:
-        return f"{start + timedelta(seconds=t):{pattern}}".strip() if start else ""
+        return f"{start + timedelta(seconds=round(t)):{pattern}}".strip() if start else ""
 
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
@@ -100,16 +107,19 @@ def _templates(start: datetime | None) -> jinja2.Environment:
     return templates
 
 
-def _alarm_strips(spells: Sequence[Spell], drawn: strips.Strips, template: jinja2.Template) -> dict[int, Markup]:
+def _alarm_strips(
+    spells: Sequence[Spell], drawn: strips.Strips, template: jinja2.Template, room: int
+) -> dict[int, Markup]:
     """By number. The more alarms, the coarser each strip; if they still do not fit, the least urgent go."""
-    columns = min(max(STRIP_BYTES // (_BYTES_PER_COLUMN * len(spells) or 1) - 100, _FEWEST_COLUMNS), _MOST_COLUMNS)
-    room, shown = STRIP_BYTES, {}
+    each = room // max(len(spells), 1) - _BYTES_PER_STRIP
+    columns = min(max(each // (_BYTES_PER_POINT * drawn.points_per_column), _FEWEST_COLUMNS), _MOST_COLUMNS)
+    shown = {}
     for i, spell in sorted(enumerate(spells), key=lambda pair: -PRIORITIES.index(pair[1].alarm.priority)):
         alarm = spell.alarm
         before_s = _BEFORE_ALARM_S.get(alarm.name, _USUALLY_BEFORE_S)
         stop_s = min(spell.end or alarm.t, alarm.t + _MOST_OF_ALARM_S) + _AFTER_ALARM_S
         html = template.render(number=i, spell=spell, strip=drawn.strip(alarm.t - before_s, stop_s, columns))
-        if (room := room - len(html.encode(errors="backslashreplace"))) < 0:
+        if (room := room - len(_encoded(html))) < 0:
             break
         shown[i] = Markup(html)
     return dict(sorted(shown.items()))

@@ -1,5 +1,6 @@
 """Stretches of signal as compact SVG paths. A day can have hundreds, each of which must cost only some kilobytes."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -59,6 +60,7 @@ class Strips:
             ("envelope", "Envelope", "µV"),
             *(("reference", channel.label, channel.unit) for channel in references),
         ]
+        self.points_per_column = 2 * len(self._lanes) - 1
         activity = results.summary["activity"]
         self._usual_peak_uv = sum(activity[name]["median"] or 0.0 for name in ("tonic_uv", "p2p_uv"))
 
@@ -105,12 +107,13 @@ class Strips:
             least, most = least - offset, most - offset
         low, high = float(least[sound].min()), float(most[sound].max())
         if name == "envelope":
-            low, high, least = 0.0, max(high, self._usual_peak_uv), most
+            low, high = 0.0, max(high, self._usual_peak_uv)
         elif name == "clean":
             high = max(high, -low, _CLEAN_PER_ENVELOPE * self._usual_peak_uv)
             low = -high
         low, high = _rounded_outwards(low, high)
-        return Lane(name, label, unit, low, high, _path((high - most) / (high - low), (high - least) / (high - low)))
+        tops, bottoms = (np.rint(np.clip((high - edge) / (high - low), 0, 1) * LEVELS) for edge in (most, least))
+        return Lane(name, label, unit, low, high, _path(tops, None if name == "envelope" else bottoms))
 
     def _extremes(self, start: int, stop: int, columns: int) -> tuple[Floats, Floats]:
         """The least and most in each column, so that no peak is lost: of each lane, a loose lead, and any doubt."""
@@ -145,20 +148,19 @@ def _rounded_outwards(low: float, high: float) -> tuple[float, float]:
     return step * math.floor(low / step), step * math.ceil(high / step)
 
 
-def _path(tops: Floats, bottoms: Floats) -> str:
-    """Both are shares of the lane's height from its top. The line breaks where they are NaN."""
+def _path(tops: Floats, bottoms: Floats | None) -> str:
+    """A line along the tops, closed along the bottoms if there are any. It breaks where they are NaN."""
     path = ""
     for first, last in runs(np.isfinite(tops)):
-        top, bottom = (np.rint(shares[first:last].clip(0, 1) * LEVELS).astype(int) for shares in (tops, bottoms))
-        path += f"M{first} {top[0]}l0 0{_zigzag(top.tolist(), bottom.tolist())}"
-    return path
+        path += f"M{first} {tops[first]:.0f}l0 0{_moves(1, tops[first:last])}"
+        if bottoms is not None:
+            path += f" 0 {bottoms[last - 1] - tops[last - 1]:.0f}{_moves(-1, bottoms[first:last][::-1])}z"
+    return path.replace(" -", "-")
 
 
-def _zigzag(tops: list[int], bottoms: list[int]) -> str:
-    """Relative moves that enter each column at its nearer extreme and leave by the other."""
-    moves, y = [], tops[0]
-    for i, (top, bottom) in enumerate(zip(tops, bottoms, strict=True)):
-        near, far = (top, bottom) if abs(top - y) <= abs(bottom - y) else (bottom, top)
-        moves.append(f" {min(i, 1)} {near - y}" + (f" 0 {far - near}" if far != near else ""))
-        y = far
-    return "".join(moves).replace(" -", "-")
+def _moves(across: int, levels: Floats) -> str:
+    """Relative moves from column to column. A level stretch is one move."""
+    return "".join(
+        f" {across * len(list(same))} 0" if rise == 0 else f" {across} {rise}" * len(list(same))
+        for rise, same in itertools.groupby(np.diff(levels).astype(int).tolist())
+    )
