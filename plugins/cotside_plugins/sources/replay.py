@@ -1,6 +1,6 @@
 """A recording, played as if it were happening now."""
 
-import time
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -9,8 +9,12 @@ from pydantic import field_validator
 
 from cotside.api import CotsideError, Device, Health, Params, Samples, Source, Stream, param
 from cotside.recordings import Recording, open_recording
+from cotside_plugins.sources.pace import Pace
 
 _CHUNK_S = 1.0
+_KEYS = {"emg": "emg", "rate": "rate_hz", "unit": "unit"}
+"""The readers' messages name command-line options. These are the settings that do the same here."""
+_OPTION = re.compile(rf"(?<= )--({'|'.join(_KEYS)})(?: LABEL| HZ)?")
 
 
 class ReplayParams(Params):
@@ -35,11 +39,12 @@ class ReplayParams(Params):
 class Replay(Source[ReplayParams]):
     """Plays a recording at its own pace, and ends the run at its end."""
 
+    _pace: Pace
+
     def __init__(self, params: ReplayParams, device: Device) -> None:
         super().__init__(params, device)
         self._chunks: Iterator[Samples] = iter(())
         self._held = Samples.gap(0, 0)
-        self._began_s: float | None = None
         self._given = 0
         self._info: dict[str, Any] = {}
 
@@ -59,15 +64,8 @@ class Replay(Source[ReplayParams]):
                 unit=params.unit or None,
             )
         except CotsideError as error:
-            message = str(error)
-            for option, key in {
-                "--emg LABEL": "emg",
-                "--emg": "emg",
-                "--rate HZ": "rate_hz",
-                "--rate": "rate_hz",
-            }.items():
-                message = message.replace(option, f"source.{key}")
-            raise CotsideError(message.replace("--unit", "source.unit")) from error
+            message = _OPTION.sub(lambda option: f"source.{_KEYS[option[1]]}", str(error))
+            raise CotsideError(message) from error
 
     def expected_stream(self) -> Stream:
         return self._recording.stream
@@ -76,7 +74,7 @@ class Replay(Source[ReplayParams]):
         recording = self._recording
         self._chunks = recording.chunks(recording.stream.samples(_CHUNK_S))
         self._held = next(self._chunks)
-        self._began_s, self._given = None, 0
+        self._pace, self._given = Pace(recording.stream.rate_hz * self.params.speed), 0
         self._info = {"duration_s": recording.duration_s, "warnings": recording.warnings}
         return recording.stream
 
@@ -85,13 +83,7 @@ class Replay(Source[ReplayParams]):
             if (chunk := next(self._chunks, None)) is None:
                 return None
             self._held = chunk
-        now_s = time.monotonic()
-        if self._began_s is None:
-            self._began_s = now_s
-        pace_hz = self._recording.stream.rate_hz * self.params.speed
-        if (wait_s := self._began_s + self._given / pace_hz - now_s) > 0:
-            time.sleep(min(wait_s, timeout_s))
-        due = max(0, int((time.monotonic() - self._began_s) * pace_hz) + 1 - self._given)
+        due = self._pace.wait(self._given, timeout_s)
         samples, self._held = self._held[:due], self._held[due:]
         self._given += len(samples)
         return samples

@@ -1,9 +1,8 @@
 """The simulated patient as a source, paced by the clock."""
 
-import time
-
 from cotside.api import Device, Health, Samples, Source, Stream, param
 from cotside_plugins.sources.infant import COMMANDS, Infant, InfantParams
+from cotside_plugins.sources.pace import Pace
 
 _MOST_AT_ONCE_S = 1.0
 
@@ -19,8 +18,7 @@ class Simulator(Source[SimulatorParams]):
     def __init__(self, params: SimulatorParams, device: Device) -> None:
         super().__init__(params, device)
         self._infant = Infant(params, device.profile, keep_truth=False)
-        self._pace_hz = params.rate_hz * params.speed
-        self._began_s: float | None = None
+        self._pace = Pace(params.rate_hz * params.speed)
 
     def expected_stream(self) -> Stream:
         return self._infant.stream
@@ -33,14 +31,8 @@ class Simulator(Source[SimulatorParams]):
         most = stream.samples(_MOST_AT_ONCE_S)
         if self.params.seconds and not (most := min(most, stream.samples(self.params.seconds) - infant.position)):
             return None
-        if self._began_s is None:
-            self._began_s = time.monotonic()
-        wait_s = self._began_s + infant.position / self._pace_hz - time.monotonic()
-        if wait_s > 0:
-            time.sleep(min(wait_s, timeout_s))
-        due = int((time.monotonic() - self._began_s) * self._pace_hz) + 1
-        samples = infant.take(min(due - infant.position, most))
-        self.arrived_s = self._began_s + (infant.position - 1) / self._pace_hz
+        samples = infant.take(min(self._pace.wait(infant.position, timeout_s), most))
+        self.arrived_s = self._pace.due_s(infant.position - 1)
         return samples
 
     def command(self, name: str) -> None:
