@@ -1,0 +1,75 @@
+"""A method's triggers, breaths and beats against the true ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cotside.api import Floats
+from cotside.review.compare.truth import Span, Truth
+
+_BEAT_WITHIN_S = 0.05
+_EARLIEST_ONSET_S = 0.25
+"""A breath's onset is an estimate, and may lead the true one. A trigger that does so is false."""
+
+
+def score(truth: Truth, triggers: Floats, breaths: Floats, beats: Floats) -> dict[str, float]:
+    return _breath_scores(truth, triggers, breaths) | _beat_scores(truth, beats)
+
+
+def _breath_scores(truth: Truth, triggers: Floats, breaths: Floats) -> dict[str, float]:
+    if truth.onsets is None or truth.ends is None:
+        return {}
+    excused = (*truth.disturbed, *truth.unknown)
+    due = _judged(truth.onsets, truth, excused)
+    hits, false = match(triggers, truth.onsets - truth.early_s, truth.ends)
+    counted, extra = match(breaths, truth.onsets - max(truth.early_s, _EARLIEST_ONSET_S), truth.ends)
+    delays_ms, errors_ms = (1e3 * (found - truth.onsets)[due & np.isfinite(found)] for found in (hits, counted))
+    return {
+        "true_breaths": int(due.sum()),
+        "hit_pct": _percent(len(delays_ms), due),
+        "false_triggers": int(np.sum((false < truth.judged[1]) & ~within(false, truth.unknown))),
+        "delay_ms": float(np.median(delays_ms)) if len(delays_ms) else np.nan,
+        "delay_p95_ms": float(np.percentile(delays_ms, 95)) if len(delays_ms) else np.nan,
+        "counted_pct": _percent(len(errors_ms), due),
+        "extra_breaths": int(_judged(extra, truth, excused).sum()),
+        "onset_sd_ms": _deviation(errors_ms),
+    }
+
+
+def _beat_scores(truth: Truth, beats: Floats) -> dict[str, float]:
+    if not truth.beats_are_true:
+        return {}
+    due = _judged(truth.beats, truth, truth.disturbed)
+    hits, false = match(beats, truth.beats - _BEAT_WITHIN_S, truth.beats + _BEAT_WITHIN_S)
+    errors_ms = 1e3 * np.diff(hits - truth.beats)[due[1:]]
+    return {
+        "beat_pct": _percent(int(np.isfinite(hits[due]).sum()), due),
+        "false_beats": int(_judged(false, truth, truth.disturbed).sum()),
+        "rr_sd_ms": _deviation(errors_ms[np.isfinite(errors_ms)]),
+    }
+
+
+def match(times: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+    """The first time in each window, or NaN, and the times left over. One in two windows goes to the later."""
+    times = np.append(np.sort(times), np.inf)
+    first = np.searchsorted(times, starts)
+    hit = (times[first] <= ends) & (first != np.append(first[1:], -1)[: len(first)])
+    return np.where(hit, times[first], np.nan), np.delete(times[:-1], first[hit])
+
+
+def within(times: Floats, spans: Sequence[Span]) -> NDArray[np.bool_]:
+    starts, ends = np.sort(np.reshape(spans, (-1, 2)), axis=0).T
+    return np.asarray(np.searchsorted(starts, times, "right") > np.searchsorted(ends, times))
+
+
+def _judged(times: Floats, truth: Truth, excused: Sequence[Span]) -> NDArray[np.bool_]:
+    return within(times, [truth.judged]) & ~within(times, excused)
+
+
+def _percent(found: int, due: NDArray[np.bool_]) -> float:
+    return 100 * found / int(due.sum()) if due.any() else np.nan
+
+
+def _deviation(values: Floats) -> float:
+    return float(values.std()) if len(values) > 1 else np.nan

@@ -1,0 +1,111 @@
+"""One method over the whole recording."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from cotside.api import Beat, Breath, CotsideError, Event, Floats, Profile, Trigger
+from cotside.engine.pipeline import Pipeline, Step
+from cotside.engine.rehearsal import rehearse
+from cotside.recordings import Progress, Recording, open_recording
+from cotside.review.compare.meter import Meter, Spectrum
+from cotside.review.compare.methods import Method
+from cotside.review.compare.scores import score
+from cotside.review.compare.truth import Span, Truth
+from cotside.review.study import Input, Options, Study
+
+_REHEARSAL_S = 5.0
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What is the same for every method."""
+
+    source: Input
+    options: Options
+    profile: Profile
+    truth: Truth
+    pure_emg: Path | None
+    stretch: Span
+
+
+@dataclass
+class Trial:
+    """A method's figures, and its signals within the stretch that is shown. One that did not run has a `note`."""
+
+    name: str
+    note: str = ""
+    failed: bool = False
+    figures: dict[str, float] = field(default_factory=dict)
+    clean: Floats = field(default_factory=lambda: np.empty(0))
+    envelope: Floats = field(default_factory=lambda: np.empty(0))
+    triggers: Floats = field(default_factory=lambda: np.empty(0))
+    spectrum: Spectrum | None = None
+    pure_spectrum: Spectrum | None = None
+
+
+def open_pure(path: Path, study: Study) -> Recording:
+    """The pure EMG of the recording's first EMG channel."""
+    pure = open_recording(path, emg=study.stream.channels[study.stream.columns("emg")[0]].label)
+    if pure.stream.rate_hz != study.stream.rate_hz or pure.samples != study.recording.samples:
+        raise CotsideError(
+            f"{path} is not the pure EMG of {study.name}: their rates or lengths differ. "
+            "Name the right one with --pure-emg, or move it."
+        )
+    return pure
+
+
+def run(method: Method, progress: Progress | None, terms: Terms) -> Trial:
+    try:
+        return _run(method, progress, terms)
+    except CotsideError as error:
+        return Trial(method.name, str(error), failed=True)
+
+
+def _run(method: Method, progress: Progress | None, terms: Terms) -> Trial:
+    study = Study(terms.source, method.laid_over(terms.options))
+    stream = study.stream
+    pure = open_pure(terms.pure_emg, study) if terms.pure_emg else None
+    meter = Meter(terms.truth, pure, stream.rate_hz, terms.profile)
+    first, last = (stream.samples(t) for t in terms.stretch)
+    shown = [np.empty((0, 2))]
+    times: dict[type[Event], list[float]] = {Trigger: [], Breath: [], Beat: []}
+    # Compiling kernels and importing libraries is no part of a method's cost.
+    rehearse(study.config, stream, _REHEARSAL_S, lambda _: None)
+    cost_s = 0.0
+    for step, step_s in _timed(study.steps(progress)):
+        cost_s += step_s
+        for event in step.events:
+            if type(event) in times:
+                times[type(event)].append(event.t)
+        for block in step.blocks:
+            meter.add(block)
+            if block.start < last and block.stop > first:
+                rows = slice(max(first - block.start, 0), last - block.start)
+                shown.append(np.column_stack([block.clean[rows, 0], block.envelope[rows]]))
+
+    triggers, breaths, beats = (np.array(found) for found in times.values())
+    chain = Pipeline(study.config, stream).chain
+    figures = {
+        **meter.figures(),
+        "breaths": len(breaths),
+        "triggers": len(triggers),
+        "beats": len(beats),
+        "lookahead_ms": 1e3 * chain.lookahead_s,
+        "can_trigger": not chain.too_late,
+        "cost_pct": 100 * cost_s / study.recording.duration_s,
+        **score(terms.truth, triggers, breaths, beats),
+    }
+    clean, envelope = np.concatenate(shown).T
+    return Trial(method.name, "", False, figures, clean, envelope, triggers, *meter.spectra())
+
+
+def _timed(steps: Iterator[Step]) -> Iterator[tuple[Step, float]]:
+    """Each step, with the CPU time that it took."""
+    began_s = time.thread_time()
+    for step in steps:
+        yield step, time.thread_time() - began_s
+        began_s = time.thread_time()
