@@ -17,10 +17,10 @@ import time
 
 import psutil
 
-from cotside.tui.app import PAGES
 from tests.daemons import COTSIDE, Daemon
 
 SIZES = ((80, 24), (200, 50))
+VIEWS = {"monitor": b"1", "trends": b"2", "configure": b"3", "system": b"4", "dialog": b"1m"}
 SETTLE_S = 4
 
 
@@ -42,8 +42,8 @@ def measure(daemon, columns, rows, seconds):
         try:
             process = psutil.Process(tui.pid)
             drain(terminal, SETTLE_S)
-            for key, page in enumerate(PAGES, 1):
-                os.write(terminal, str(key).encode())
+            for page, keys in VIEWS.items():
+                os.write(terminal, keys)
                 drain(terminal, SETTLE_S)
                 process.cpu_percent()
                 sent = drain(terminal, seconds)

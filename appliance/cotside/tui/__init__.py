@@ -3,11 +3,14 @@
 from pathlib import Path
 
 
-def run(state_dir: Path, demo: bool = False) -> None:
-    """Show the daemon in `state_dir` until the user quits. `demo` adds the keys that upset a simulated infant."""
+def run(state_dir: Path, demo: bool = False, seconds: float | None = None) -> None:
+    """Show the daemon in `state_dir` until the user quits, or until it has read `seconds` of signal.
+
+    `demo` adds the keys that upset a simulated infant.
+    """
     from cotside.tui.app import Cotside
 
-    app = Cotside(state_dir, demo=demo)
+    app = Cotside(state_dir, demo=demo, seconds=seconds)
     app.run()
     if app.return_code:
         raise SystemExit(app.return_code)

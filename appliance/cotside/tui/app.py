@@ -69,14 +69,16 @@ class Cotside(App[None]):
         Binding("q", "quit", "Quit"),
     ]
 
-    def __init__(self, state_dir: Path, *, demo: bool = False, registry: Registry | None = None) -> None:
+    def __init__(
+        self, state_dir: Path, *, demo: bool = False, seconds: float | None = None, registry: Registry | None = None
+    ) -> None:
         super().__init__()
         self.register_theme(THEME)
         self.theme = THEME.name
         self.animation_level = "none"
         self.link = link = Link(state_dir)
         self.state = link.state
-        self._demo = demo
+        self._demo, self._seconds = demo, seconds
         pages = Monitor(link), Trends(link), Configure(link, registry or Registry.installed()), System(link)
         self._pages: dict[str, Page] = dict(zip(PAGES, pages, strict=True))
         self._page = PAGES[0]
@@ -105,6 +107,8 @@ class Cotside(App[None]):
         if not self.is_running:
             return
         self.link.catch_up()
+        if self._seconds is not None and self.state.t >= self._seconds:
+            self.exit()
         if (shown := (self.state.revision, self._banner.size)) != self._shown:
             self._shown = shown
             self._show()
@@ -147,6 +151,8 @@ class Cotside(App[None]):
 
     @work
     async def _perform(self, request: Request) -> None:
+        if request.question and not await self.push_screen_wait(request.question):
+            return
         try:
             result = await self.link.call(request.op, **request.arguments)
         except CotsideError as error:

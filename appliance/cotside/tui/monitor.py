@@ -67,14 +67,13 @@ class Monitor(Page, can_focus=True):
         self.query_one(Sweep).zoom(steps)
 
     def action_arm(self) -> None:
-        request = self._arming(True, "The trigger is armed.")
-        self.app.push_screen(confirm_arming(self.state), lambda agreed: agreed and self.post_message(request))
+        self.post_message(Request("set", self._arming(True), "The trigger is armed.", confirm_arming(self.state)))
 
     def action_disarm(self) -> None:
-        self.post_message(self._arming(False, "The trigger is disarmed."))
+        self.post_message(Request("set", self._arming(False), "The trigger is disarmed."))
 
-    def _arming(self, armed: bool, done: str) -> Request:
-        return Request("set", {"values": {f"outputs.{self.state.line}.armed": armed}}, done)
+    def _arming(self, armed: bool) -> Json:
+        return {"values": {f"outputs.{self.state.line}.armed": armed}}
 
 
 def _active(state: BoxState, names: tuple[str, ...]) -> Json | None:

@@ -53,8 +53,8 @@ class Numerals(Picture):
         dots = np.hstack([_INK[:, _CHARACTERS.index(figure)] for figure in self.figures.rjust(3)])[:, :-1]
         scale = min(sheet.width // dots.shape[1], BLOCKS.down * (sheet.height - 2) // len(dots))
         if scale < 1:
-            sheet.write(0, 1, self.figures.center(sheet.width), f"bold {colour}")
-            return 2
+            sheet.write(sheet.width - 7, 0, f"{self.figures:>3}", f"bold {colour}")
+            return 1
         dots = dots.repeat(scale, axis=0).repeat(scale, axis=1)
         above = (BLOCKS.down * (sheet.height - 2) - len(dots)) // 2
         cells = BLOCKS.cells(np.pad(dots, ((above, (above + len(dots)) % 2), (0, 0))))

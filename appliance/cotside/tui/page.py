@@ -6,6 +6,7 @@ from typing import Any
 from textual.containers import Container
 from textual.message import Message
 
+from cotside.tui.dialogs import Confirm
 from cotside.tui.link import Link
 
 
@@ -16,6 +17,8 @@ class Request(Message):
     op: str
     arguments: dict[str, Any]
     done: str = ""
+    question: Confirm | None = None
+    """The user must agree to it first."""
 
 
 @dataclass

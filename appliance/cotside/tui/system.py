@@ -21,6 +21,8 @@ _NAME_CELLS: Final = 12
 
 
 class System(Page):
+    _shown: object = None
+
     def compose(self) -> ComposeResult:
         yield Readout(id="verdict")
         with VerticalScroll():
@@ -33,6 +35,9 @@ class System(Page):
         self.show()
 
     def show(self) -> None:
+        if (shown := (int(self.state.t), bool(self.state.status), self.size)) == self._shown:
+            return
+        self._shown = shown
         found = panels(self.state.status) if self.state.status else {}
         if wrong := [title for title, findings in found.items() if any(each.wrong for each in findings)]:
             verdict = Text(f"! Needs attention: {', '.join(wrong)}", f"bold {BAD}")

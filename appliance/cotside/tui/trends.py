@@ -83,6 +83,5 @@ class Trends(Page):
         self.post_message(Request("request", {"name": "trial-start"}))
 
     def action_stop_trial(self) -> None:
-        request = Request("request", {"name": "trial-stop"})
         question = Confirm("Stop the weaning trial?", "Its summary goes into the events. It cannot be resumed.")
-        self.app.push_screen(question, lambda agreed: agreed and self.post_message(request))
+        self.post_message(Request("request", {"name": "trial-stop"}, question=question))
