@@ -19,7 +19,7 @@ _PROMINENCE: Final = 6.0
 """A beat's peak over the RMS of its flanks. Noise and bursts of EMG do not reach it time after time."""
 DWARFED: Final = 2.5
 """A wave with another this much larger in each cycle is a P or T wave."""
-_POLARITY_MARGIN: Final = 1.3
+_POLARITY_MARGIN: Final = 2.0
 """Keeps the R peak from hopping between R and S waves of like size."""
 _LAG: Final = 3
 """The wide signal's window is this many ticks earlier than the band's, whose filters delay it."""
@@ -70,8 +70,9 @@ def _place_r_peak(template: Record) -> None:
     level_uv = 0.5 * (wide_uv[0] + wide_uv[-1])
     peak, peak_uv = HALF, 0.0
     for i in range(1, WIDTH - 1):
-        height_uv = template.polarity * (wide_uv[i] - level_uv)
-        height_uv = max(height_uv, -height_uv / _POLARITY_MARGIN)
+        height_uv = abs(wide_uv[i] - level_uv)
+        if template.polarity * (wide_uv[i] - level_uv) < 0:
+            height_uv /= _POLARITY_MARGIN
         if height_uv > peak_uv:
             peak, peak_uv = i, height_uv
     template.polarity = 1.0 if wide_uv[peak] > level_uv else -1.0
@@ -84,7 +85,7 @@ def discover(template: Record, trace: Record, seed: int, shortest: int, longest:
 
     Returns the rhythm's interval in ticks, or 0 if there is none.
     """
-    template.polarity = 1.0
+    template.polarity = 0.0
     blend(template, trace, seed, 1.0)
     later, least, most, clear = seed, longest, 0, 0
     for count in range(2, _BEATS + 1):

@@ -88,6 +88,15 @@ def rms(trace: Record, start: int, stop: int) -> float:
 
 
 @kernel
+def roughness(trace: Record, start: int, stop: int) -> float:
+    """The RMS of the wide signal's second difference, which is large in EMG and small in a broad beat."""
+    total_uv2 = 0.0
+    for tick in range(start, stop):
+        total_uv2 += (wide(trace, tick) - 2 * wide(trace, tick - 1) + wide(trace, tick - 2)) ** 2
+    return math.sqrt(total_uv2 / (stop - start))
+
+
+@kernel
 def largest(trace: Record, start: int, stop: int) -> float:
     most_uv = 0.0
     for tick in range(start, stop):
