@@ -33,6 +33,7 @@ _BEAT_SHARE: Final = 0.4
 """A bend that reaches this share of the largest lately starts a cycle."""
 _BEAT_KEEP: Final = 0.995
 _BLEND: Final = 0.08
+_NUDGE: Final = 0.2
 
 _SPREAD_ALLOWANCE: Final = 3.5
 _BEND_ALLOWANCE: Final = 4.5
@@ -57,6 +58,8 @@ _HOLD_PER_TICK: Final = 4
 _ESTABLISHED: Final = 25
 _LASTING: Final = 50
 _LONGEST_HOLD: Final = 70
+_SUSPECT: Final = 200
+"""A movement that lasts longer may be a T wave that has shifted with the heart rate."""
 
 
 def movement(*, smallest_uv: float, period_s: float) -> Record:
@@ -79,6 +82,7 @@ def movement(*, smallest_uv: float, period_s: float) -> Record:
         past_stray_uv=np.zeros(_HINDSIGHT),
         past_delay=np.zeros(_HINDSIGHT, np.int64),
         undisturbed=0,
+        unrest=0,
         evidence=0.0,
         earned_hold=0,
         hold=0,
@@ -102,11 +106,14 @@ def tick(movement: Record, bands: Record, learning: bool, disturbed: bool) -> bo
     lasting = movement.hold > 0 and movement.earned_hold >= _LASTING
     if lasting:
         movement.recurring_uv *= _HABITUATION
+    movement.unrest = movement.unrest + 1 if lasting else 0
     movement.undisturbed = 0 if disturbed or lasting else movement.undisturbed + 1
     slot = bands.now & (_HINDSIGHT - 1)
     if movement.undisturbed > _HINDSIGHT:
         _learn_swing(movement, movement.past_delay[slot], movement.past_swing_uv[slot])
         _learn_recurring(movement, movement.past_stray_uv[slot])
+    elif movement.unrest > _SUSPECT and not disturbed:
+        _nudge_swing(movement, swing_uv)
     movement.past_delay[slot], movement.past_swing_uv[slot] = movement.delay, swing_uv
     movement.past_stray_uv[slot] = stray_uv if stray_uv > heart_uv else 0.0
     return bool(movement.hold)
@@ -167,6 +174,15 @@ def _learn_swing(movement: Record, delay: int, swing_uv: float) -> None:
         change_uv = min(max(change_uv, -most_uv), most_uv)
     movement.usual_uv[delay] += share * change_uv
     movement.spread_uv[delay] += share * (abs(change_uv) + 1e-3 - movement.spread_uv[delay])
+
+
+@kernel
+def _nudge_swing(movement: Record, swing_uv: float) -> None:
+    """Learn the mean swing but not its spread. What keeps time with the heart is learnt, and movement averages out."""
+    change_uv = _BLEND * (swing_uv - movement.usual_uv[movement.delay])
+    most_uv = _NUDGE * movement.smallest_uv
+    if movement.delay < _DELAYS - 1:
+        movement.usual_uv[movement.delay] += min(max(change_uv, -most_uv), most_uv)
 
 
 @kernel
