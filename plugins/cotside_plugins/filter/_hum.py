@@ -21,6 +21,10 @@ _HARMONICS: Final = len(_ORDERS)
 _HIGHEST: Final = 0.75
 """Of the sample rate. A converter's own filter lets harmonics this far beyond half the rate fold back."""
 
+_CROWDED: Final = 0.15
+"""Of the mains frequency. Two fits this close overshoot in chasing each other, and grow without bound. So a harmonic
+that folds onto a lower one is left out, and one that meets its own image at half the rate is given no slope."""
+
 _FRAME_S: Final = 0.02
 _HEART_HZ: Final = 35.0
 """The fit learns from what lies above this, clear of P and T waves."""
@@ -34,6 +38,7 @@ _NOISE_COLOUR: Final = 2.0
 # Variances that a frame adds to an amplitude and to its change per frame, as shares of its power or the noise's.
 _WANDER: Final = 1e-6
 _BEND: Final = 2e-8
+_CROWDED_WANDER: Final = 1e-6
 _WANDER_OF_NOISE: Final = 1e-4
 _SLOPE_KEEP: Final = 0.99
 _UNKNOWN_SLOPE: Final = 1e-3
@@ -42,6 +47,8 @@ _MOST_GAIN: Final = 0.7
 _SIGNIFICANT: Final = 4.0
 """A harmonic is subtracted only once its power is this many times its variance."""
 _STEERING: Final = 0.05
+_RETUNE: Final = 1e-5
+"""The oscillators follow the frequency in steps of this share, since tuning them is costly."""
 
 _CLOCK_ERROR: Final = 0.025
 _LINES: Final = 16
@@ -68,6 +75,7 @@ def fit(nominal_hz: Sequence[float], rate_hz: float) -> Record:
         last_power_uv2=0.0,
         floor_uv2=np.inf,
         radians=2 * math.pi * nominal_hz[0] / rate_hz,
+        tuned_radians=0.0,
         # Per sample, each harmonic is an oscillator and a Goertzel filter: two recursions with one coefficient.
         twice_cosine=reals,
         wave_uv=reals,
@@ -76,6 +84,7 @@ def fit(nominal_hz: Sequence[float], rate_hz: float) -> Record:
         last_sum_uv=reals,
         # Per frame. Phases are those of the frame's first sample.
         count=0,
+        meeting=0,
         sample_turn=phasors,
         frame_turn=phasors,
         correction=phasors,
@@ -144,6 +153,8 @@ def _learn(hum: Record) -> None:
         _correct(hum, h, _left_uv(hum, h) + hum.subtracted_uv[h] - hum.amplitude_uv[h], noise_uv2)
     _steer(hum)
     _search(hum, _left_uv(hum, 0), power_uv2)
+    if abs(hum.radians - hum.tuned_radians) > _RETUNE * hum.radians:
+        _tune(hum)
 
 
 @kernel
@@ -182,6 +193,9 @@ def _advance(hum: Record, h: int) -> None:
     hum.variance[h] += 2 * hum.covariance[h] + hum.slope_variance[h] + _WANDER * sure_uv2 + _WANDER_OF_NOISE * noise_uv2
     hum.covariance[h] = _SLOPE_KEEP * (hum.covariance[h] + hum.slope_variance[h])
     hum.slope_variance[h] = _SLOPE_KEEP**2 * hum.slope_variance[h] + _BEND * _ORDERS[h] * sure_uv2
+    if 2 * _ORDERS[h] == hum.meeting:
+        hum.slope_uv[h] = hum.covariance[h] = hum.slope_variance[h] = 0.0
+        hum.variance[h] += _CROWDED_WANDER * _power(hum.subtracted_uv[0])
 
     subtracted_uv = amplitude_uv * (sure_uv2 / (sure_uv2 + hum.variance[h] + 1e-30))
     hum.subtracted_uv[h] = subtracted_uv
@@ -217,28 +231,43 @@ def _search(hum: Record, left_uv: complex, power_uv2: float) -> None:
         # A second, weaker line must not take the fit away from the first.
         if line_uv2 > 0.25 * _power(hum.subtracted_uv[0]):
             _restart(hum, hum.line_radians[best], line_uv2)
-    _tune(hum)
 
 
 @kernel
 def _restart(hum: Record, radians: float, power_uv2: float) -> None:
     """Admit to knowing no more than that hum of about this power lies near this frequency."""
     hum.radians = radians
-    hum.count = 0
     for h in range(_HARMONICS):
         hum.wave_uv[h] = hum.last_wave_uv[h] = hum.sum_uv[h] = hum.last_sum_uv[h] = hum.covariance[h] = 0.0
         hum.slope_uv[h] = 0
         hum.variance[h] = power_uv2 / _ORDERS[h] ** 2
         hum.slope_variance[h] = _UNKNOWN_SLOPE * hum.variance[h]
-        if _ORDERS[h] * radians < 2 * math.pi * _HIGHEST:
-            hum.count += 1
     hum.line_uv[:] = 0
     hum.line_weight = hum.line_power_uv2 = 0.0
     _tune(hum)
 
 
 @kernel
+def _count_harmonics(hum: Record) -> None:
+    """Where a cycle lasts a whole number of samples, harmonics whose orders add up to that number fall together."""
+    cycle = 2 * math.pi / hum.radians
+    hum.meeting = round(cycle) if abs(cycle - round(cycle)) < _CROWDED else 0
+    highest = hum.meeting / 2 if hum.meeting else _HIGHEST * cycle
+    count = 0
+    while count < _HARMONICS and _ORDERS[count] <= highest:
+        count += 1
+    for h in range(count, hum.count):
+        hum.wave_uv[h] = hum.last_wave_uv[h] = 0.0
+        hum.amplitude_uv[h] = hum.slope_uv[h] = hum.subtracted_uv[h] = 0
+    for h in range(hum.count, count):
+        hum.sum_uv[h] = hum.last_sum_uv[h] = 0.0
+    hum.count = count
+
+
+@kernel
 def _tune(hum: Record) -> None:
+    hum.tuned_radians = hum.radians
+    _count_harmonics(hum)
     sample_turn, frame_turn = cmath.exp(1j * hum.radians), cmath.exp(1j * hum.radians * hum.frame)
     per_sample = per_frame = 1 + 0j
     order = 0
