@@ -1,5 +1,6 @@
 """`cotside compare`: plugins and presets side by side on one recording."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -64,18 +65,18 @@ def _print_tables(found: "Comparison") -> None:
 
     # A narrow terminal wraps the lines. Rich would cut digits off to make them fit.
     console = Console(width=_UNBOUNDED_WIDTH)
-    rows = [row for row in found.rows if not row["note"]]
+    ran = [trial for trial in found.trials if trial.figures]
     for title, group in GROUPS.items():
-        if columns := [c for c in group if c.heading and any(row[c.key] is not None for row in rows)]:
+        if columns := [c for c in group if c.heading and any(c.key in trial.figures for trial in ran)]:
             table = Table("Method", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
             for column in columns:
                 table.add_column(column.heading, justify="right")
-            for row in rows:
-                table.add_row(Text(row["method"]), *(_cell(row[c.key], c.digits) for c in columns))
+            for trial in ran:
+                table.add_row(Text(trial.name), *(_cell(trial.figures.get(c.key, math.nan), c.digits) for c in columns))
             console.print(Text(title.format(truth=found.truth or "the truth file"), "bold"), table, "")
 
 
-def _cell(value: float | None, digits: int) -> str:
+def _cell(value: float, digits: int) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "–" if value is None else f"{value:.{digits}f}"
+    return f"{value:.{digits}f}" if math.isfinite(value) else "–"
