@@ -67,7 +67,9 @@ def _print_tables(found: "Comparison") -> None:
     console = Console(width=_UNBOUNDED_WIDTH)
     ran = [trial for trial in found.trials if trial.figures]
     for title, group in GROUPS.items():
-        if columns := [c for c in group if c.heading and any(c.key in trial.figures for trial in ran)]:
+        if columns := [
+            c for c in group if c.heading and any(math.isfinite(t.figures.get(c.key, math.nan)) for t in ran)
+        ]:
             table = Table("Method", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
             for column in columns:
                 table.add_column(column.heading, justify="right")

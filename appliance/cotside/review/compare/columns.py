@@ -40,6 +40,7 @@ GROUPS: Mapping[str, tuple[Column, ...]] = {
         Column("counted_pct", "Counted\n%", 1),
         Column("extra_breaths", "Extra"),
         Column("onset_sd_ms", ""),
+        Column("size_r", "Size\nr", 2),
         Column("beat_pct", "Beats\n%", 1),
         Column("false_beats", ""),
         Column("rr_sd_ms", "", 2),

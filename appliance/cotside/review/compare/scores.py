@@ -1,6 +1,6 @@
 """A method's triggers, breaths and beats against the true ones."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +13,18 @@ _EARLIEST_ONSET_S = 0.25
 """A breath's onset is an estimate, and may lead the true one. A trigger that does so is false."""
 
 
-def score(truth: Truth, triggers: Floats, breaths: Floats, beats: Floats) -> dict[str, float]:
+def score(truth: Truth, triggers: Floats, breaths: Mapping[float, float], beats: Floats) -> dict[str, float]:
+    """`breaths` has the size of each, by its onset."""
     return _breath_scores(truth, triggers, breaths) | _beat_scores(truth, beats)
 
 
-def _breath_scores(truth: Truth, triggers: Floats, breaths: Floats) -> dict[str, float]:
+def _breath_scores(truth: Truth, triggers: Floats, breaths: Mapping[float, float]) -> dict[str, float]:
     if truth.onsets is None or truth.ends is None:
         return {}
     excused = (*truth.disturbed, *truth.unknown)
     due = _judged(truth.onsets, truth, excused)
     hits, false = match(triggers, truth.onsets - truth.early_s, truth.ends)
-    counted, extra = match(breaths, truth.onsets - max(truth.early_s, _EARLIEST_ONSET_S), truth.ends)
+    counted, extra = match(np.array(list(breaths)), truth.onsets - max(truth.early_s, _EARLIEST_ONSET_S), truth.ends)
     delays_ms, errors_ms = (1e3 * (found - truth.onsets)[due & np.isfinite(found)] for found in (hits, counted))
     return {
         "true_breaths": int(due.sum()),
@@ -34,6 +35,7 @@ def _breath_scores(truth: Truth, triggers: Floats, breaths: Floats) -> dict[str,
         "counted_pct": _percent(len(errors_ms), due),
         "extra_breaths": int(_judged(extra, truth, excused).sum()),
         "onset_sd_ms": _deviation(errors_ms),
+        "size_r": _correlation(np.array([breaths.get(onset, np.nan) for onset in counted]), truth.sizes_uv, due),
     }
 
 
@@ -69,6 +71,13 @@ def _judged(times: Floats, truth: Truth, excused: Sequence[Span]) -> NDArray[np.
 
 def _percent(found: int, due: NDArray[np.bool_]) -> float:
     return 100 * found / int(due.sum()) if due.any() else np.nan
+
+
+def _correlation(found: Floats, true: Floats | None, due: NDArray[np.bool_]) -> float:
+    if true is None:
+        return np.nan
+    pairs = np.array([found, true])[:, due & np.isfinite(found + true)]
+    return float(np.corrcoef(pairs)[0, 1]) if pairs.shape[1] > 2 and np.ptp(pairs, axis=1).all() else np.nan
 
 
 def _deviation(values: Floats) -> float:

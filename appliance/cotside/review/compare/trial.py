@@ -1,7 +1,7 @@
 """One method over the whole recording."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -47,6 +47,23 @@ class Trial:
     pure_spectrum: Spectrum | None = None
 
 
+@dataclass
+class _Found:
+    triggers: list[float] = field(default_factory=list)
+    breaths: dict[float, float] = field(default_factory=dict)
+    """The size of each, by its onset."""
+    beats: list[float] = field(default_factory=list)
+
+    def add(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, Trigger):
+                self.triggers.append(event.t)
+            elif isinstance(event, Breath):
+                self.breaths[event.t] = np.nan if event.p2p_uv is None else event.p2p_uv
+            elif isinstance(event, Beat):
+                self.beats.append(event.t)
+
+
 def open_pure(path: Path, study: Study) -> Recording:
     """The pure EMG of the recording's first EMG channel."""
     pure = open_recording(path, emg=study.stream.channels[study.stream.columns("emg")[0]].label)
@@ -72,22 +89,20 @@ def _run(method: Method, progress: Progress | None, terms: Terms) -> Trial:
     meter = Meter(terms.truth, pure, stream.rate_hz, terms.profile)
     first, last = (stream.samples(t) for t in terms.stretch)
     shown = [np.empty((0, 2))]
-    times: dict[type[Event], list[float]] = {Trigger: [], Breath: [], Beat: []}
+    found = _Found()
     # Compiling kernels and importing libraries is no part of a method's cost.
     rehearse(study.config, stream, _REHEARSAL_S, lambda _: None)
     cost_s = 0.0
     for step, step_s in _timed(study.steps(progress)):
         cost_s += step_s
-        for event in step.events:
-            if type(event) in times:
-                times[type(event)].append(event.t)
+        found.add(step.events)
         for block in step.blocks:
             meter.add(block)
             if block.start < last and block.stop > first:
                 rows = slice(max(first - block.start, 0), last - block.start)
                 shown.append(np.column_stack([block.clean[rows, 0], block.envelope[rows]]))
 
-    triggers, breaths, beats = (np.array(found) for found in times.values())
+    triggers, breaths, beats = np.array(found.triggers), found.breaths, np.array(found.beats)
     chain = Pipeline(study.config, stream).chain
     figures = {
         **meter.figures(),

@@ -33,6 +33,7 @@ class _TrueBreath(BaseModel):
 
     onset: float
     end: float
+    peak_uv: float | None = None
 
 
 class TruthFile(BaseModel):
@@ -81,6 +82,7 @@ class Truth:
     """Where the breaths come from, in words; empty if they are not known."""
     onsets: Floats | None = None
     ends: Floats | None = None
+    sizes_uv: Floats | None = None
     early_s: float = 0.0
     """How far a trigger may lead an onset, as it does where that is the start of flow."""
     disturbed: tuple[Span, ...] = ()
@@ -110,8 +112,9 @@ def _with_file(truth: Truth, file: TruthFile) -> Truth:
     truth = replace(truth, beats=np.sort(file.beats or []), beats_are_true=file.beats is not None, disturbed=disturbed)
     if file.breaths is None:
         return truth
-    onsets, ends = np.reshape(sorted((breath.onset, breath.end) for breath in file.breaths), (-1, 2)).T
-    return replace(truth, source="the truth file", onsets=onsets, ends=ends, early_s=file.early_s)
+    rows = [(breath.onset, breath.end, breath.peak_uv) for breath in sorted(file.breaths, key=lambda b: b.onset)]
+    onsets, ends, sizes_uv = np.array(rows, np.float64).reshape(-1, 3).T
+    return replace(truth, source="the truth file", onsets=onsets, ends=ends, sizes_uv=sizes_uv, early_s=file.early_s)
 
 
 class _Seen:
@@ -147,6 +150,5 @@ def _with_reference(truth: Truth, seen: _Seen, study: Study) -> Truth:
     onsets = np.sort(seen.cycles)
     reach_s = min(_CYCLE_SHARE * float(np.median(np.diff(onsets))), _MOST_FROM_CYCLE_S)
     unknown = (*seen.unknown, (study.recording.duration_s - _PAIRED_WITHIN_S, np.inf))
-    return replace(
-        truth, source=f"the channel {label!r}", onsets=onsets, ends=onsets + reach_s, early_s=reach_s, unknown=unknown
-    )
+    truth = replace(truth, source=f"the channel {label!r}", sizes_uv=None)
+    return replace(truth, onsets=onsets, ends=onsets + reach_s, early_s=reach_s, unknown=unknown)

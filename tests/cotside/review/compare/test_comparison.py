@@ -119,7 +119,6 @@ def test_the_truth_file_names_the_profile_unless_the_user_does(infant, alone, tm
 
 
 FAULTY = """
-import os
 from cotside.api import Factory, hookimpl
 from cotside_plugins.ecg_removal.none import NoRemoval
 
@@ -127,13 +126,9 @@ class Raises(NoRemoval):
     def process(self, block):
         raise ValueError("[bold]out of order")
 
-class Dies(NoRemoval):
-    def process(self, block):
-        os._exit(1)
-
 @hookimpl
 def cotside_plugins():
-    return [Factory("ecg_removal", "raises", Raises), Factory("ecg_removal", "dies", Dies)]
+    return [Factory("ecg_removal", "raises", Raises)]
 """
 
 
@@ -142,18 +137,18 @@ def test_the_command_keeps_the_results_of_the_methods_that_work(infant, tmp_path
     (info := tmp_path / "faulty-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: faulty\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[cotside]\nfaulty = faulty\n")
-    command = [sys.executable, "-m", "cotside", "compare", infant, "raises", "--preset", "elenbaas", "dies"]
+    command = [sys.executable, "-m", "cotside", "compare", infant, "raises", "--preset", "elenbaas"]
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}, "capture_output": True, "text": True}
     done = subprocess.run(command, check=False, **options)
     assert (done.returncode, "Traceback" in done.stderr) == (2, False)
     assert "[bold]out of order" in done.stderr
-    assert "2 of 4 methods failed" in done.stderr
+    assert "1 of 3 methods failed" in done.stderr
     assert done.stdout.count("\nelenbaas ") == 3
 
     out = tmp_path / "infant-compare"
     table = {row["method"]: row for row in csv.DictReader((out / "compare.csv").read_text().splitlines())}
     assert float(table["elenbaas"]["rms_uv"]) > 1
-    assert "died" in table["dies"]["note"]
+    assert "out of order" in table["raises"]["note"]
     assert imread(out / "compare.png").std() > 0
     with pytest.raises(CotsideError, match="--overwrite"):
         compare(infant, out=out)

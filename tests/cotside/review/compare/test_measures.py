@@ -69,7 +69,8 @@ def test_scores_worked_by_hand():
     truth = Truth((10, 27), np.array([11.0, 12, 13, 14]), True, "", onsets, onsets + 0.4, disturbed=((19, 22),))
     # One while learning, two hits and a repeat, one too early, one too late, and one during movement.
     triggers = np.array([3, 11.05, 12.15, 12.3, 12.99, 14.5, 21])
-    figures = score(truth, triggers, breaths=np.array([10.9, 12.1, 16, 21]), beats=np.array([11, 12.002, 13, 13.5]))
+    figures = score(truth, triggers, breaths={10.9: 5, 12.1: 5, 16: 5, 21: 5}, beats=np.array([11, 12.002, 13, 13.5]))
+    assert np.isnan(figures.pop("size_r"))
     assert figures == pytest.approx(
         {"true_breaths": 4, "hit_pct": 50, "false_triggers": 5, "delay_ms": 100, "delay_p95_ms": 145}
         | {"counted_pct": 50, "extra_breaths": 1, "onset_sd_ms": 100}
@@ -77,8 +78,14 @@ def test_scores_worked_by_hand():
     )
 
 
+def test_sizes_are_set_against_those_of_the_breaths_that_they_match():
+    onsets, nothing = np.array([11.0, 12, 13, 14]), np.empty(0)
+    truth = Truth((10, 27), nothing, False, "", onsets, onsets + 0.4, np.array([1.0, 9, 2, 3]))
+    assert score(truth, nothing, {11.1: 1, 12.6: 70, 13.0: 3, 14.0: 2}, nothing)["size_r"] == pytest.approx(0.5)
+
+
 def test_with_no_patient_every_trigger_is_false():
     nothing = np.empty(0)
-    figures = score(Truth((10, 27), nothing, True, "", nothing, nothing), np.array([15.0]), nothing, nothing)
+    figures = score(Truth((10, 27), nothing, True, "", nothing, nothing), np.array([15.0]), {}, nothing)
     assert figures["false_triggers"] == 1
     assert np.isnan([figures["hit_pct"], figures["delay_ms"], figures["beat_pct"]]).all()
