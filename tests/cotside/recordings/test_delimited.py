@@ -216,3 +216,15 @@ def test_reports_its_progress_and_its_start(tmp_path, monkeypatch):
     assert describe(tmp_path / "a.csv", progress=shares.append).start == NEAR_MIDNIGHT
     assert shares == sorted(shares)
     assert shares[0] < 0.5 < shares[-1] == 1
+
+
+@pytest.mark.parametrize("missing", ["NaN", "", "inf"])
+def test_a_first_row_with_no_time_is_not_dropped_in_silence(tmp_path, missing):
+    (path := tmp_path / "a.csv").write_text(table(["time (ms),EMG (uV)"], [missing, *range(1, 100)], noise(100)))
+    assert open_recording(path).warnings == ["Line 2 of a.csv has no time, so its samples are left out."]
+
+
+def test_a_stated_rate_is_not_a_sample(tmp_path):
+    (path := tmp_path / "a.csv").write_text("Sample rate: 1000 Hz\n")
+    with pytest.raises(CotsideError, match="no rows of numbers"):
+        open_recording(path)

@@ -27,6 +27,8 @@ def test_reads_a_list_however_it_was_saved(tmp_path, content):
         ("12,1\n20,1\n31,1\n", "which column"),
         ("12\nsoon\n31\n", "Line 2 .* 'soon'"),
         ("about 12\n20\n31\n", "Line 1 .* 'about 12'"),
+        ("12\n#N/A\n31\n", "Line 2 .* '#N/A'"),
+        ("NaN\n20\n31\n", "Line 1 .* 'NaN'"),
         ("0:12\n20\n31\n", "Line 1 .* '0:12'"),
     ],
 )

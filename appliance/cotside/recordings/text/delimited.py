@@ -142,10 +142,10 @@ def _first_data_row(rows: Sequence[list[str]], kinds: Sequence[_Kind]) -> int | 
 
     def is_data(row: list[str]) -> bool:
         cells = [row[i] for i in valued if i < len(row)]
-        if len(cells) < len(valued) or all(cell in ("-", "*") for cell in cells):
+        if len(cells) < len(valued) or all(cell in ("-", "*") for cell in cells) or stated_rate_hz([" ".join(row)]):
             return False
         # A channel may be named by a whole number, but not by a fraction or a clock time.
-        spoilt = any(is_value(cell) and not cell.isdecimal() for cell in cells) and not stated_rate_hz([",".join(row)])
+        spoilt = any(is_value(cell) and not cell.isdecimal() for cell in cells)
         return spoilt or all(is_value(cell) or is_missing(cell) for cell in cells)
 
     filled = [i for i, row in enumerate(rows) if any(row)]

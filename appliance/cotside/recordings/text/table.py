@@ -106,7 +106,7 @@ class Table(Contents):
             lines = lines[:-1]
         self._recent = (self._recent + lines[-_ROWS_THAT_SHOW_A_HABIT:])[-_ROWS_THAT_SHOW_A_HABIT:]
         values = None if self._blanks else self._parse_in_bulk(lines)
-        if values is None:
+        if values is None or (self._layout.time is not None and not np.isfinite(values[:, -1]).all()):
             values = np.array(list(self._parse_each(number, lines))).reshape(-1, len(self._cells))
         return values if self._layout.time is None else values[np.abs(values[:, -1]) < _LARGEST_TIME]
 
@@ -178,6 +178,8 @@ class Table(Contents):
                 self._unread[i] = example, count + 1
             if unread:
                 self._note("has text where a number belongs, which counts as missing", number)
+        if layout.time is not None and not math.isfinite(row[-1]) and any(map(math.isfinite, row)):
+            self._note("has no time, so its samples are left out", number)
         return row
 
     def _note(self, what: str, number: int) -> None:

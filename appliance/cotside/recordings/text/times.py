@@ -6,12 +6,12 @@ from pathlib import Path
 
 from cotside.api import CotsideError
 from cotside.recordings.headings import names_time, split_heading, time_unit_s
-from cotside.recordings.text.cells import COMMENT_MARKS, Notation, find_delimiter, is_number, split, trimmed
+from cotside.recordings.text.cells import COMMENT_MARKS, Notation, find_delimiter, is_missing, is_number, split, trimmed
 from cotside.recordings.text.lines import TextFile
 
 _MOST_LINES = 1_000_000
 _TIME_HEADINGS = ("onset", "start")
-_SPOILT = re.compile(r"(?:\D+ )?[+-]?\d[\d:.,]*(?: ?[a-z]{1,3})?")
+_SPOILT = re.compile(r"(?:\D+ )?[+-]?\d[\d:.,]*(?: ?[a-z]{1,3})?|#.*|(?i:nan|n/a)")
 """Such as `0:12` or `12 s`, which must not pass for a heading."""
 
 
@@ -43,12 +43,17 @@ def _lines(path: Path) -> list[tuple[int, str]]:
         if not path.is_file():
             raise CotsideError(f"There is no file {path}. Give a file with one time a line, or times such as 12.5,20.")
         for first, batch in TextFile(path, None).batches():
-            lines += [(i, line) for i, line in enumerate(batch, first) if not line.lstrip().startswith(COMMENT_MARKS)]
+            lines += [(i, line) for i, line in enumerate(batch, first) if not _is_comment(line)]
             if len(lines) > _MOST_LINES:
                 raise CotsideError(f"{path} has over {_MOST_LINES} lines. Give a file that lists only the times.")
     except OSError as error:
         raise CotsideError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     return lines
+
+
+def _is_comment(line: str) -> bool:
+    """A spreadsheet's `#N/A` is not one."""
+    return line.lstrip().startswith(COMMENT_MARKS) and not is_missing(re.split(r"[\t;,]", line)[0].strip())
 
 
 def _delimiter(lines: list[str]) -> str:
