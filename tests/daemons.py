@@ -95,6 +95,9 @@ class Daemon:
     def set(self, *settings):
         return self.call("set", values=document.parse_overrides(settings))
 
+    def signal(self, role, number):
+        os.kill(self.status()["processes"][role], number)
+
     def cli(self, *arguments):
         return cotside(*arguments, "--config", self.config, env=self.env)
 

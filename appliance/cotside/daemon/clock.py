@@ -8,6 +8,8 @@ from cotside.daemon.ring import Ring
 TICK_S = 0.1
 """How often the service looks at everything."""
 
+_STEP_S = 1.0
+
 
 class SampleClock:
     """Relates the sample index to the other clocks. It runs on while no samples come, so that alarms still end."""
@@ -32,6 +34,20 @@ class SampleClock:
     def utc(self, t: float) -> datetime:
         """Counted back from the wall clock as it reads now, so it follows the ADC's true rate and any step."""
         return datetime.fromtimestamp(time.time() - self.age_s(t), UTC)
+
+
+class WallClockWatch:
+    """A step of the wall clock harms nothing here, but others must know that the times in UTC have a jump in them."""
+
+    def __init__(self) -> None:
+        self._offset_s = time.time() - time.monotonic()
+
+    def tick(self) -> dict[str, str]:
+        before_s, wall_s, after_s = time.monotonic(), time.time(), time.monotonic()
+        if after_s - before_s > TICK_S:  # This process was held up between the readings.
+            return {}
+        step_s, self._offset_s = wall_s - after_s - self._offset_s, wall_s - after_s
+        return {"clock_stepped": f"The wall clock stepped by {step_s:+.0f} s"} if abs(step_s) > _STEP_S else {}
 
 
 class Stillness:

@@ -30,6 +30,15 @@ class Subscribers:
 
     def __init__(self) -> None:
         self.wants_waves: dict[asyncio.StreamWriter, bool] = {}
+        self._misdeed = ""
+
+    def complain(self, what: str) -> None:
+        self._misdeed = f"A client of the control socket {what}"
+
+    def faults(self) -> dict[str, str]:
+        """What a client did wrong since the last call."""
+        misdeed, self._misdeed = self._misdeed, ""
+        return {"client_fault": misdeed} if misdeed else {}
 
     def send(self, events: Iterable[Event], waves: Iterable[Wave] = ()) -> None:
         if not self.wants_waves:
@@ -38,6 +47,7 @@ class Subscribers:
         wave_lines = b"".join(map(_wave_line, waves)) if any(self.wants_waves.values()) else b""
         for writer, wants_waves in self.wants_waves.items():
             if writer.transport.get_write_buffer_size() > _MOST_UNREAD:
+                self.complain("stopped reading, and was dropped")
                 writer.transport.abort()
             elif not writer.is_closing():
                 writer.write(event_lines + wave_lines if wants_waves else event_lines)
@@ -87,6 +97,7 @@ class ControlSocket:
         if len(self._clients) >= _MOST_CLIENTS:  # The oldest gives way, so that idle clients cannot lock others out.
             oldest = min(self._clients, key=lambda client: client in self._subscribers.wants_waves)
             del self._clients[oldest]
+            self._subscribers.complain("was dropped, since too many were connected")
             oldest.transport.abort()
         self._clients[writer] = asyncio.current_task()
         try:
@@ -104,6 +115,7 @@ class ControlSocket:
                 async with asyncio.timeout(None if writer in self._subscribers.wants_waves else _PATIENCE_S):
                     line = await reader.readline()
             except ValueError:
+                self._subscribers.complain("sent a request that was too long")
                 writer.write(_line({"ok": False, "error": f"A request may be {_LONGEST_REQUEST} bytes at most."}))
                 return
             if not line:
@@ -130,6 +142,7 @@ class ControlSocket:
             arguments = json.loads(line)
             op = str(arguments.pop("op"))
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            self._subscribers.complain("sent something that was no request")
             raise CotsideError('A request is one line of JSON, such as {"op": "status"}.') from None
         if op == "subscribe":
             self._subscribers.wants_waves[writer] = bool(arguments.get("waves"))

@@ -13,7 +13,7 @@ from cotside.engine.choice import Choice
 
 _STALLS_S = 1.0
 _START_UP_STALLS_S = 120.0
-_NO_SAMPLES_S = 1.0
+_NO_SAMPLES_S = 1.3
 _RETRY_S = 1.0
 _NO_REPORT = HardwareReport(Health(), Health(), armed=False, realtime={}, latency={})
 

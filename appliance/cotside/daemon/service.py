@@ -17,7 +17,7 @@ from typing import Any
 from cotside.api import CotsideError
 from cotside.daemon import state_folder
 from cotside.daemon.box import LiveBox
-from cotside.daemon.clock import TICK_S, SampleClock
+from cotside.daemon.clock import TICK_S, SampleClock, WallClockWatch
 from cotside.daemon.config_file import ConfigFile
 from cotside.daemon.control import ControlSocket
 from cotside.daemon.faults import Faults
@@ -120,10 +120,11 @@ class Service:
             await asyncio.wait_for(self.pipeline.finish(), _FINISHES_WITHIN_S)
 
     async def _keep_ticking(self) -> None:
-        faults, status_due_s = Faults(), 0.0
+        faults, wall_clock, status_due_s = Faults(), WallClockWatch(), 0.0
         while True:
             now_s = time.monotonic()
             seen = self._outputs.faults() | self.hardware.tick() | self.pipeline.tick()
+            seen |= wall_clock.tick() | self.switchboard.subscribers.faults()
             if self.settings.rejected:
                 seen["config_rejected"] = self.settings.rejected
             self.switchboard.tick(faults.observe(now_s, seen))

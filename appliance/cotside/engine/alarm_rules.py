@@ -48,6 +48,8 @@ RULES: Final = {
     "recorder_fault": Rule("technical", "low"),
     "broker_lost": Rule("technical", "low"),
     "config_rejected": Rule("technical", "low"),
+    "clock_stepped": Rule("technical", "low", hold_s=10),
+    "client_fault": Rule("technical", "low"),
 }
 
 OTHER: Final = Rule("technical", "medium", hold_s=3)

@@ -2,8 +2,10 @@
 
 import codecs
 import copy
+import math
 import tomllib
 from collections.abc import Iterable, Mapping, MutableMapping
+from datetime import date, time
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -74,9 +76,11 @@ def _value(text: str) -> Any:
     if not text:
         return None
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
+    # No setting is a date or `nan`, but a label or a device id can look like one.
+    return text if isinstance(value, date | time) or (isinstance(value, float) and not math.isfinite(value)) else value
 
 
 def edit(document: Document, values: Mapping[str, Any], presets: Presets) -> None:

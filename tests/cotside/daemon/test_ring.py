@@ -1,0 +1,52 @@
+import os
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cotside.api import LOST, Channel, Samples, Stream
+from cotside.daemon.ring import Cursor, Ring, Shared
+
+STREAM = Stream(10.0, (Channel("a"), Channel("b")))
+
+
+def new_ring():
+    shared = Shared.new()
+    ring = Ring(shared.memory_fd, STREAM)
+    for fd in shared:
+        os.close(fd)
+    return ring
+
+
+def counting(start, count):
+    return Samples.of(np.arange(start, start + count)[:, None] * [1.0, -1.0])
+
+
+@given(st.lists(st.tuples(st.integers(1, 900), st.booleans()), min_size=1, max_size=12), st.sampled_from([0, 2**33]))
+def test_a_reader_gets_each_sample_in_its_place_or_a_counted_gap(steps, first):
+    ring = new_ring()
+    ring.board.head = first
+    cursor, pieces = Cursor(ring, first), []
+    for count, reads in [*steps, (1, True)]:
+        ring.write(counting(ring.board.head, count), 0.0)
+        while reads and len(piece := cursor.read()):
+            pieces.append(piece)
+    values, flags = (np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("values", "flags"))
+    kept = flags[:, 0] != LOST
+    assert np.array_equal(values[kept], counting(first, ring.board.head - first).values[kept])
+    assert cursor.overrun == np.sum(~kept)
+    assert kept[-min(ring.capacity, len(kept)) :].all()
+
+
+def test_each_sample_has_the_time_at_which_it_arrived():
+    ring = new_ring()
+    ring.write(counting(0, 5), 100.0)
+    ring.write(counting(5, 5), 107.0)
+    assert [ring.arrived_s(index) for index in (0, 4, 5, 9, 11)] == pytest.approx([99.6, 100.0, 106.6, 107.0, 107.2])
+
+
+def test_lost_samples_are_counted_once_for_all_channels():
+    ring = new_ring()
+    ring.write(Samples.gap(7, 2), 0.0)
+    assert ring.board.lost == 7

@@ -1,0 +1,66 @@
+"""Plugins that misbehave from the moment that a file appears, installed as a third party's would be."""
+
+import os
+import time
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from cotside.api import REST, Envelope, Factory, Output, Params, TriggerDetector, hookimpl, param
+
+
+def installed(folder):
+    """The environment in which a daemon finds these plugins."""
+    record = folder / "site" / "saboteurs-0.dist-info"
+    record.mkdir(parents=True)
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: saboteurs\nVersion: 0\n")
+    (record / "entry_points.txt").write_text(f"[cotside]\nsaboteurs = {__name__}\n")
+    return {"PYTHONPATH": os.pathsep.join([str(record.parent), str(Path(__file__).parents[1])])}
+
+
+class SaboteurParams(Params):
+    how: Literal["raise", "hang", "nan", "shape", "crash", "step the clock"] = param("raise", "What goes wrong")
+    cue: Path = param(Path("cue"), "It goes wrong while this file exists")
+
+
+def act(params, output):
+    if not params.cue.exists():
+        return output
+    if params.how == "raise":
+        raise ZeroDivisionError("on cue")
+    if params.how == "crash":
+        os.abort()
+    while params.how == "hang" and params.cue.exists():
+        time.sleep(0.05)
+    return {"nan": np.full(len(output), np.nan), "shape": output[1:]}.get(params.how, output)
+
+
+class BadEnvelope(Envelope[SaboteurParams]):
+    def process(self, block):
+        return act(self.params, np.abs(block.clean[:, 0]))
+
+
+class BadTrigger(TriggerDetector[SaboteurParams]):
+    def process(self, block):
+        return act(self.params, np.full(len(block), REST, np.int8))
+
+
+class BadOutput(Output[SaboteurParams]):
+    def open(self, box):
+        pass
+
+    def tick(self):
+        if self.params.how == "step the clock" and self.params.cue.exists():
+            import time_machine
+
+            step_s = float(self.params.cue.read_text() or 0)
+            self.params.cue.unlink()
+            time_machine.travel(time.time() + step_s).start()
+        act(self.params, [])
+
+
+@hookimpl
+def cotside_plugins():
+    stages = {"envelope": BadEnvelope, "trigger": BadTrigger, "outputs": BadOutput}
+    return [Factory(stage, "saboteur", plugin) for stage, plugin in stages.items()]
