@@ -1,6 +1,9 @@
 """Compiled per-sample recursions. This module imports numba, so `cotside.api` leaves it to those who need it."""
 
+import inspect
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -13,10 +16,32 @@ Records: TypeAlias = NDArray[np.void]
 Record: TypeAlias = Any
 """One element of `Records`. Inside a kernel its fields are attributes."""
 
+_CALLEES: dict[str, int] = {}
+_STAMPS: dict[str, int] = {}
+"""For each module with kernels: a checksum of the kernel modules that it imports, and one of those and itself."""
+
 
 def kernel(function: F) -> F:
     """Compile `function` on first use, and keep the result on disk. Division by zero gives inf or NaN, as in numpy."""
+    # numba checks a kept kernel against its own file only, and would go on running an old copy of one that it calls.
+    # The name that it is kept under therefore changes with theirs.
+    if callees := _stamp_of_callees(function):
+        function.__qualname__ += f"_{callees:x}"
     return cast("F", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def _stamp_of_callees(function: Callable[..., Any]) -> int:
+    module = function.__module__
+    if module not in _CALLEES:
+        imported = {
+            value.__name__ if inspect.ismodule(value) else value.__module__
+            for value in function.__globals__.values()
+            if inspect.ismodule(value) or numba.extending.is_jitted(value)
+        }
+        _CALLEES[module] = sum(_STAMPS.get(name, 0) for name in imported)
+        source = Path(inspect.getfile(function))
+        _STAMPS[module] = _CALLEES[module] + (zlib.crc32(source.read_bytes()) if source.is_file() else 0)
+    return _CALLEES[module]
 
 
 def records(count: int = 1, /, **fields: Any) -> Records:
