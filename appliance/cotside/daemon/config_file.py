@@ -4,6 +4,7 @@ import copy
 import os
 import stat
 import tempfile
+import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -48,11 +49,14 @@ class ConfigFile:
         if self.path is None:
             raise CotsideError("this box was started without --config")
         text = document.read_text(self.path)
-        document.parse(text, self.path)
-        toml = tomlkit.parse(text)
-        document.edit(toml, values, self._presets)
+        meant = document.parse(text, self.path)
+        toml = tomlkit.parse(text.removesuffix("\n") + "\n")
+        for each in (meant, toml):
+            document.edit(each, values, self._presets)
+        if not _means(edited := toml.as_string(), meant):
+            raise CotsideError(f"{self.path} cannot be edited safely. Write its settings under [table] headings")
         try:
-            _replace(self.path.resolve(), toml.as_string())
+            _replace(self.path.resolve(), edited)
         except OSError as error:
             raise CotsideError(f"cannot write {self.path}: {error.strerror}") from error
 
@@ -62,6 +66,14 @@ class ConfigFile:
     def _overridden(self, written: dict[str, Any]) -> dict[str, Any]:
         document.edit(written, self._overrides, self._presets)
         return written
+
+
+def _means(text: str, meant: Mapping[str, Any]) -> bool:
+    """tomlkit can misplace a key in a file that mixes dotted keys and tables."""
+    try:
+        return tomllib.loads(text) == meant
+    except tomllib.TOMLDecodeError:
+        return False
 
 
 def _replace(path: Path, text: str) -> None:

@@ -21,7 +21,8 @@ SWAPS = [
 
 @pytest.fixture(scope="module")
 def night():
-    infant = Infant(InfantParams(seed=5))
+    """The EMG is strong beside the heart, so that every remover finds each breath and any slip is the swap's."""
+    infant = Infant(InfantParams(seed=5, emg_uv=40, ecg_uv=300))
     return infant.stream, infant.take(SECONDS * 1000), infant.truth()
 
 
