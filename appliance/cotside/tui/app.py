@@ -109,14 +109,19 @@ class Cotside(App[None]):
         self.link.catch_up()
         if self._seconds is not None and self.state.t >= self._seconds:
             self.exit()
-        if (shown := (self.state.revision, self._banner.size)) != self._shown:
-            self._shown = shown
+        shown, self._shown = self._shown, (self.state.revision, self._banner.size)
+        if news := shown != self._shown:
             self._show()
-        self._pages[self._page].next_frame()
+        if news or not self._in_dialog:  # Behind a dialog, any change repaints the whole screen.
+            self._pages[self._page].next_frame()
+
+    @property
+    def _in_dialog(self) -> bool:
+        return len(self.screen_stack) > 1
 
     def _show(self) -> None:
         state, status, now_s = self.state, self.state.status, time.monotonic()
-        hidden = self._page != PAGES[0] or len(self.screen_stack) > 1
+        hidden = self._page != PAGES[0] or self._in_dialog
         self._masthead.show(masthead(state, PAGES, self._page, self._masthead.size.width, with_rates=hidden))
         self._banner.show(*banner(state, *self._banner.size, flash=now_s % 2 < 1))
         self._show_notice()

@@ -48,6 +48,7 @@ class Field:
     def shown(self, value: Any) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
+        value = float(f"{value:.6g}") if isinstance(value, float) else value
         return f"{text} {self.unit}".rstrip() if (text := self.typed(value)) else "none"
 
     @property
@@ -103,7 +104,7 @@ def _needs_brackets(item: Any) -> bool:
 
 def _written(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:.12g}"
+        return repr(value).removesuffix(".0")
     if isinstance(value, dict):
         table = tomlkit.inline_table()
         table.update({key: item for key, item in value.items() if item is not None})

@@ -1,0 +1,34 @@
+from cotside.tui.banner import banner
+from tests.states import alarm, state_at
+
+MANY = [
+    alarm("broker_lost", "low"),
+    alarm("bradycardia", "high", active=False),
+    alarm("lead_off", "medium"),
+    alarm("apnea", "high", acknowledged=True),
+]
+
+
+def rows(height, **status):
+    return [row.plain for row in banner(state_at(100.0, **status), 80, height)]
+
+
+def test_every_alarm_is_named_with_its_urgency_in_signs_and_the_gravest_first():
+    first, rest = rows(2, alarms=MANY)
+    assert first.split() == ["!!!", "APNEA", "Why", "acknowledged"]
+    assert " ".join(rest.split()) == "!!! BRADYCARDIA (over) !! LEAD OFF ! BROKER LOST 3 more"
+
+
+def test_a_pause_counts_down_and_hides_no_alarm():
+    first, rest = rows(2, alarms=MANY, paused_until=165.0)
+    assert "APNEA" in first
+    assert "BROKER LOST" in rest
+    assert rest.endswith("CALL PAUSED 1:05 ")
+    assert "CALL PAUSED" in rows(2, paused_until=165.0)[1]
+
+
+def test_a_long_cause_never_pushes_the_name_or_the_key_off_the_row():
+    (row,) = rows(2, alarms=[alarm("apnea", "high") | {"detail": "long " * 50}])
+    assert len(row) == 80
+    assert row.startswith(" !!! APNEA")
+    assert row.endswith("a: acknowledge ")
