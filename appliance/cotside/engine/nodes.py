@@ -167,7 +167,7 @@ class QualityNode(Node):
 
     def _doubt(self, flags: Flags) -> Flags:
         """Movement on any working channel is doubt. Other flags are, once no channel works or a needed one fails."""
-        if not self._essential and (self._emg == 1 or not flags.any()):
+        if (self._emg == 1 and not self._essential) or not np.count_nonzero(flags):
             return flags[:, 0]
         emg = flags[:, : self._emg]
         doubt: Flags = np.bitwise_or.reduce(np.hstack([emg * _counted(emg), flags[:, self._essential]]), axis=1)
@@ -235,7 +235,7 @@ class RemoverNode(Node):
         if self._width == self._emg > 1 and len(signal):
             # The trigger carries on while one channel works, so those that do not must have no say.
             flags = self.tapes["flags"].read(self.head, self.head + len(signal))[:, : self._emg]
-            if flags.any():
+            if np.count_nonzero(flags):
                 counted = _counted(flags)
                 signal, weight = signal * counted, weight * counted
         self.tapes["clean"].write(self.head, signal)
