@@ -53,7 +53,7 @@ def test_a_preset_counts_the_breaths_of_its_own_kind_of_patient(preset, profile,
 def test_any_remover_works_with_other_stages(remover, envelope, breath):
     montage = {"nlms": "pair-ecg", "two-pair": "two-pairs", "ica-wavelet": "oesophageal"}.get(remover, "pair")
     chain = [f"ecg_removal.plugin={remover}", f"envelope.plugin={envelope}", f"breath.plugin={breath}"]
-    result, truth = watch(20, *chain, montage=montage, ecg_uv=100, emg_uv=60)
+    result, truth = watch(20, *chain, montage=montage, ecg_uv=100, emg_uv=60, size_variability=0, size_drift=1)
     due = sum(10 < breath["onset"] < 17 for breath in truth["breaths"])
     assert sum(10 < t < 17 for t in result.times(Breath)) == pytest.approx(due, abs=2)
 

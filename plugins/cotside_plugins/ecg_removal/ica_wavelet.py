@@ -71,7 +71,7 @@ class IcaWavelet(EcgRemover[IcaWaveletParams]):
 
     def process(self, block: Block) -> Cleaned:
         emg = self._emg(block)
-        undisturbed = emg * (block.doubt & DISTURBED == 0)[:, None]
+        undisturbed = emg * (block.doubt & DISTURBED == 0)[:, None] if np.count_nonzero(block.doubt) else emg
         pieces, done = [], 0
         for count, history in self._history.push(undisturbed):
             pieces.append(self._overlap(emg[done:count]))

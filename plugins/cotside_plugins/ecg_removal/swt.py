@@ -16,7 +16,6 @@ from typing import Final
 
 import numpy as np
 import pywt
-from numpy.typing import NDArray
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Params, param
 from cotside_plugins.streaming.channels import emg_count, trusted
@@ -50,6 +49,8 @@ class Swt(EcgRemover[SwtParams]):
         noise_margin = round_up(max(context.stream.samples(params.noise_s) - hop, 0) // 2, grid)
         edge = support(params.basis, self._levels)
         self._sound = slice(edge, -edge)
+        self._wanted = slice(noise_margin, noise_margin + hop + 2 * edge)
+        """The coefficients that bear on the middle of a window. The rest only give the deviation."""
         self._overlap = Overlap(self._clean, hop=hop, margin=noise_margin + edge, columns=self._columns)
         self.lookahead = self._gate.lookahead + self._overlap.lookahead
 
@@ -58,15 +59,15 @@ class Swt(EcgRemover[SwtParams]):
         return trusted(self._overlap(np.column_stack([emg, self._gate.closed(block)])))
 
     def _clean(self, window: Floats) -> Floats:
-        closed = window[:, -1] > 0
-        return np.column_stack([self._clean_channel(emg, closed) for emg in window[:, :-1].T])
+        emg, closed = np.ascontiguousarray(window[:, :-1].T), window[:, -1] > 0
+        _, *details = pywt.swt(emg, self.params.basis, self._levels, trim_approx=True)
+        bands = np.array(details)
+        between_beats = bands[..., self._sound][..., ~closed[self._sound]]
+        noise = np.abs(between_beats if between_beats.size else bands)
+        deviation = np.median(noise, axis=-1, keepdims=True, overwrite_input=True) / _MEDIAN_SIZE_OF_UNIT_NORMAL
 
-    def _clean_channel(self, emg: Floats, closed: NDArray[np.bool_]) -> Floats:
-        approximation, *details = pywt.swt(emg, self.params.basis, self._levels, trim_approx=True)
-        sizes = np.abs(details)
-        between_beats = sizes[:, self._sound][:, ~closed[self._sound]]
-        noise = between_beats if between_beats.size else sizes
-        deviation = np.median(noise, axis=1, keepdims=True) / _MEDIAN_SIZE_OF_UNIT_NORMAL
-        threshold = deviation * np.where(closed, self.params.gate_deviations, self.params.deviations)
-        kept = np.where(sizes > threshold, 0.0, details)
-        return np.asarray(pywt.iswt([np.zeros_like(approximation), *kept], self.params.basis))
+        bands, closed = bands[..., self._wanted], closed[self._wanted]
+        bands[np.abs(bands) > deviation * np.where(closed, self.params.gate_deviations, self.params.deviations)] = 0
+        clean = np.zeros(emg.shape)
+        clean[:, self._wanted] = pywt.iswt([np.zeros_like(bands[0]), *bands], self.params.basis)
+        return clean.T

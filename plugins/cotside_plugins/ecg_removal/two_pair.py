@@ -14,6 +14,7 @@ Neither source gives a procedure, so these choices are ours:
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Needs, Params, param
 from cotside_plugins.streaming.channels import DISTURBED, emg_count, trusted
@@ -37,26 +38,30 @@ class TwoPair(EcgRemover[TwoPairParams]):
         self._columns = emg_count(context)
         self._heart_band = Cascade(butterworth(self.rate_hz, 4, high_hz=params.split_hz))
         self._muscle_band = Cascade(butterworth(self.rate_hz, 4, low_hz=params.split_hz))
-        self._history = Windows(context.stream.samples(params.fit_s), context.stream.samples(params.refit_s))
+        refit = context.stream.samples(params.refit_s)
+        self._fresh = Windows(refit, refit)
+        self._history = Windows(context.stream.samples(params.fit_s), refit)
         self._apart = 1 if self._columns == 2 else 2
         self._first = 0
         self._gain = 1.0
 
     def process(self, block: Block) -> Cleaned:
         emg = block.filtered[:, : self._columns]
-        bands = np.hstack([self._heart_band(emg), np.sign(self._muscle_band(emg))])
-        bands[block.doubt & DISTURBED != 0] = 0
         pieces, done = [], 0
-        for count, history in self._history.push(bands):
+        for count, fresh in self._fresh.push(np.concatenate([emg, block.doubt[:, None] & DISTURBED], axis=1)):
             pieces.append(self._combine(emg[done:count]))
             done = count
-            self._fit(history[:, : self._columns], history[:, self._columns :])
+            self._fit(fresh[:, :-1], fresh[:, -1] > 0)
         return trusted(np.concatenate([*pieces, self._combine(emg[done:])])[:, None])
 
     def _combine(self, emg: Floats) -> Floats:
         return (emg[:, self._first] - self._gain * emg[:, self._first + self._apart]) / (1 + abs(self._gain))
 
-    def _fit(self, heart: Floats, muscle_signs: Floats) -> None:
+    def _fit(self, fresh: Floats, disturbed: NDArray[np.bool_]) -> None:
+        bands = np.hstack([self._heart_band(fresh), np.sign(self._muscle_band(fresh))])
+        bands[disturbed] = 0
+        [(_, history)] = self._history.push(bands)
+        heart, muscle_signs = np.hsplit(history, 2)
         agreement = (muscle_signs[:, : -self._apart] * muscle_signs[:, self._apart :]).sum(axis=0)
         first = int(agreement.argmin())
         a, b = heart[:, first], heart[:, first + self._apart]
