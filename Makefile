@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-install lint
 
 demo: .venv/has-cotside
 	$(BIN)/cotside demo $(ARGS)
 
 test: .venv/has-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-install:
+	PYTHON=$(PYTHON) .ci/test-install
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

@@ -12,17 +12,17 @@ SECONDS = 60
 SWAPS = [
     "filter.mains_hz=50",
     "qrs.plugin=pan-tompkins",
-    "ecg_removal.plugin=template",
+    "ecg_removal.plugin=gate-zero",
     "ecg_removal.plugin=gate-average",
     "envelope.plugin=rms",
     "trigger.sensitivity=4",
 ]
+"""Each of these chains finds every breath when it runs alone, so any slip is the swap's."""
 
 
 @pytest.fixture(scope="module")
 def night():
-    """The EMG is strong beside the heart, so that every remover finds each breath and any slip is the swap's."""
-    infant = Infant(InfantParams(seed=5, emg_uv=40, ecg_uv=300))
+    infant = Infant(InfantParams(seed=5))
     return infant.stream, infant.take(SECONDS * 1000), infant.truth()
 
 
