@@ -150,7 +150,7 @@ class FrontEnd:
         """Runs until the chip fails, or until it is time to test again one that failed its test."""
         timing = self._timing
         self._sampler = sampler = Sampler(chip, self._settings.setup, timing, self._slips)
-        began_ns = audited_ns = self._board.clock.now_ns()
+        began_ns = audited_ns = float(self._board.clock.now_ns())
         while True:
             sampler.poll((yield))
             if timing.converted_ns - audited_ns < _AUDIT_NS:

@@ -72,9 +72,9 @@ def _subscription(port: int, hear: Callable[[dict[str, Any]], None]) -> Iterator
             hear(json.loads(message.payload))
 
     client = Client(CallbackAPIVersion.VERSION2)
-    client.on_connect = lambda *_: client.subscribe(_TOPICS)
     client.on_message = receive
     client.connect(HOST, port)
+    client.subscribe(_TOPICS)
     client.loop_start()
     try:
         yield

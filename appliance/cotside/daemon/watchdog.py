@@ -11,7 +11,7 @@ from numba.core import event
 TICK_S = 0.1
 
 
-class _Compiling(event.Listener):  # type: ignore[misc]
+class _Compiling(event.Listener):
     """Numba's compiler can take minutes on a small computer, and that is no hang."""
 
     def __init__(self) -> None:
@@ -26,7 +26,7 @@ class _Compiling(event.Listener):  # type: ignore[misc]
 
 
 _compiling = _Compiling()
-event.register("numba:compiler_lock", _compiling)
+event.register("numba:compiler_lock", _compiling)  # type: ignore[no-untyped-call]
 
 
 class Patience:

@@ -86,7 +86,7 @@ class Feed:
         """How many samples that is behind the input, once caught up."""
 
     def block(self, start: int, stop: int, events: Sequence[Event]) -> Block:
-        return Block(start, *[tape.read(start, stop) for tape in self.tapes.values()], events=events)  # type: ignore[misc]
+        return Block(start, *[tape.read(start, stop) for tape in self.tapes.values()], events=events)  # type: ignore[misc, arg-type]
 
 
 class Input(Feed):
@@ -142,7 +142,7 @@ class Node(Feed):
 
     def _due(self, output: Any, block: Block, shape: tuple[int, ...], dtype: type = np.float64) -> Any:
         """A plugin's signal, checked, less any rows that come before its first sample."""
-        rows = np.asarray(output, dtype)
+        rows: Any = np.asarray(output, dtype)
         if rows.shape != shape:
             raise ValueError(f"it returned an array shaped {rows.shape}, not {shape}")
         if dtype is np.float64 and not math.isfinite(np.add.reduce(rows, None)):

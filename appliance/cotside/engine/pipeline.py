@@ -69,8 +69,10 @@ class Pipeline:
         return Step(triggers, *self.settle()) if self.settle_due else Step(triggers)
 
     def finish(self) -> Step:
-        """What is still to be said at the end of the input. The last look-ahead's worth of signal is never settled."""
-        return Step((), *self.settle())
+        """What is still to be said at the end of the input. Of the last look-ahead's worth, that is only triggers."""
+        events, blocks = self.settle()
+        last = self.monitor.told.between(self.monitor.cursor, self.monitor.answer_until)
+        return Step((), [*events, *(event for event in last if isinstance(event, Trigger))], blocks)
 
     def feed(self, samples: Samples) -> Sequence[Trigger]:
         if not len(samples):

@@ -136,7 +136,8 @@ class SignalPath:
         first, held_to = int(rows[0]), self._held_from + len(self._held_uv)
         if first > held_to:
             body.take(min(first - held_to, round(_LONGEST_SKIP_S * body.rate_hz)))
-        self._held_uv, self._held_off = (each[first - self._held_from :] for each in (self._held_uv, self._held_off))
+        passed = first - self._held_from
+        self._held_uv, self._held_off = self._held_uv[passed:], self._held_off[passed:]
         self._held_from = first
         if (more := int(rows[-1]) + 1 - first - len(self._held_uv)) > 0:
             shape = (more, self._registers.channels)

@@ -62,6 +62,10 @@ class EmulatedChip:
         self._was_read = True
         self._frames, self._frames_from = b"", 0
         self._first_tick = self._period_ticks = self._ended = self._settled_from = 0
+        self._next_ns = math.inf
+        self._last = 0.0
+        """The number of the conversion after which it stops."""
+        self._standby = self._resume = False
         self._reset(_POWER_ON_TICKS)
 
     @property
@@ -199,7 +203,7 @@ class EmulatedChip:
         self._halt()
 
     def _halt(self) -> None:
-        self._last: float = self._ended - 1
+        self._last = self._ended - 1
         self._next_ns = math.inf
 
     def _start(self, delay_ticks: int) -> None:

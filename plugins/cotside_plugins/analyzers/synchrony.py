@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from statistics import median, pstdev
 from typing import Final, Literal
 
+import numpy as np
+
 from cotside import api
 from cotside.api import Block, Breath, Context, CotsideError, Event, Pairing, Params, nearest, param
 from cotside_plugins.analyzers.breath_rate import ReportLag
@@ -70,7 +72,7 @@ class Synchrony(Watcher[SynchronyParams]):
         return super().process(block)
 
     def flags(self, block: Block) -> api.Flags:
-        return block.doubt | (block.flags[:, self._column] & api.LOST)
+        return block.doubt | (block.flags[:, self._column] & np.uint8(api.LOST))
 
     def see(self, event: Event) -> None:
         if isinstance(event, Breath):

@@ -26,7 +26,11 @@ from cotside_hw.emulator.meter import MeteredChip
 from cotside_plugins.sources.front_end import FrontEndParams, FrontEndSource
 from cotside_plugins.sources.infant import COMMANDS, Infant, InfantParams
 
-_CLOCKS = {"paced": PacedClock, "strict": StrictClock, "simulated": SimulatedClock}
+_CLOCKS: dict[str, type[SimulatedClock | StrictClock]] = {
+    "paced": PacedClock,
+    "strict": StrictClock,
+    "simulated": SimulatedClock,
+}
 _FAULTS: dict[str, Fault] = {name: name for name in (*get_args(Accident), *get_args(Breakdown))}
 _COMMANDS = (*COMMANDS, *_FAULTS, "repair")
 _TRANSDUCER_UV = 100.0
