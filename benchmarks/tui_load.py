@@ -20,7 +20,8 @@ import psutil
 from tests.daemons import COTSIDE, Daemon
 
 SIZES = ((80, 24), (200, 50))
-VIEWS = {"monitor": b"1", "trends": b"2", "configure": b"3", "system": b"4", "dialog": b"1m"}
+VIEWS = {"trends": b"2", "configure": b"3", "system": b"4", "monitor": b"1", "dialog": b"m"}
+"""The keys that lead to each. The monitor comes late, when it has more signal to hold."""
 SETTLE_S = 4
 
 

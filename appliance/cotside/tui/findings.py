@@ -29,7 +29,7 @@ def panels(status: Json) -> dict[str, list[Finding]]:
         "Box": _box(status),
         "Plugins": _plugins(status),
     }
-    others = outputs.keys() - {"mqtt", "gpio", "recorder"}
+    others = outputs.keys() - {"mqtt", "gpio", "recorder", "journal"}
     found |= {words.title(name): _figures(outputs[name]) for name in sorted(others)}
     return {title: rows for title, findings in found.items() if (rows := list(findings))}
 
@@ -37,6 +37,8 @@ def panels(status: Json) -> dict[str, list[Finding]]:
 def _faults(figures: Json) -> Iterator[Finding]:
     for cause in figures.get("faults", {}).values():
         yield Finding("Fault", cause, wrong=True)
+    if dropped := figures.get("events_dropped"):
+        yield Finding("Events lost", f"{dropped:,}", wrong=True)
 
 
 def _counts(counts: Json) -> str:
@@ -107,6 +109,7 @@ def _broker(mqtt: Json | None) -> Iterator[Finding]:
 def _disk(status: Json) -> Iterator[Finding]:
     free = status["disk_free_bytes"]
     yield Finding("Free", words.number(free and free / 1e9, "GB"), free is None or free < _LEAST_FREE_BYTES)
+    yield from _faults(status["outputs"].get("journal", {}))
     recorder = status["outputs"].get("recorder")
     if recorder is None:
         yield Finding("Recorder", "off")
@@ -152,7 +155,7 @@ def _plugins(status: Json) -> Iterator[Finding]:
 def _figures(figures: Json) -> Iterator[Finding]:
     """For an output that this screen has never heard of."""
     for name, value in figures.items():
-        if name != "faults":
+        if name not in ("faults", "events_dropped"):
             yield Finding(words.title(name), _in_words(value))
     yield from _faults(figures)
 

@@ -1,6 +1,7 @@
 """One table of the configuration, and the edits to it that are not yet applied. It knows nothing of widgets."""
 
 import copy
+import functools
 from typing import Any
 
 from pydantic import ValidationError
@@ -23,7 +24,8 @@ _OWN_TABLES: dict[str, tuple[type[Params], str]] = {
 }
 
 
-def saved_settings(state: BoxState) -> Json:
+@functools.lru_cache(maxsize=1)
+def _saved_settings(state: BoxState, revision: int) -> Json:
     """Those in force, overlaid with those that wait for a restart."""
     if not (waiting := state.status.get("needs_restart")):
         return state.settings
@@ -50,7 +52,7 @@ class Form:
     @property
     def _table(self) -> Json:
         """As it is saved, with a key that says whether an analyzer or an output runs."""
-        table = saved_settings(self._state)[self.section.stage]
+        table = _saved_settings(self._state, self._state.revision)[self.section.stage]
         if not self.section.name:
             return dict(table)
         return {ENABLED: self.section.name in table, **table.get(self.section.name, {})}
@@ -67,19 +69,23 @@ class Form:
         """Make the fields. This imports the plugin, which may be slow."""
         stage, name, profile = self.section.stage, self._plugin, self._profile
         if stage in _OWN_TABLES:
-            (self._model, self.about), first = _OWN_TABLES[stage], []
+            self._model, self.about = _OWN_TABLES[stage]
+            self.fields = fields_of(self._model, profile)
         else:
-            first = [self._first_field()]
-            try:
-                plugin = self._registry.plugin(stage, name)
-                self._model, self.about = plugin.params_model, summary(plugin)
-                self._drives_line = issubclass(plugin, Line)
-            except CotsideError as error:
-                self._model, self.about = Params, f"! {error}"
-        self.fields = first + fields_of(self._model, profile)
+            self.fields = [self._first_field(), *self._plugin_fields(name, profile)]
         if self._loaded is not None and PLUGIN not in self.edits:
             self.edits = {}  # Someone else has changed the plugin, and these were for the old one.
         self._loaded = name, profile
+
+    def _plugin_fields(self, name: str, profile: str) -> list[Field]:
+        try:
+            plugin = self._registry.plugin(self.section.stage, name)
+            self._model, self.about = plugin.params_model, summary(plugin)
+            self._drives_line = issubclass(plugin, Line)
+            return fields_of(self._model, profile)
+        except Exception as error:  # A third party's broken plugin must not close the screen.
+            self._model, self.about = Params, f"! {error}"
+            return []
 
     def _first_field(self) -> Field:
         if self.section.name:

@@ -59,4 +59,4 @@ class Numerals(Picture):
         above = (BLOCKS.down * (sheet.height - 2) - len(dots)) // 2
         cells = BLOCKS.cells(np.pad(dots, ((above, (above + len(dots)) % 2), (0, 0))))
         sheet.paste((sheet.width - cells.shape[1]) // 2, 1, cells, colour)
-        return 1 + len(cells) + (above > 2)
+        return 1 + len(cells) + (above >= 2)

@@ -18,7 +18,6 @@ SILENT_S: Final = 2.5
 """A status older than this is not shown."""
 
 _HISTORY_TYPES: Final = frozenset({"trend", "episode", "alarm", "trial", "mark", "change"})
-_MOST_BREATHS: Final = 800
 
 
 class Trace:
@@ -58,8 +57,8 @@ class BoxState:
 
     def forget_run(self) -> None:
         self.traces = {signal: Trace() for signal in SIGNALS}
-        self.triggers: deque[float] = deque(maxlen=_MOST_BREATHS)
-        self.breaths: deque[Json] = deque(maxlen=_MOST_BREATHS)
+        self.triggers: deque[Json] = deque()
+        self.breaths: deque[Json] = deque()
         self.t = 0.0
         self.history: list[Json] = []
         """Oldest first."""
@@ -86,10 +85,11 @@ class BoxState:
         match event["type"]:
             case "wave":
                 self.traces[event["signal"]].add(event)
-            case "trigger":
-                self.triggers.append(event["t"])
-            case "breath":
-                self.breaths.append(event)
+            case "trigger" | "breath" as kind:
+                recent = self.triggers if kind == "trigger" else self.breaths
+                recent.append(event)
+                while recent[0]["t"] < event["t"] - TRACE_S:
+                    recent.popleft()
             case kind if kind in _HISTORY_TYPES:
                 self.take_history([event])
 

@@ -130,8 +130,8 @@ class Sweep(Picture):
         for breath in self._state.breaths:
             if cell_of(breath["end"]) >= first_cell:
                 mark(breath["t"], breath["end"], *(("═", BREATH) if breath["valid"] else ("·", DOUBT)))
-        for t in self._state.triggers:
-            if cell_of(t) >= first_cell:
+        for trigger in self._state.triggers:
+            if cell_of(t := trigger["t"]) >= first_cell:
                 mark(t, t, "▲", TEXT)
 
 
