@@ -1,4 +1,4 @@
-"""Measures the EMG against its own resting level, for the default envelope, trigger and breath detector.
+"""Measures the EMG against its own resting level, for the default trigger and breath detector.
 
 Each channel is cut into three bands. A ring of short stretches gives each band's power at rest (the mean of the quiet
 stretches) and how far breathing lifts it. The bands of all channels are divided by their resting power and averaged,
@@ -9,217 +9,228 @@ Memory is finite and stretches are aligned to the sample index, so a meter start
 """
 
 import math
-from typing import Final, NamedTuple
+from typing import Final
 
 import numpy as np
 
-from cotside.api import LEARNING, Flags, Floats
+from cotside.api import LEARNING, Flags, Floats, Profile
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.crossover import HIGHEST_SHARE, crossover, split
 
-BANDS: Final = 3
-EDGES_HZ: Final = {
+_BANDS: Final = 3
+_EDGES_HZ: Final[dict[Profile, tuple[float, ...]]] = {
     "neonate": (40.0, 130.0, 250.0, 480.0),
     "adult": (30.0, 110.0, 220.0, 450.0),
     "rodent": (70.0, 220.0, 450.0, 900.0),
 }
-STRETCHES: Final = 96
-STRETCH_SHARE: Final = 0.3
+_STRETCHES: Final = 96
+_STRETCH_SHARE: Final = 0.3
 """A stretch lasts this share of an inspiration, so that one fits into the shortest rest."""
-REVIEW_EVERY: Final = 4
-LEARN_S: Final = 4.0
-FRAME_S: Final = 0.016
+_REVIEW_EVERY: Final = 4
+_LEARN_S: Final = 4.0
+_FRAME_S: Final = 0.016
 """Scatter is judged between neighbouring frames: long enough to be independent, too short for breathing to show."""
-QUIET_SHARE: Final = 0.12
-QUIET_SPREAD: Final = 1.35
-"""Stretches up to this many times the resting power count as rest."""
-LOUD_SHARE: Final = 0.85
-ONSET_RISE: Final = 3.0
+_CLEAR_FRAME: Final = 0.7
+_CLEAR_STRETCH: Final = 0.3
+"""The mean weight below which one is left out."""
+_QUIET_SHARE: Final = 0.12
+_QUIET_SPREAD: Final = 1.35
+"""Rest is the quietest share of the stretches, and all others up to this many times their mean."""
+_LOUD_SHARE: Final = 0.85
+"""Stretches beyond this quantile, such as sighs, are cut down to it."""
+_ONSET_RISE: Final = 3.0
 """Bands are weighted for the moment when the best of them has risen by this many times its resting power."""
-CHANCE_RISE: Final = 0.3
-LEAST_UV2: Final = 1e-6
-RESIDUE: Final = 0.4
-
-
-class Ticks(NamedTuple):
-    """The measurements that a block completed."""
-
-    rows: Floats
-    level: Floats
-    weight: Floats
+_CHANCE_RISE: Final = 0.3
+_LEAST_UV2: Final = 1e-6
+_RESIDUE: Final = 0.4
+"""What the heart is taken to leave in a sample that it hides, as a share of the resting power."""
 
 
 def meter(rate_hz: float, tick_s: float, inspiration_s: float) -> Records:
-    """The state that the channels share."""
+    """The state that the channels share. A tick is a whole number of samples, and yields one `level` and `weight`."""
     tick = max(1, round(tick_s * rate_hz))
     tick_s = tick / rate_hz
-    stretch = max(1, round(STRETCH_SHARE * inspiration_s / tick_s))
+    stretch = max(1, round(_STRETCH_SHARE * inspiration_s / tick_s))
     return records(
         tick=tick,
         tick_s=tick_s,
-        frame=max(1, round(FRAME_S / tick_s)),
+        frame=max(1, round(_FRAME_S / tick_s)),
         stretch=stretch,
-        needed=min(round(LEARN_S / (stretch * tick_s)), STRETCHES // 2),
+        needed=min(round(_LEARN_S / (stretch * tick_s)), _STRETCHES // 2),
+        frame_ends=0,
+        stretch_ends=0,
         frame_level=0.0,
         frame_weight=0.0,
         last_frame=0.0,
-        scatter=np.zeros(STRETCHES),
-        pairs=np.zeros(STRETCHES),
+        scatter=np.zeros(_STRETCHES),
+        pairs=np.zeros(_STRETCHES),
         slot=0,
-        freedom_hz=200.0,
+        # For the meter's user: the last tick, its degrees of freedom (0 until ready), and the mean rise over rest.
+        level=0.0,
+        weight=0.0,
+        freedom=0.0,
         rise=0.0,
-        ready=False,
     )
 
 
-def leads(count: int, rate_hz: float, profile: str) -> Records:
+def leads(count: int, rate_hz: float, profile: Profile) -> Records:
     """The state of each channel."""
-    edges_hz = EDGES_HZ[profile]
+    edges_hz = _EDGES_HZ[profile]
     reach_hz = [edge if edge <= HIGHEST_SHARE * rate_hz else rate_hz / 2 for edge in edges_hz]
     return records(
         count,
-        filters=[crossover(edge, rate_hz) for edge in edges_hz],
+        edges=[crossover(edge, rate_hz) for edge in edges_hz],
         width_hz=np.diff(reach_hz),
-        tick_uv2=np.zeros(BANDS),
+        tick_uv2=np.zeros(_BANDS),
         tick_weight=0.0,
         tick_heart=0.0,
         spoiled=False,
-        stretch_uv2=np.zeros(BANDS),
+        stretch_uv2=np.zeros(_BANDS),
         stretch_weight=0.0,
-        ring_uv2=np.zeros((STRETCHES, BANDS)),
-        total_uv2=np.zeros(STRETCHES),
+        ring_uv2=np.zeros((_STRETCHES, _BANDS)),
+        total_uv2=np.zeros(_STRETCHES),
+        ordered_uv2=np.zeros(_STRETCHES),
         stored=0,
-        rest_uv2=np.ones(BANDS),
-        rise=np.zeros(BANDS),
-        gain=np.zeros(BANDS),
+        rest_uv2=np.ones(_BANDS),
+        rise=np.zeros(_BANDS),
+        gain=np.zeros(_BANDS),
         say=0.0,
     )
 
 
 @kernel
-def measure(
-    shared: Record, leads: Records, start: int, clean: Floats, weight: Floats, flags: Flags, doubt: Flags
-) -> Floats:
-    """A row for each tick that ends in this block: its last row in the block, its level, its weight, the degrees of freedom in it (0 = not ready), typical rise."""
-    ticks = np.empty(((start + len(clean)) // shared.tick - start // shared.tick, 5))
-    number = start // shared.tick
-    first = 0
-    for done in range(len(ticks) + 1):
-        stop = min((number + 1) * shared.tick - start, len(clean))
-        for column in range(len(leads)):
-            lead = leads[column]
-            for row in range(first, stop):
-                _take(lead, clean[row, column], weight[row, column], (flags[row, column] | doubt[row]) & ~LEARNING)
-        if done == len(ticks):
-            break
-        level = share = say = 0.0
-        for column in range(len(leads)):
-            lead = leads[column]
-            if not lead.spoiled:
-                for band in range(BANDS):
-                    level += lead.gain[band] * lead.tick_uv2[band]
-                    lead.stretch_uv2[band] += lead.tick_uv2[band]
-                lead.stretch_weight += lead.tick_weight
-                level -= RESIDUE * lead.say * lead.tick_heart
-                share += lead.say * lead.tick_weight
-            say += lead.say
-            for band in range(BANDS):
-                lead.tick_uv2[band] = 0.0
-            lead.tick_weight, lead.tick_heart, lead.spoiled = 0.0, 0.0, False
-        ticks[done, 0] = stop - 1
-        ticks[done, 1] = level = level / share if share > 0 else 0.0
-        ticks[done, 2] = share = share / (say * shared.tick) if share > 0 else 0.0
-        ticks[done, 3] = shared.freedom_hz * shared.tick_s if shared.ready else 0.0
-        ticks[done, 4] = shared.rise
-        number += 1
-        first = stop
-        shared.frame_level += level * share
-        shared.frame_weight += share
-        if number % shared.frame == 0:
-            _end_frame(shared)
-        if number % shared.stretch == 0:
-            _end_stretch(shared, leads, number // shared.stretch)
-    return ticks
+def take(leads: Records, clean: Floats, weight: Floats, flags: Flags, doubt: Flags, start: int, stop: int) -> None:
+    """Add these rows of a block to the tick under way."""
+    for column in range(len(leads)):
+        lead: Record = leads[column]
+        for row in range(start, stop):
+            trust = weight[row, column]
+            _, above_uv = split(lead.edges, 0, clean[row, column] if trust > 0 else 0.0)
+            for band in range(_BANDS):
+                inside_uv, above_uv = split(lead.edges, band + 1, above_uv)
+                lead.tick_uv2[band] += trust * inside_uv * inside_uv
+            # The remover has scaled the EMG's power by its weight already, and here it is weighted once more.
+            lead.tick_weight += trust * trust
+            lead.tick_heart += trust * (1 - trust)
+            lead.spoiled |= (flags[row, column] | doubt[row]) & ~LEARNING != 0
 
 
 @kernel
-def _take(lead: Record, value: float, weight: float, flags: int) -> None:
-    _, above = split(lead.filters, 0, value if weight > 0 else 0.0)
-    for band in range(BANDS):
-        inside, above = split(lead.filters, band + 1, above)
-        lead.tick_uv2[band] += weight * inside * inside
-    lead.tick_weight += weight * weight
-    lead.tick_heart += weight * (1 - weight)
-    lead.spoiled |= flags != 0
+def end_tick(meter: Record, leads: Records, done: int) -> None:
+    """Set the meter's `level` and `weight`. `done` is the number of ticks since sample 0, this one included."""
+    level = weight = say = 0.0
+    for column in range(len(leads)):
+        lead: Record = leads[column]
+        if not lead.spoiled:
+            for band in range(_BANDS):
+                level += lead.gain[band] * lead.tick_uv2[band]
+                lead.stretch_uv2[band] += lead.tick_uv2[band]
+            lead.stretch_weight += lead.tick_weight
+            level -= _RESIDUE * lead.say * lead.tick_heart
+            weight += lead.say * lead.tick_weight
+        say += lead.say
+        for band in range(_BANDS):
+            lead.tick_uv2[band] = 0.0
+        lead.tick_weight, lead.tick_heart, lead.spoiled = 0.0, 0.0, False
+    meter.level, meter.weight = (level / weight, weight / (say * meter.tick)) if weight > 0 else (0.0, 0.0)
+    meter.frame_level += meter.level * meter.weight
+    meter.frame_weight += meter.weight
+    if done >= meter.frame_ends:
+        meter.frame_ends = (done // meter.frame + 1) * meter.frame
+        _end_frame(meter)
+    if done >= meter.stretch_ends:
+        meter.stretch_ends = (done // meter.stretch + 1) * meter.stretch
+        _end_stretch(meter, leads, done // meter.stretch)
 
 
 @kernel
-def _end_frame(shared: Record) -> None:
-    level = shared.frame_level / shared.frame_weight if shared.frame_weight > 0.7 * shared.frame else 0.0
-    if level > 0 and shared.last_frame > 0:
-        shared.scatter[shared.slot] += ((level - shared.last_frame) / (level + shared.last_frame)) ** 2
-        shared.pairs[shared.slot] += 1
-    shared.last_frame = level
-    shared.frame_level = shared.frame_weight = 0.0
+def log_odds(meter: Record, level: float, rise: float) -> float:
+    """What a whole tick at this `level` says for a power of `1 + rise` against a power of 1, both being Gaussian."""
+    odds: float = 0.5 * meter.freedom * (level * rise / (1 + rise) - math.log(1 + rise))
+    return odds
 
 
 @kernel
-def _end_stretch(shared: Record, leads: Records, number: int) -> None:
-    for lead in leads:
-        if lead.stretch_weight > 0.3 * shared.stretch * shared.tick:
-            slot = lead.stored % STRETCHES
-            lead.total_uv2[slot] = 0.0
-            for band in range(BANDS):
-                lead.ring_uv2[slot, band] = max(lead.stretch_uv2[band] / lead.stretch_weight, LEAST_UV2)
-                lead.total_uv2[slot] += lead.ring_uv2[slot, band]
-            lead.stored += 1
+def _end_frame(meter: Record) -> None:
+    level = meter.frame_level / meter.frame_weight if meter.frame_weight > _CLEAR_FRAME * meter.frame else 0.0
+    if level > 0 and meter.last_frame > 0:
+        meter.scatter[meter.slot] += ((level - meter.last_frame) / (level + meter.last_frame)) ** 2
+        meter.pairs[meter.slot] += 1
+    meter.last_frame = level
+    meter.frame_level = meter.frame_weight = 0.0
+
+
+@kernel
+def _end_stretch(meter: Record, leads: Records, done: int) -> None:
+    for column in range(len(leads)):
+        lead: Record = leads[column]
+        if lead.stretch_weight > _CLEAR_STRETCH * meter.stretch * meter.tick:
+            _store_stretch(lead)
         lead.stretch_uv2[:] = 0.0
         lead.stretch_weight = 0.0
-    if number % REVIEW_EVERY == 0:
-        _review(shared, leads)
-    if shared.pairs[shared.slot] > 0:
-        shared.slot = (shared.slot + 1) % STRETCHES
-        shared.scatter[shared.slot] = shared.pairs[shared.slot] = 0.0
+    if done % _REVIEW_EVERY == 0:
+        _review(meter, leads)
+    if meter.pairs[meter.slot] > 0:
+        meter.slot = (meter.slot + 1) % _STRETCHES
+        meter.scatter[meter.slot] = meter.pairs[meter.slot] = 0.0
 
 
 @kernel
-def _review(shared: Record, leads: Records) -> None:
+def _store_stretch(lead: Record) -> None:
+    """Put the stretch in the oldest one's place, in the ring and among the totals that are kept in order."""
+    slot, ordered_uv2 = lead.stored % _STRETCHES, lead.ordered_uv2
+    total_uv2 = 0.0
+    for band in range(_BANDS):
+        lead.ring_uv2[slot, band] = max(lead.stretch_uv2[band] / lead.stretch_weight, _LEAST_UV2)
+        total_uv2 += lead.ring_uv2[slot, band]
+    last = min(lead.stored, _STRETCHES - 1)
+    place = last if lead.stored < _STRETCHES else np.searchsorted(ordered_uv2, lead.total_uv2[slot])
+    while place < last and ordered_uv2[place + 1] < total_uv2:
+        ordered_uv2[place], place = ordered_uv2[place + 1], place + 1
+    while place > 0 and ordered_uv2[place - 1] > total_uv2:
+        ordered_uv2[place], place = ordered_uv2[place - 1], place - 1
+    ordered_uv2[place] = lead.total_uv2[slot] = total_uv2
+    lead.stored += 1
+
+
+@kernel
+def _review(meter: Record, leads: Records) -> None:
     """Work out anew each band's resting power and its say, and the scatter of the result."""
-    best = 0.0
-    for lead in leads:
-        if lead.stored >= REVIEW_EVERY:
+    meter.rise, ready = 0.0, False
+    for column in range(len(leads)):
+        lead: Record = leads[column]
+        if lead.stored >= _REVIEW_EVERY:
             _review_lead(lead)
-            best = max(best, lead.rise.max())
-            shared.ready |= lead.stored >= shared.needed
-    shared.rise = best
-    for lead in leads:
+            meter.rise = max(meter.rise, lead.rise.max())
+            ready |= lead.stored >= meter.needed
+    for column in range(len(leads)):
+        lead = leads[column]
         lead.say = 0.0
-        if lead.stored >= (shared.needed if shared.ready else REVIEW_EVERY):
-            for band in range(BANDS):
-                rise = ONSET_RISE * (lead.rise[band] + CHANCE_RISE) / (best + CHANCE_RISE)
+        if lead.stored >= (meter.needed if ready else _REVIEW_EVERY):
+            for band in range(_BANDS):
+                rise = _ONSET_RISE * (lead.rise[band] + _CHANCE_RISE) / (meter.rise + _CHANCE_RISE)
                 say = lead.width_hz[band] * rise / (1 + rise)
                 lead.gain[band] = say / lead.rest_uv2[band]
                 lead.say += say
     # For two independent powers with n degrees of freedom each, the mean of ((a - b) / (a + b))² is 1 / (n + 1).
-    scatter = (shared.scatter.sum() + 2.0) / (shared.pairs.sum() + 10.0)
-    shared.freedom_hz = max(1 / scatter - 1, 0.1) / (shared.frame * shared.tick_s)
+    # Ten made-up pairs with n = 4 steady the first estimates.
+    scatter = (meter.scatter.sum() + 10 / (4 + 1)) / (meter.pairs.sum() + 10)
+    meter.freedom = max(1 / scatter - 1, 0.1) / meter.frame if ready else 0.0
 
 
 @kernel
 def _review_lead(lead: Record) -> None:
-    totals = lead.total_uv2[: min(lead.stored, STRETCHES)]
-    ordered = np.sort(totals)
-    loud = ordered[int(LOUD_SHARE * len(totals))]
-    quiet = 0
-    total = 0.0
-    while quiet < len(totals) and (quiet <= QUIET_SHARE * len(totals) or ordered[quiet] * quiet < QUIET_SPREAD * total):
-        total += ordered[quiet]
+    count, ordered_uv2 = min(lead.stored, _STRETCHES), lead.ordered_uv2
+    loud_uv2 = ordered_uv2[int(_LOUD_SHARE * count)]
+    quiet, sum_uv2 = 0, 0.0
+    while quiet < count and (quiet <= _QUIET_SHARE * count or ordered_uv2[quiet] * quiet < _QUIET_SPREAD * sum_uv2):
+        sum_uv2 += ordered_uv2[quiet]
         quiet += 1
-    for band in range(BANDS):
-        at_rest = overall = 0.0
-        for slot in range(len(totals)):
-            power = lead.ring_uv2[slot, band]
-            at_rest += power if totals[slot] <= ordered[quiet - 1] else 0.0
-            overall += power * min(1.0, loud / totals[slot])
-        lead.rest_uv2[band] = at_rest / quiet
-        lead.rise[band] = max(overall / len(totals) / lead.rest_uv2[band] - 1, 0.0)
+    for band in range(_BANDS):
+        rest_uv2 = overall_uv2 = 0.0
+        for slot in range(count):
+            power_uv2, total_uv2 = lead.ring_uv2[slot, band], lead.total_uv2[slot]
+            rest_uv2 += power_uv2 * (total_uv2 <= ordered_uv2[quiet - 1])
+            overall_uv2 += power_uv2 * min(1.0, loud_uv2 / total_uv2)
+        lead.rest_uv2[band] = rest_uv2 / quiet
+        lead.rise[band] = max(overall_uv2 / count / lead.rest_uv2[band] - 1, 0.0)

@@ -17,26 +17,38 @@ from cotside.api import LEARNING, Block, Cleaned, Context, EcgRemover, Flags, Fl
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.crossover import crossover, split
 
-RING: Final = 4096
+_RING: Final = 4096
 """Samples of history: enough for the longest look-ahead and span at 32 kHz."""
+_WRAP: Final = _RING - 1
+_REFERENCE_HZ: Final = 1000.0
+"""Sharpness and weight are scaled to mean at any rate what they do at this one."""
 
-SHARPNESS_START: Final = 3e-3
-SHARPNESS_LEAST: Final = 0.0006
-SHARPNESS_MOST: Final = 1.0
-RESIDUE: Final = 0.25
+_SPAN_CYCLES: Final = 0.3
+"""The step of the second difference that senses the heart, in cycles of `heart_hz`."""
+_KNEE: Final = 70.0
+"""The power sensed, over the EMG's, up to which it may be the EMG itself."""
+_MOST_BEND: Final = 1e9
+
+_SHARPNESS_START: Final = 3e-3
+_SHARPNESS_BOUNDS: Final = (6e-4, 1.0)
+_RESIDUE: Final = 0.3
 """The heart's leftover under a beat that the learning aims for, as a share of the EMG's power."""
-PACE: Final = 0.15
-FIRST_PACE: Final = 2.0
-KNEE: Final = 60.0
-TOLERATED: Final = 2.0
-_NO_BEATS: Final = np.empty((0, 2))
-SURPRISE: Final = 8.0
+_BEAT_SPANS: Final = 8
+"""How far either side of an R peak the leftover is sought."""
+_PACE: Final = 0.15
+_FIRST_PACE: Final = 2.0
+"""The most by which a beat changes the sharpness's logarithm, in the long run and at first."""
+
+_REFRESH_S: Final = 0.002
+"""The level that the filter works from is renewed this often. At each sample, the processor would stall on it."""
+_SURPRISE: Final = 8.0
 """No sample counts for more than this many times the EMG's power."""
-LEVEL_S: Final = 0.04
-LONGEST_BEAT_S: Final = 0.2
-LEAST_UV2: Final = 1e-4
-MOST_BEND: Final = 1e9
-REFERENCE_HZ: Final = 1000.0
+_TOLERATED: Final = 1.5
+"""Under a beat, an excess up to this is put down to the heart."""
+_LONGEST_BEAT_S: Final = 0.2
+"""What hides the EMG for longer is the EMG itself, grown louder."""
+_LEAST_UV2: Final = 1e-4
+_NO_BEATS: Final = np.empty((0, 2))
 
 
 class HeartWeightParams(Params):
@@ -47,7 +59,10 @@ class HeartWeightParams(Params):
     heart_hz: float = param(
         60.0, "Centre of the band in which a beat is sensed", unit="Hz", ge=30, le=150, adult=45.0, rodent=90.0
     )
-    hold_s: float = param(0.0025, "Hold", unit="s", ge=0.0005, le=0.05, adult=0.008, rodent=0.002)
+    hold_s: float = param(
+        0.0025, "How slowly a sensed beat fades", unit="s", ge=0.0005, le=0.05, adult=0.008, rodent=0.002
+    )
+    level_s: float = param(0.025, "How slowly the EMG's power is followed", unit="s", ge=0.02, le=0.5, adult=0.045)
     lookahead_s: float = param(0.003, "How far ahead a beat is sensed", unit="s", ge=0, le=0.02, adult=0.004)
 
 
@@ -57,42 +72,42 @@ class HeartWeight(EcgRemover[HeartWeightParams]):
     def __init__(self, params: HeartWeightParams, context: Context) -> None:
         super().__init__(params, context)
         rate_hz = self.rate_hz
-        self.lookahead = min(context.stream.samples(params.lookahead_s), RING - 1)
+        self.lookahead = min(context.stream.samples(params.lookahead_s), _WRAP)
         bend = (2 * math.sin(math.pi * params.low_hz / rate_hz)) ** 6
         self._tracks = records(
             len(context.stream.columns("emg")),
             lookahead=self.lookahead,
-            span=min(max(1, round(0.3 * rate_hz / params.heart_hz)), RING // 4),
+            span=min(max(1, round(_SPAN_CYCLES * rate_hz / params.heart_hz)), _RING // 4),
+            refresh=max(1, context.stream.samples(_REFRESH_S)),
             step_s=1 / rate_hz,
+            level_pace=1 / (params.level_s * rate_hz),
             fade=math.exp(-1 / (params.hold_s * rate_hz)),
             least_bend=bend,
-            bend_scale=(REFERENCE_HZ / rate_hz) ** 6,
+            bend_scale=(_REFERENCE_HZ / rate_hz) ** 6,
             rest_spread=_settled_spread(bend),
             lowpass=[crossover(params.high_hz, rate_hz)],
-            past=np.zeros(RING),
+            curve=records(**dict.fromkeys(("value", "slope", "turn", "p00", "p01", "p02", "p11", "p12", "p22"), 0.0))[
+                0
+            ],
             heart_uv2=0.0,
             level_uv2=1.0,
+            per_level=1.0,
+            next_per_level=1.0,
             hidden_s=0.0,
             beats=0,
-            residue=np.zeros(RING),
-            hidden=np.zeros(RING),
-            sharpness=SHARPNESS_START,
-            **dict.fromkeys(("value", "slope", "curve", "p00", "p01", "p02", "p11", "p12", "p22"), 0.0),
+            sharpness=_SHARPNESS_START,
+            past_uv=np.zeros(_RING),
+            residue=np.zeros(_RING),
+            hidden=np.zeros(_RING),
         )
 
     def process(self, block: Block) -> Cleaned:
-        shape = len(block.raw), len(self._tracks)
+        shape = len(block), len(self._tracks)
         cleaned = Cleaned(np.empty(shape), np.empty(shape))
-        beats = (
-            np.reshape([(beat.at, beat.t * self.rate_hz) for beat in block.beats], (-1, 2))
-            if block.events
-            else _NO_BEATS
-        )
+        found = [(beat.at, beat.t * self.rate_hz) for beat in block.beats] if block.events else None
+        beats = np.array(found) if found else _NO_BEATS
         _clean(self._tracks, block.start, block.filtered, block.flags, beats, cleaned.signal, cleaned.weight)
         return cleaned
-
-
-FADE: Final = 7.0
 
 
 def _settled_spread(bend: float) -> float:
@@ -105,87 +120,94 @@ def _settled_spread(bend: float) -> float:
 def _clean(
     tracks: Records, start: int, filtered: Floats, flags: Flags, beats: Floats, clean: Floats, weight: Floats
 ) -> None:
+    """`beats` has a row for each: the sample at which it was reported, and that of its R peak."""
     for column in range(len(tracks)):
-        track = tracks[column]
-        beat = 0
+        track: Record = tracks[column]
+        beat, fresh_at = 0, start + -start % track.refresh
         for row in range(len(filtered)):
             now = start + row
-            track.past[now & (RING - 1)] = filtered[row, column]
+            if now == fresh_at:
+                track.per_level, track.next_per_level = track.next_per_level, 1 / track.level_uv2
+                fresh_at += track.refresh
+            track.past_uv[now & _WRAP] = filtered[row, column]
             _sense_heart(track, now)
-            bend = min(track.sharpness * track.bend_scale * _beyond_emg(track.heart_uv2 / track.level_uv2), MOST_BEND)
-            surprise, spread = _follow(track, track.past[(now - track.lookahead) & (RING - 1)], track.least_bend + bend)
-            emg, _ = split(track.lowpass, 0, surprise / math.sqrt(spread))
-            share = 1 / (1 + max(spread / track.rest_spread - 1, 0.0) / (REFERENCE_HZ * track.step_s))
-            _learn(track, now - track.lookahead, emg * emg, share)
+            clean[row, column], weight[row, column] = _step(track, now - track.lookahead)
             while beat < len(beats) and beats[beat, 0] <= now:
                 if flags[row, column] & ~LEARNING == 0:
                     _judge_beat(track, now - track.lookahead, int(beats[beat, 1]))
                 beat += 1
-            clean[row, column] = emg
-            weight[row, column] = share
-
-
-@kernel
-def _beyond_emg(ratio: float) -> float:
-    return max(ratio - KNEE, 0.0)
 
 
 @kernel
 def _sense_heart(track: Record, now: int) -> None:
     """The power of a smoothed second difference, held across its zero crossings. Being short, it cannot ring."""
-    curvature = 0.0
-    for back in range(now - track.span + 1, now + 1):
-        curvature += track.past[back & (RING - 1)] - 2 * track.past[(back - track.span) & (RING - 1)]
-        curvature += track.past[(back - 2 * track.span) & (RING - 1)]
-    track.heart_uv2 = max((curvature / track.span) ** 2, track.fade * track.heart_uv2, LEAST_UV2)
+    past_uv, span = track.past_uv, track.span
+    total_uv = 0.0
+    for back in range(now - span + 1, now + 1):
+        total_uv += past_uv[back & _WRAP] - 2 * past_uv[(back - span) & _WRAP] + past_uv[(back - 2 * span) & _WRAP]
+    track.heart_uv2 = max((total_uv / span) ** 2, track.fade * track.heart_uv2, _LEAST_UV2)
 
 
 @kernel
-def _follow(t: Record, sample: float, bend: float) -> tuple[float, float]:
+def _step(track: Record, at: int) -> tuple[float, float]:
+    """The EMG in one sample, and its weight."""
+    beyond_emg = max(track.heart_uv2 * track.per_level - _KNEE, 0.0)
+    bend = track.least_bend + min(track.sharpness * track.bend_scale * beyond_emg, _MOST_BEND)
+    surprise_uv, spread = _follow(track.curve, track.past_uv[at & _WRAP], bend)
+    emg_uv, _ = split(track.lowpass, 0, surprise_uv / math.sqrt(spread))
+    rest = track.rest_spread * _REFERENCE_HZ * track.step_s
+    share = rest / (rest + max(spread - track.rest_spread, 0.0))
+    _learn(track, at, emg_uv * emg_uv, share)
+    return emg_uv, share
+
+
+@kernel
+def _follow(curve: Record, sample: float, bend: float) -> tuple[float, float]:
     """One Kalman step for a curve whose third difference has variance `bend`. Returns the innovation and its variance.
 
-    `p00` to `p22` are the covariance of value, slope and curve. All variances are in units of the EMG's.
+    `p00` to `p22` are the covariance of value, slope and turn. All variances are in units of the EMG's.
     """
     # The random step reaches all three at once, so that this very sample is allowed to be far from its prediction.
-    p22 = t.p22 + bend
-    p12 = t.p12 + p22
-    p02 = t.p02 + p12
-    p11 = t.p11 + t.p12 + p12
-    p01 = t.p01 + t.p02 + p11
-    p00 = t.p00 + t.p01 + t.p02 + p01
-    slope = t.slope + t.curve
-    value = t.value + slope
+    p22 = curve.p22 + bend
+    p12 = curve.p12 + p22
+    p02 = curve.p02 + p12
+    p11 = curve.p11 + curve.p12 + p12
+    p01 = curve.p01 + curve.p02 + p11
+    p00 = curve.p00 + curve.p01 + curve.p02 + p01
+    slope = curve.slope + curve.turn
+    value = curve.value + slope
     surprise = sample - value
     spread = p00 + 1
     k0, k1, k2 = p00 / spread, p01 / spread, p02 / spread
-    t.value, t.slope, t.curve = value + k0 * surprise, slope + k1 * surprise, t.curve + k2 * surprise
-    t.p00, t.p01, t.p02 = k0, k1, k2
-    t.p11, t.p12, t.p22 = p11 - k1 * p01, p12 - k1 * p02, p22 - k2 * p02
+    curve.value, curve.slope, curve.turn = value + k0 * surprise, slope + k1 * surprise, curve.turn + k2 * surprise
+    curve.p00, curve.p01, curve.p02 = k0, k1, k2
+    curve.p11, curve.p12, curve.p22 = p11 - k1 * p01, p12 - k1 * p02, p22 - k2 * p02
     return surprise, spread
 
 
 @kernel
-def _learn(track: Record, now: int, power_uv2: float, share: float) -> None:
+def _learn(track: Record, at: int, power_uv2: float, share: float) -> None:
     """Follow the EMG's power, and note what is left where the heart was sensed."""
-    excess = min(power_uv2 / track.level_uv2, SURPRISE) - share
-    change = excess - (1 - share) * min(max(excess, 0.0), TOLERATED)
-    track.level_uv2 = max(track.level_uv2 * (1 + change * track.step_s / LEVEL_S), LEAST_UV2)
+    excess = min(power_uv2 * track.per_level, _SURPRISE) - share
+    change = excess - (1 - share) * min(max(excess, 0.0), _TOLERATED)
     track.hidden_s = track.hidden_s + track.step_s if share < 0.5 else 0.0
-    if track.hidden_s > LONGEST_BEAT_S:
-        track.level_uv2 *= 1 + SURPRISE * track.step_s / LEVEL_S
-    track.residue[now & (RING - 1)] = (1 - share) * (excess - RESIDUE)
-    track.hidden[now & (RING - 1)] = 1 - share
+    if track.hidden_s > _LONGEST_BEAT_S:
+        change += _SURPRISE
+    track.level_uv2 = max(track.level_uv2 * (1 + change * track.level_pace), _LEAST_UV2)
+    track.residue[at & _WRAP] = (1 - share) * (excess - _RESIDUE)
+    track.hidden[at & _WRAP] = 1 - share
 
 
 @kernel
 def _judge_beat(track: Record, now: int, peak: int) -> None:
     """Adjust the sharpness by what the beat at `peak` left behind."""
+    reach = _BEAT_SPANS * track.span
     residue = hidden = 0.0
-    for index in range(max(peak - 8 * track.span, now - RING + 1), min(peak + 8 * track.span, now + 1)):
-        residue += track.residue[index & (RING - 1)]
-        hidden += track.hidden[index & (RING - 1)]
+    for index in range(max(peak - reach, now - _WRAP), min(peak + reach, now + 1)):
+        residue += track.residue[index & _WRAP]
+        hidden += track.hidden[index & _WRAP]
     if hidden > 0:
         track.beats += 1
-        pace = max(PACE, FIRST_PACE / track.beats)
-        sharpness = track.sharpness * math.exp(pace * min(residue / (hidden + track.span) / RESIDUE, 1.0))
-        track.sharpness = min(max(sharpness, SHARPNESS_LEAST), SHARPNESS_MOST)
+        pace = max(_PACE, _FIRST_PACE / track.beats)
+        sharpness = track.sharpness * math.exp(pace * min(residue / (hidden + track.span) / _RESIDUE, 1.0))
+        track.sharpness = min(max(sharpness, _SHARPNESS_BOUNDS[0]), _SHARPNESS_BOUNDS[1])

@@ -38,7 +38,7 @@ _NOISE_COLOUR: Final = 2.0
 # Variances that a frame adds to an amplitude and to its change per frame, as shares of its power or the noise's.
 _WANDER: Final = 1e-6
 _BEND: Final = 2e-8
-_CROWDED_WANDER: Final = 1e-6
+_CROWDED_WANDER: Final = 2e-5
 _WANDER_OF_NOISE: Final = 1e-4
 _SLOPE_KEEP: Final = 0.99
 _UNKNOWN_SLOPE: Final = 1e-3
