@@ -1,15 +1,15 @@
 """`cotside average`: the EMG's mean course around stimuli."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 
-from cotside.cli.reading import progress_bar, reading_options, reference_options, warn
+from cotside.cli.reading import F, progress_bar, reading_options, reference_options, warn
 
 
-def _seconds(name: str, default: float, description: str) -> Any:
+def _seconds(name: str, default: float, description: str) -> Callable[[F], F]:
     return click.option(
         f"--{name}", f"{name}_s", default=default, show_default=True, metavar="SECONDS", help=description
     )

@@ -1,6 +1,5 @@
 """`signals.bdf`: what the pipeline made of the input, sample for sample."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ _AFTER_CLEAN = (
     Channel("Weight", "unused", "", 1),
     Channel("Doubt", "unused", "", 255),
 )
+_TRIGGER = -3
 
 
 class Signals(NamedTuple):
@@ -27,7 +27,7 @@ class Signals(NamedTuple):
     """The EMG without the heart, in µV, with a column per channel."""
     envelope: Floats
     trigger: Floats
-    """1 for 20 ms from each trigger."""
+    """1 for 20 ms from each trigger, and never NaN."""
     weight: Floats
     """How far to trust the first channel of `clean`, from 0 to 1."""
     doubt: Flags
@@ -57,7 +57,7 @@ class SignalsWriter:
                 writer.annotate(event.t, f"{event.name} {'on' if event.active else 'off'}")
         for block in step.blocks:
             self._write_gap(writer, block.start)
-            writer.write(self._rows(block, len(writer.stream.channels)))
+            self._put(writer, _rows(block, len(writer.stream.channels)))
 
     def finish(self) -> None:
         """Make the file as long as the input."""
@@ -76,27 +76,28 @@ class SignalsWriter:
         self._writer = BdfWriter(self._path, stream, start=recording.start, simulated=recording.simulated)
         return self._writer
 
-    @staticmethod
-    def _write_gap(writer: BdfWriter, stop: int) -> None:
+    def _write_gap(self, writer: BdfWriter, stop: int) -> None:
         while (rows := min(stop - writer.samples, _GAP_ROWS)) > 0:
-            writer.write(Samples.gap(rows, len(writer.stream.channels)))
+            self._put(writer, Samples.gap(rows, len(writer.stream.channels)))
 
-    def _rows(self, block: Block, channels: int) -> Samples:
-        rows = Samples.gap(len(block), channels)
-        width = min(block.clean.shape[1], channels - len(_AFTER_CLEAN))
-        pulses = _pulses(self._pulses, self._pulse, block)
-        self._pulses = [start for start in self._pulses if start + self._pulse > block.stop]
-        rows.values[:, :width] = block.clean[:, :width]
-        rows.values[:, -len(_AFTER_CLEAN) :] = np.transpose([block.envelope, pulses, block.weight[:, 0], block.doubt])
-        rows.flags[:, :width] = rows.flags[:, -len(_AFTER_CLEAN) :] = (block.doubt & LOST)[:, None]
-        return rows
+    def _put(self, writer: BdfWriter, rows: Samples) -> None:
+        """With the trigger added. It is known in gaps too, and may come in the last look-ahead."""
+        first = writer.samples
+        rows.flags[:, _TRIGGER] = 0
+        for start in self._pulses:
+            rows.values[max(start - first, 0) : max(start + self._pulse - first, 0), _TRIGGER] = 1
+        self._pulses = [start for start in self._pulses if start + self._pulse > first + len(rows)]
+        writer.write(rows)
 
 
-def _pulses(starts: Sequence[int], length: int, block: Block) -> Floats:
-    line = np.zeros(len(block))
-    for start in starts:
-        line[max(start - block.start, 0) : max(start + length - block.start, 0)] = 1
-    return line
+def _rows(block: Block, channels: int) -> Samples:
+    rows = Samples.gap(len(block), channels)
+    width = min(block.clean.shape[1], channels - len(_AFTER_CLEAN))
+    rows.values[:, :width] = block.clean[:, :width]
+    after = [block.envelope, np.zeros(len(block)), block.weight[:, 0], block.doubt]
+    rows.values[:, -len(_AFTER_CLEAN) :] = np.transpose(after)
+    rows.flags[:, :width] = rows.flags[:, -len(_AFTER_CLEAN) :] = (block.doubt & LOST)[:, None]
+    return rows
 
 
 class SignalsReader:
@@ -108,5 +109,5 @@ class SignalsReader:
         lost = samples.flags & LOST
         values = np.where(lost, np.nan, samples.values)
         envelope, trigger, weight, _ = values[:, -len(_AFTER_CLEAN) :].T
-        doubt = samples.values[:, -1].astype(np.uint8) | lost[:, -1]
+        doubt = (samples.values[:, -1].astype(np.uint8) | lost[:, -1]).astype(np.uint8)
         return Signals(values[:, : -len(_AFTER_CLEAN)], envelope, trigger, weight, doubt)

@@ -28,12 +28,12 @@ def read_times(path: Path) -> list[float]:
     headings = [split_heading(cell) for cell in rows[first - 1][1]] if first else []
     column = _time_column(path, headings, max(len(cells) for _, cells in rows[first:]))
     unit_s = time_unit_s(*headings[column]) if column < len(headings) else None
-    cells = {number: "".join(cells[column : column + 1]) for number, cells in rows[first:]}
+    written = {number: "".join(cells[column : column + 1]) for number, cells in rows[first:]}
     notation = Notation(path)
-    notation.learn(cells.values(), delimiter)
-    times = {number: notation.number(cell) * (unit_s or 1.0) for number, cell in cells.items()}
+    notation.learn(written.values(), delimiter)
+    times = {number: notation.number(cell) * (unit_s or 1.0) for number, cell in written.items()}
     if bad := next((number for number, t in times.items() if not math.isfinite(t)), None):
-        raise CotsideError(f"Line {bad} of {path} has {cells[bad][:40]!r} for a time. Give seconds, such as 12.5.")
+        raise CotsideError(f"Line {bad} of {path} has {written[bad][:40]!r} for a time. Give seconds, such as 12.5.")
     return list(times.values())
 
 

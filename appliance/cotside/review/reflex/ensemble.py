@@ -52,4 +52,4 @@ class Ensemble:
 
 def ratio(above: Floats, below: Floats) -> Floats:
     """NaN where `below` is nothing."""
-    return np.divide(above, below, out=np.full(len(above), np.nan), where=below > 1e-9)
+    return above / np.where(below > 1e-9, below, np.nan)

@@ -85,12 +85,13 @@ def _from_marker(recording: Recording, level: float | None) -> Floats:
         )
     sign = -1 if sum(np.nansum(np.sign(values - level)) for values in chunks()) > 0 else 1
     # A pulse is over only halfway back to rest, so that noise on a slow edge is not a second stimulus.
-    resting = sum(np.nansum(values[sign * values < sign * level]) for values in chunks())
-    resting /= sum(np.count_nonzero(sign * values < sign * level) for values in chunks())
+    at_rest = (values[sign * values < sign * level] for values in chunks())
+    total, count = np.sum([(values.sum(), len(values)) for values in at_rest], axis=0)
+    resting = total / count
     starts = _pulse_starts((sign * values for values in chunks()), sign * level, sign * (level + resting) / 2)
     if not starts:
         raise CotsideError(f"No pulse begins in channel {label!r}. Name another with --marker, or give --times.")
-    return np.array(starts) / recording.stream.rate_hz
+    return np.array(starts, np.float64) / recording.stream.rate_hz
 
 
 def _pulse_starts(chunks: Iterator[Floats], active_from: float, rest_under: float) -> list[int]:

@@ -36,9 +36,8 @@ class Binned:
 
     @property
     def means(self) -> Floats:
-        return np.divide(
-            self._sums, self.counts, out=np.full(len(self.counts), np.nan), where=np.array(self.counts) > 0
-        )
+        counts = np.array(self.counts)
+        return np.asarray(self._sums / np.where(counts, counts, np.nan))
 
 
 class Course:

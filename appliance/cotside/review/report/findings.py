@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 from cotside.api import Change, Episode, Mark, Trial
 from cotside.engine.alarm_rules import OTHER, PRIORITIES, RULES, Priority
 from cotside.review.report.clock import clock, length
-from cotside.review.report.words import title
+from cotside.review.report.words import title, whole
 from cotside.review.tally import READABLE, Spell, Tally
 
 _TOGETHER_S = 10.0
+_BLIND = ("cannot_tell", "no_signal")
 _CHANGES = {"swap": "Settings changed", "settings": "Settings changed", "restart": "Restart"}
 _EXTREMES = {"bradycardia": "lowest", "tachycardia": "highest", "tachypnea": "highest"}
 
@@ -41,7 +42,7 @@ def findings(tally: Tally, summary: Mapping[str, Any]) -> list[Finding]:
     for name, totals in summary["alarms"].items():
         if name not in by_name:
             text = f"{title(name)}: {_count(totals['count'], 'alarm')}, active for {length(totals['seconds'])}."
-            found.append(Finding(_priority(name), text))
+            found.append(Finding(_priority(name), text + (" An apnea may be hidden there." if name in _BLIND else "")))
     found.sort(key=lambda finding: -PRIORITIES.index(finding.priority or "low"))
     if absent := [name for name in watched(summary) if name not in by_name]:
         found.append(Finding(None, f"No {' and no '.join(absent)} was found while the signal could be read."))
@@ -84,7 +85,7 @@ def _readability(summary: Mapping[str, Any]) -> Finding:
         return Finding("high", "The signal could not be read at any time, so nothing can be said about breathing.")
     causes = ", ".join(f"{title(state).lower()} {length(share * duration_s)}" for state, share in unread.items())
     share = 1 - sum(unread.values())
-    text = f"The signal could be read for {int(100 * share)} % of the time."
+    text = f"The signal could be read for {whole(share, 100)} % of the time."
     return Finding("medium" if share < 0.8 else None, text + (f" The rest: {causes}." if unread else ""))
 
 

@@ -97,7 +97,7 @@ class Heart:
         """A real QRS is not smooth: it has fine detail in the EMG's own band, which shifts as the heart turns."""
         tones = np.sin(math.tau * self._notch_hz * since_s + self._notch_phases * (1 + turn))
         detail: Floats = tones.sum(axis=0) * math.sqrt(2 / _NOTCH_TONES)
-        return self._params.qrs_notching * detail * np.cos(np.pi * since_s / qrs_s) ** 2
+        return np.asarray(self._params.qrs_notching * detail * np.cos(np.pi * since_s / qrs_s) ** 2)
 
 
 def _depth(episodes: list[Episode], t: float) -> float:

@@ -23,7 +23,7 @@ class Drift:
         knots = steps.astype(np.intp)
         part = steps - knots
         knots %= self._KNOTS
-        return self._levels[knots] + self._rises[knots] * (part * part * (3 - 2 * part))
+        return np.asarray(self._levels[knots] + self._rises[knots] * (part * part * (3 - 2 * part)))
 
     def at(self, t: float) -> float:
         knot, part = divmod(t / self._step_s, 1)
