@@ -44,7 +44,7 @@ class SignalsWriter:
         self._raised: set[str] = set()
 
     def write(self, step: Step) -> None:
-        if not step.blocks:
+        if not (step.blocks or self._writer):
             return
         writer = self._writer or self._begin(step.blocks[0].clean.shape[1])
         for event in step.events:
@@ -94,8 +94,8 @@ def _rows(block: Block, channels: int) -> Samples:
     rows = Samples.gap(len(block), channels)
     width = min(block.clean.shape[1], channels - len(_AFTER_CLEAN))
     rows.values[:, :width] = block.clean[:, :width]
-    after = [block.envelope, np.zeros(len(block)), block.weight[:, 0], block.doubt]
-    rows.values[:, -len(_AFTER_CLEAN) :] = np.transpose(after)
+    after = (block.envelope, np.zeros(len(block)), block.weight[:, 0], block.doubt)
+    rows.values[:, -len(_AFTER_CLEAN) :] = np.column_stack(after)
     rows.flags[:, :width] = rows.flags[:, -len(_AFTER_CLEAN) :] = (block.doubt & LOST)[:, None]
     return rows
 
