@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from cotside.api import CotsideError
-from cotside.engine.pipeline import Pipeline
 from cotside.engine.registry import Registry
 from cotside.recordings import Progress
 from cotside.review.analysis import shown_stretch
 from cotside.review.compare import trial
 from cotside.review.compare.columns import COLUMNS
+from cotside.review.compare.lineup import Entry, is_parameter, line_up
 from cotside.review.compare.meter import ratio
 from cotside.review.compare.methods import Method, parse
 from cotside.review.compare.trial import Terms, Trial
@@ -68,7 +68,8 @@ def compare(
     A script that calls this needs the usual `if __name__ == "__main__":` guard, unless `parallel` is false.
     """
     wanted = parse([methods] if isinstance(methods, str) else methods, Registry.installed())
-    study = Study(source, Options(**options))
+    given = Options(**options)
+    study = Study(source, replace(given, overrides=[each for each in given.overrides if not is_parameter(each)]))
     stretch = shown_stretch(study.recording.duration_s, start_s, duration_s)
     if stretch[1] - stretch[0] > _LONGEST_STRETCH_S:
         raise CotsideError(f"The figure cannot show so much. Give a --duration of at most {_LONGEST_STRETCH_S:g} s.")
@@ -77,16 +78,20 @@ def compare(
     if file and file.profile and not (study.options.profile or study.options.config):
         study = Study(source, replace(study.options, profile=file.profile))
     pure = trial.open_pure(pure_path, study) if pure_path else None
-    skipped = {method: Trial(method.name, why) for method in wanted if (why := _objection(method, source, study))}
-    jobs = [method for method in wanted if method not in skipped]
+    parameters = [each for each in given.overrides if is_parameter(each)]
+    *entries, usual = line_up([*wanted, Method("default")], source, study, parameters)
+    if usual.options.overrides != tuple(study.options.overrides):
+        study = Study(source, usual.options)
+    jobs = [entry for entry in entries if not entry.objection]
 
     with ExitStack() as stack:
         draft = None if out is None else stack.enter_context(drafting(Path(out), FILES, overwrite=overwrite))
         first = 1 / (len(jobs) + 1)
         known = establish(study, file, _part_of(progress, 0, first))
-        terms = Terms(source, study.options, study.config.device.profile, known, pure_path, stretch)
-        done = dict(zip(jobs, _run(jobs, terms, _part_of(progress, first, 1), parallel=parallel), strict=True))
-        found = _gathered([(done | skipped)[method] for method in wanted], terms, study.warnings)
+        terms = Terms(source, study.config.device.profile, known, pure_path, stretch)
+        done = iter(_run(jobs, terms, _part_of(progress, first, 1), parallel=parallel))
+        trials = [Trial(entry.name, entry.objection) if entry.objection else next(done) for entry in entries]
+        found = _gathered(trials, terms, study.warnings)
         if draft:
             from cotside.review.compare.figure import draw
 
@@ -104,27 +109,14 @@ def _beside(source: Input, suffix: str, named: Path | str | None) -> Path | None
     return path if (path := recording.parent / (recording.stem + suffix)).is_file() else None
 
 
-def _objection(method: Method, source: Input, study: Study) -> str:
-    """Why a method is skipped. One that was asked for by name is refused, before anything has run."""
-    options = method.laid_over(study.options)
-    try:
-        # Only a run of the box brings settings of its own, and a text file would be slow to open again.
-        Pipeline(Study(source, options).config if study.history else options.load_config(), study.stream)
-    except CotsideError as error:
-        if not method.optional:
-            raise CotsideError(f"{method.name}: {error}") from error
-        return str(error)
-    return ""
-
-
-def _run(jobs: Sequence[Method], terms: Terms, progress: Progress | None, *, parallel: bool) -> list[Trial]:
+def _run(jobs: Sequence[Entry], terms: Terms, progress: Progress | None, *, parallel: bool) -> list[Trial]:
     if parallel:
         return run_all(partial(trial.run, terms=terms), jobs, _died, progress)
     return [trial.run(job, _part_of(progress, i / len(jobs), (i + 1) / len(jobs)), terms) for i, job in enumerate(jobs)]
 
 
-def _died(method: Method) -> Trial:
-    return Trial(method.name, "Its process died. It may have run out of memory.", failed=True)
+def _died(entry: Entry) -> Trial:
+    return Trial(entry.name, "Its process died. It may have run out of memory.", failed=True)
 
 
 def _part_of(progress: Progress | None, start: float, end: float) -> Progress | None:

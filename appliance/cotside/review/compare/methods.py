@@ -36,7 +36,8 @@ BASELINE = Method("none", overrides=("ecg_removal.plugin=none",))
 def parse(words: Sequence[str], registry: Registry) -> list[Method]:
     """The baseline, and then each method once. No words mean every ECG remover."""
     methods = {BASELINE.name: BASELINE}
-    for word in words or ["ecg_removal"]:
+    listed = [name.strip() for word in words for name in ([word] if "=" in word else word.split(","))]
+    for word in listed or ["ecg_removal"]:
         for method in _whole_stage(word, registry) if word in STAGES else [_joined(word, registry)]:
             methods.setdefault(method.name, method)
     return list(methods.values())

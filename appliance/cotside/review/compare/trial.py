@@ -11,11 +11,11 @@ from cotside.api import Beat, Breath, CotsideError, Event, Floats, Profile, Trig
 from cotside.engine.pipeline import Pipeline, Step
 from cotside.engine.rehearsal import rehearse
 from cotside.recordings import Progress, Recording, open_recording
+from cotside.review.compare.lineup import Entry
 from cotside.review.compare.meter import Meter, Spectrum
-from cotside.review.compare.methods import Method
 from cotside.review.compare.scores import score
 from cotside.review.compare.truth import Span, Truth
-from cotside.review.study import Input, Options, Study
+from cotside.review.study import Input, Study
 
 _REHEARSAL_S = 5.0
 
@@ -25,7 +25,6 @@ class Terms:
     """What is the same for every method."""
 
     source: Input
-    options: Options
     profile: Profile
     truth: Truth
     pure_emg: Path | None
@@ -75,15 +74,15 @@ def open_pure(path: Path, study: Study) -> Recording:
     return pure
 
 
-def run(method: Method, progress: Progress | None, terms: Terms) -> Trial:
+def run(entry: Entry, progress: Progress | None, terms: Terms) -> Trial:
     try:
-        return _run(method, progress, terms)
+        return _run(entry, progress, terms)
     except CotsideError as error:
-        return Trial(method.name, str(error), failed=True)
+        return Trial(entry.name, str(error), failed=True)
 
 
-def _run(method: Method, progress: Progress | None, terms: Terms) -> Trial:
-    study = Study(terms.source, method.laid_over(terms.options))
+def _run(entry: Entry, progress: Progress | None, terms: Terms) -> Trial:
+    study = Study(terms.source, entry.options)
     stream = study.stream
     pure = open_pure(terms.pure_emg, study) if terms.pure_emg else None
     meter = Meter(terms.truth, pure, stream.rate_hz, terms.profile)
@@ -115,7 +114,7 @@ def _run(method: Method, progress: Progress | None, terms: Terms) -> Trial:
         **score(terms.truth, triggers, breaths, beats),
     }
     clean, envelope = np.concatenate(shown).T
-    return Trial(method.name, "", False, figures, clean, envelope, triggers, *meter.spectra())
+    return Trial(entry.name, "", False, figures, clean, envelope, triggers, *meter.spectra())
 
 
 def _timed(steps: Iterator[Step]) -> Iterator[tuple[Step, float]]:

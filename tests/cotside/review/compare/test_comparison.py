@@ -56,6 +56,12 @@ def test_it_finds_what_analyze_finds(infant):
     ]
 
 
+def test_a_setting_goes_to_the_methods_that_have_it_and_a_methods_own_wins(infant):
+    methods = ["default,gate-zero", "gate-zero+ecg_removal.before_s=0.02"]
+    usual, wider = (rows(infant, methods, overrides=given) for given in ([], ["ecg_removal.before_s=0.05"]))
+    assert [wider[name]["lookahead_ms"] - usual[name]["lookahead_ms"] for name in usual] == [0, 0, 10, 0]
+
+
 def test_flow_stands_in_for_the_truth(infant, alone):
     by_truth, by_flow = (rows(path, "default")["default"] for path in (infant, alone))
     assert min(by_truth["hit_pct"], by_flow["hit_pct"]) > 90
@@ -86,6 +92,7 @@ def test_a_flat_signal_gives_a_warning_and_no_figures(tmp_path):
     [
         ({"methods": ["nlms"]}, "^nlms: .* needs an ECG channel"),
         ({"methods": ["wavelet+ecg_removal.bases=db4"]}, "Did you mean 'basis'"),
+        ({"methods": ["dow"], "overrides": ["trigger.baseline=8"]}, "Did you mean 'trigger.baseline_s'"),
         ({"truth": "no-such.json"}, "Cannot read the truth file"),
         ({"start_s": 99}, "has nothing at 99 s"),
     ],
