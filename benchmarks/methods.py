@@ -1,6 +1,6 @@
 """Times and ranks every method. It prints the tables of docs/methods.md.
 
-    python benchmarks/methods.py speed [--seconds 20]
+    python benchmarks/methods.py speed [--seconds 8]
     python benchmarks/methods.py rank [--patients 6] [--seconds 120] [--profile neonate] [RECORDING...]
     python benchmarks/methods.py reflex [--profile neonate]
 
@@ -30,6 +30,8 @@ from cotside.review.compare import compare
 from cotside_plugins.sources.infant import Infant, InfantParams
 
 LEAST_SPEED = 20
+LAPS = 3
+"""The fastest counts: other programs slow a core down even by CPU time. A lap holds two of ICA's fits."""
 WARM_UP_S = 10
 REGISTRY = Registry.installed()
 STAGES = ("qrs", "ecg_removal", "envelope", "trigger", "breath")
@@ -81,16 +83,19 @@ def live_speed(stage, name, profile, seconds):
     infant = Infant(InfantParams.for_profile(profile, {"montage": MONTAGES.get(name, "pair")}), profile)
     pipeline = Pipeline(config.load(None, [f"{stage}.plugin={name}"], profile), infant.stream)
     pipeline.push(infant.take(infant.stream.samples(WARM_UP_S)))
-    samples, size = infant.take(infant.stream.samples(seconds)), infant.stream.samples(BLOCK_S)
-    began_s = time.process_time()
-    for start in range(0, len(samples), size):
-        pipeline.push(samples[start : start + size])
-    return seconds / (time.process_time() - began_s)
+    size, laps_s = infant.stream.samples(BLOCK_S), []
+    for _ in range(LAPS):
+        samples = infant.take(infant.stream.samples(seconds))
+        began_s = time.process_time()
+        for start in range(0, len(samples), size):
+            pipeline.push(samples[start : start + size])
+        laps_s.append(time.process_time() - began_s)
+    return seconds / min(laps_s)
 
 
 def speed(args):
     speeds = {
-        name: [live_speed(stage, name, profile, args.seconds or 20) for profile in ("neonate", "adult")]
+        name: [live_speed(stage, name, profile, args.seconds or 8) for profile in ("neonate", "adult")]
         for stage in STAGES
         for name in names(stage)
     }

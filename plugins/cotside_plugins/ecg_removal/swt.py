@@ -33,7 +33,7 @@ class SwtParams(Params):
     gate_deviations: float = param(3.0, "The same, around R", ge=0, le=50)
     gate_s: float = param(0.1, "Width of the span around R", unit="s", ge=0, le=0.4, rodent=0.03)
     noise_s: float = param(1.0, "Span from which the deviation is taken", unit="s", ge=0.2, le=10, rodent=0.3)
-    hop_s: float = param(0.128, "Time between windows; a shorter one costs more", unit="s", ge=0.01, le=2)
+    hop_s: float = param(0.256, "Time between windows; a shorter one costs more", unit="s", ge=0.01, le=2, rodent=0.128)
 
 
 class Swt(EcgRemover[SwtParams]):
