@@ -5,6 +5,9 @@ the EMG. How sharply the curve may bend is set, sample by sample, by the power i
 EMG. Between beats this makes a third-order high-pass at `low_hz`. Under a QRS complex the corner rises as far as it
 must, and comes down again without ringing. The weight is the share of the EMG that still gets through.
 
+A broad ectopic beat bends too gently for that, yet its notches reach into the EMG band. So a wave that is steep, but
+not as sharp as the usual beat, is turned down while it lasts.
+
 One number is learned per channel: the heart's sharpness, raised while beats leave a residue and lowered while not.
 """
 
@@ -28,6 +31,14 @@ _SPAN_CYCLES: Final = 0.3
 _KNEE: Final = 70.0
 """The power sensed, over the EMG's, up to which it may be the EMG itself."""
 _MOST_BEND: Final = 1e9
+
+_STEEP: Final = 0.04
+_STEEP_OVER_EMG: Final = 500.0
+_SHARP: Final = 0.5
+"""In power: a broad wave's rise over the steepest lately and over the EMG, and a usual beat's bend over the sharpest."""
+_MEMORY_S: Final = 3.0
+_BROAD_SPANS: Final = 7
+_BROAD_WEIGHT: Final = 0.05
 
 _SHARPNESS_START: Final = 3e-3
 _SHARPNESS_BOUNDS: Final = (6e-4, 1.0)
@@ -90,6 +101,11 @@ class HeartWeight(EcgRemover[HeartWeightParams]):
                 0
             ],
             heart_uv2=0.0,
+            forget=math.exp(-1 / (_MEMORY_S * rate_hz)),
+            steepest_uv2=0.0,
+            sharpest_uv2=0.0,
+            usual_for=0,
+            broad_for=0,
             level_uv2=1.0,
             per_level=1.0,
             next_per_level=1.0,
@@ -142,10 +158,27 @@ def _clean(
 def _sense_heart(track: Record, now: int) -> None:
     """The power of a smoothed second difference, held across its zero crossings. Being short, it cannot ring."""
     past_uv, span = track.past_uv, track.span
-    total_uv = 0.0
+    late_uv = early_uv = 0.0
     for back in range(now - span + 1, now + 1):
-        total_uv += past_uv[back & _WRAP] - 2 * past_uv[(back - span) & _WRAP] + past_uv[(back - 2 * span) & _WRAP]
-    track.heart_uv2 = max((total_uv / span) ** 2, track.fade * track.heart_uv2, _LEAST_UV2)
+        late_uv += past_uv[back & _WRAP] - past_uv[(back - span) & _WRAP]
+        early_uv += past_uv[(back - span) & _WRAP] - past_uv[(back - 2 * span) & _WRAP]
+    scale = 1 / (span * span)
+    track.heart_uv2 = max(scale * (late_uv - early_uv) ** 2, track.fade * track.heart_uv2, _LEAST_UV2)
+    _sense_broad_wave(track, scale * (late_uv + early_uv) ** 2)
+
+
+@kernel
+def _sense_broad_wave(track: Record, rise_uv2: float) -> None:
+    track.steepest_uv2 = max(rise_uv2, track.forget * track.steepest_uv2, _LEAST_UV2)
+    track.sharpest_uv2 = max(track.heart_uv2, track.forget * track.sharpest_uv2)
+    track.usual_for -= 1
+    track.broad_for -= 1
+    if track.heart_uv2 > _SHARP * track.sharpest_uv2:
+        track.usual_for, track.broad_for = _BROAD_SPANS * track.span, 0
+    elif (
+        track.usual_for < 0 and rise_uv2 > _STEEP * track.steepest_uv2 and rise_uv2 * track.per_level > _STEEP_OVER_EMG
+    ):
+        track.broad_for = _BROAD_SPANS * track.span
 
 
 @kernel
@@ -158,6 +191,8 @@ def _step(track: Record, at: int) -> tuple[float, float]:
     rest = track.rest_spread * _REFERENCE_HZ * track.step_s
     share = rest / (rest + max(spread - track.rest_spread, 0.0))
     _learn(track, at, emg_uv * emg_uv, share)
+    if track.broad_for > 0 and share > _BROAD_WEIGHT:
+        return emg_uv * math.sqrt(_BROAD_WEIGHT / share), _BROAD_WEIGHT
     return emg_uv, share
 
 
