@@ -13,6 +13,7 @@ import numpy as np
 
 from cotside_hw.board import Board, Steps, finish, pause
 from cotside_hw.chip import Chip
+from cotside_hw.cmrr_record import CmrrRecord
 from cotside_hw.errors import ChipError, Failure, Slip
 from cotside_hw.frames import LOST, Readings
 from cotside_hw.models import Input, Setup
@@ -59,6 +60,8 @@ class FrontEnd:
 
     def open(self) -> Report:
         """Power up and test. Sampling begins with the first `read`."""
+        with contextlib.suppress(OSError, ValueError):  # The test names what is wrong with the record.
+            self.report.last_cmrr = CmrrRecord.load(self._settings.cmrr_path)
         finish(self._test())
         return self.report
 
@@ -133,7 +136,7 @@ class FrontEnd:
     def _test(self) -> Steps[None]:
         settings, report = self._settings, Report(last_cmrr=self.report.last_cmrr)
         try:
-            self._chip = chip = yield from Chip.power_up(self._board, settings.spi_hz)
+            self._chip = chip = yield from Chip.power_up(self._board, settings.bus_hz)
             report.chip = chip.model.name
             report.add(Check("id", True, chip.model.name, "ADS1294, 6, 8 or 9"))
             chip.model.refuse_unfit(Setup(inputs=(Input(),) * settings.cmrr_channel))

@@ -15,6 +15,12 @@ class Settings:
     cmrr_limit_db: float = 80.0
     cmrr_channel: int = 0
     """The channel that records the fixture's drive, counted from 1. Zero means the chip's last, if that is free."""
-    spi_hz: int = 2_000_000
+    spi_hz: int = 0
+    """Zero suits the sample rate."""
     block_s: float = 0.004
     """Samples are handed over once this many seconds of them have come."""
+
+    @property
+    def bus_hz(self) -> int:
+        """As slow as will do, for the sake of long wires. A period must have room for two reads and an audit."""
+        return self.spi_hz or max(2_000_000, 1000 * self.setup.rate_hz)

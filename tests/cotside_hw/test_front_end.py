@@ -84,7 +84,9 @@ def test_the_rate_is_measured_and_samples_bear_the_time_of_their_edge(tmp_path, 
     readings = bench.run(1)
     true_hz = 1000 * (1 + clock_error)
     assert bench.front_end.measured_rate_hz == pytest.approx(true_hz, rel=1e-5)
-    assert (bench.front_end.newest_ns - began_ns) / 1e9 == pytest.approx((len(readings.flags) - rows) / true_hz, abs=2e-5)
+    assert (bench.front_end.newest_ns - began_ns) / 1e9 == pytest.approx(
+        (len(readings.flags) - rows) / true_hz, abs=2e-5
+    )
     assert not bench.counts
 
 
@@ -175,18 +177,21 @@ def test_a_slip_costs_one_sample_and_is_named_for_two_seconds(tmp_path, fault, n
 )
 def test_a_failure_is_named_and_recovered_from_and_the_gap_keeps_its_length(tmp_path, fault, name, within_s):
     bench = running(tmp_path, analog=Analog(clock_error=0.005))
+    rows_then, then_ns = len(bench.run(0).flags), bench.front_end.newest_ns
     bench.chip.inject(fault)
     before = len(bench.run(within_s).flags)
     assert bench.front_end.fault.startswith(f"{name}: ")
     assert bench.front_end.leads == {"EMG1": "unknown"}
     during = bench.run(1.5)
     assert len(during.flags) - before == pytest.approx(1507, abs=8)
-    assert lost(during)[before:].all()
+    # A chip that has only reset needs no repair, and is back once it has been tested.
+    assert lost(during)[before : before + 1000 if fault == "reset" else None].all()
     bench.chip.repair()
     readings = bench.run(3.5)
     assert (bench.front_end.fault, bench.front_end.report.passed) == (None, True)
     assert not lost(readings)[-500:].any()
-    assert len(readings.flags) == pytest.approx((5.1 + within_s) * 1005 - 10, abs=5)
+    assert len(readings.flags) - rows_then == pytest.approx((bench.front_end.newest_ns - then_ns) * 1005e-9, abs=2)
+    assert bench.clock.now_ns() - bench.front_end.newest_ns < 5e6
     assert misplacement(readings) == 0
     assert bench.counts[name.replace(" ", "_")] == 1
     assert bench.longest_read_s < 0.0023

@@ -42,7 +42,11 @@ def test_the_source_runs_and_lets_go(pi, source):
     assert source.arrived_s == pytest.approx(pi.clock.now_ns() / 1e9, abs=0.001)
     assert not source.health().faults
     drdy = pi.requests[25]
-    assert (Path(drdy.path).name, drdy.settings.edge_detection, drdy.settings.bias) == ("gpiochip4", Edge.FALLING, Bias.PULL_UP)
+    assert (Path(drdy.path).name, drdy.settings.edge_detection, drdy.settings.bias) == (
+        "gpiochip4",
+        Edge.FALLING,
+        Bias.PULL_UP,
+    )
     assert pi.spi_calls[0] == ("open", (0, 1))
     source.close()
     assert (pi.open_spi, pi.requests) == (0, {})

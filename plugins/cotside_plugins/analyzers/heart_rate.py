@@ -65,7 +65,7 @@ class HeartRate:
 
     def _measure(self, at: int, window_s: float) -> float | None:
         t, recent = at / self._rate_hz, self._beats
-        while len(recent) > 3 and recent[0] < t - window_s:
+        while len(recent) > 4 and recent[0] < t - window_s:
             recent.popleft()
         if len(recent) < 3:
             return None

@@ -93,7 +93,7 @@ class Trends(Watcher[TrendsParams]):
         )
 
     def _fatigue_fall(self, ratios: list[float]) -> float | None:
-        """Over more breaths than a period has, since one period's ratio wanders by a tenth and a fifth is significant."""
+        """Over more breaths than a period has: one period's ratio wanders by a tenth, and a fifth is significant."""
         breaths = self.params.fatigue_breaths
         wanted = max(0, breaths - len(self._first_ratios))
         self._first_ratios += ratios[:wanted]

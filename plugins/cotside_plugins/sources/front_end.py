@@ -43,7 +43,7 @@ class FrontEndParams(Params):
     right_leg_drive: bool = param(True, "Drive the common electrode against the mains")
     cmrr_limit_db: float = param(80.0, "The lowest CMRR that passes the self-test", unit="dB", ge=0, le=140)
     cmrr_channel: int = param(0, "The channel that records the fixture's drive; 0 for the last, if free", ge=0, le=8)
-    spi_hz: int = param(2_000_000, "The SPI clock", unit="Hz", ge=250_000, le=15_000_000)
+    spi_hz: int = param(0, "The SPI clock; 0 for 2 MHz, or 4 MHz at the highest rate", unit="Hz", ge=0, le=15_000_000)
     block_s: float = param(0.004, "Samples are passed on in blocks of this length", unit="s", ge=0.00025, le=0.004)
 
 
@@ -132,7 +132,7 @@ def _refuse_impossible(params: FrontEndParams, channels: Sequence[Channel]) -> N
         raise CotsideError(f"The source has {len(channels)} channels, and a chip has from 1 to {_MOST_CHANNELS}.")
     if params.gains and len(params.gains) != len(channels):
         raise CotsideError(f"source.gains has {len(params.gains)} gains for {len(channels)} channels. Give one each.")
-    if params.spi_hz < (slowest_hz := round(2 * _FRAME_BITS * params.rate_hz)):
+    if 0 < params.spi_hz < (slowest_hz := round(3 * _FRAME_BITS * params.rate_hz)):
         raise CotsideError(
             f"source.spi_hz = {params.spi_hz} cannot read {params.rate_hz:.0f} frames a second. "
             f"Raise it to at least {slowest_hz}, or lower source.rate_hz."

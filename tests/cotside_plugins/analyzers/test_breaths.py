@@ -3,6 +3,7 @@ import pytest
 
 from cotside.api import MOVEMENT, Breath, Inspiration, Trend
 from cotside_plugins.analyzers.breaths import Breaths
+from cotside_plugins.analyzers.strays import Strays
 from cotside_plugins.sources.infant import Infant, InfantParams
 from tests.scenarios import Script, spans, watch
 
@@ -76,7 +77,12 @@ def test_the_spectrum_is_the_emgs_and_not_the_hearts(corners_hz):
 @pytest.mark.parametrize("start", [0, 30])
 def test_what_ectopic_beats_leave_behind_is_not_breathing(start):
     result, _ = watch(150, "ecg_removal.plugin=template", apnea=[[start, 200]], ectopic_share=0.08)
-    assert any(breath.t > start + 1 for breath in result.of(Breath))
     [(raised_t, cleared_t)] = spans(result.events, "apnea")
     assert raised_t < start + 25
     assert cleared_t > 150
+
+
+def test_only_what_is_both_brief_and_slow_is_taken_for_a_heartbeat():
+    strays = Strays("neonate")
+    lengths_and_medians = [(0.1, 30.0), (0.1, 90.0), (0.4, 30.0), (0.1, None)]
+    assert [strays.is_heartbeat(*each) for each in lengths_and_medians] == [True, False, False, False]

@@ -87,11 +87,14 @@ def test_idle_line_idles_both_configured_pins(cotside, pi):
 
 
 @pytest.mark.parametrize(("settings", "code"), [("[outputs.gp", 2), (REAL + "active_high = false", 0), (EMULATED, 0)])
-def test_idle_line_finds_a_pin_left_active_whatever_the_file_now_says(cotside, pi, monkeypatch, tmp_path, settings, code):
+def test_idle_line_finds_a_pin_left_active_whatever_the_file_now_says(
+    cotside, pi, monkeypatch, tmp_path, settings, code
+):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
     killed = OutputPin(17, active_high=True, real=True)
     killed.on()
     killed._factory.release_all(killed._device)  # As the death of its process would.
+    killed._factory.pins.clear()
     assert cotside("idle-line", settings)[0] == code
     assert pi.lgpio.history[17][-4:] == ["high", "floating", "low", "pulled down"]
     assert not left_claimed()
