@@ -2,8 +2,8 @@
 
     python -m benchmarks.soak [--days 7]
 
-Each day is the same hour, 24 times over, so any change in the figures is the pipeline's own drift. The run starts half its
-length before sample 2**31. Exits 1 if detection worsens or memory grows.
+Each day is the same hour, 24 times over, so any change in the figures is the pipeline's own drift. The run starts half
+its length before sample 2**31. Exits 1 if detection worsens or memory grows.
 """
 
 import argparse

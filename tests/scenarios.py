@@ -1,4 +1,4 @@
-"""Scenarios for the analyzers: a simulated infant through the real pipeline, or a script of events through one of them."""
+"""Scenarios for the analyzers: a simulated infant through the real pipeline, or scripted events through one."""
 
 import math
 

@@ -35,7 +35,7 @@ _MOST_BEND: Final = 1e9
 _STEEP: Final = 0.04
 _STEEP_OVER_EMG: Final = 500.0
 _SHARP: Final = 0.5
-"""In power: a broad wave's rise over the steepest lately and over the EMG, and a usual beat's bend over the sharpest."""
+"""In power: a broad wave's rise over the steepest lately and the EMG, and a usual beat's bend over the sharpest."""
 _MEMORY_S: Final = 3.0
 _BROAD_SPANS: Final = 7
 _BROAD_WEIGHT: Final = 0.05

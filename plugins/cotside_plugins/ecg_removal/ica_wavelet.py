@@ -14,6 +14,7 @@ Departures:
 """
 
 import math
+from collections.abc import Callable
 import warnings
 from typing import Final, Literal
 
@@ -61,10 +62,11 @@ class IcaWavelet(EcgRemover[IcaWaveletParams]):
 
         wavelet = NeighbourThreshold(params, self.rate_hz)
         ecg_band = butterworth(self.rate_hz, 4, high_hz=params.cardiac_hz)
-        self._heart_in = {
+        cleanings: dict[str, Callable[[Floats], Floats]] = {
             "wavelet": lambda components: components - wavelet(components),
             "band-pass": lambda components: sosfiltfilt(ecg_band, components, axis=0, padtype=None),
-        }[params.cleaning]
+        }
+        self._heart_in = cleanings[params.cleaning]
         hop = round_up(samples(params.hop_s), wavelet.grid)
         self._overlap = Overlap(self._clean, hop=hop, margin=wavelet.margin, columns=self._emg.columns)
         self.lookahead = self._overlap.lookahead

@@ -76,13 +76,17 @@ def sticking(contact: Record, bands: Record, value_uv: float) -> int:
     contact.run += 1
     if abs(value_uv) >= _RAIL * contact.limit_uv:
         contact.stuck_as = CLIPPED
-    elif contact.run >= contact.soonest_stuck and not contact.stuck_as:
-        if contact.run >= min(_STUCK_MARGIN * contact.usual_run, contact.latest_stuck):
-            # A level that the signal leapt to is a rail that the source did not declare.
-            leap_uv = abs(_bands.rise(bands, _DRIFT))
-            contact.stuck_as = CLIPPED if leap_uv > max(contact.peak_uv, _SMALLEST_JOLT_UV) else FLAT
+    elif contact.run >= contact.soonest_stuck and not contact.stuck_as and _has_outlasted(contact):
+        # A level that the signal leapt to is a rail that the source did not declare.
+        leap_uv = abs(_bands.rise(bands, _DRIFT))
+        contact.stuck_as = CLIPPED if leap_uv > max(contact.peak_uv, _SMALLEST_JOLT_UV) else FLAT
     flag: int = contact.stuck_as
     return flag
+
+
+@kernel
+def _has_outlasted(contact: Record) -> bool:
+    return bool(contact.run >= min(_STUCK_MARGIN * contact.usual_run, contact.latest_stuck))
 
 
 @kernel

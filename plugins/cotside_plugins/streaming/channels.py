@@ -31,7 +31,7 @@ def first_usable(signal: Floats, block: Block) -> Floats:
     if signal.shape[1] == 1:
         return signal[:, 0]
     columns = np.argmax(block.flags[:, : signal.shape[1]] & DISTURBED == 0, axis=1)
-    return signal[np.arange(len(signal)), columns]
+    return np.asarray(signal[np.arange(len(signal)), columns])
 
 
 def power(block: Block) -> Floats:

@@ -5,7 +5,6 @@ import pytest
 from cotside.cli import main
 from cotside_hw.pins import OutputPin, left_claimed
 from cotside_plugins.commands import loopback
-from tests.stand_ins import pi  # noqa: F401
 
 EMULATED = '[source]\nplugin = "emulated"\nclock = "simulated"\nrate_hz = 500\n'
 REAL = '[source]\nplugin = "ads129x"\n[outputs.nurse-call]\n[outputs.gpio]\n'

@@ -3,7 +3,6 @@ import pytest
 from cotside.api import CotsideError, Device
 from cotside.engine import config
 from cotside_plugins.outputs.gpio import Gpio, GpioParams
-from tests.stand_ins import pi  # noqa: F401
 
 
 def pulse(line, count):

@@ -4,7 +4,6 @@ import pytest
 
 from cotside.api import Device
 from cotside_plugins.outputs.nurse_call import NurseCall, NurseCallParams
-from tests.stand_ins import pi  # noqa: F401
 
 
 def opened(*, simulated):
