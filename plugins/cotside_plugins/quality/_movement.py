@@ -9,6 +9,9 @@ stray is held against the largest of these allowances:
 - what the last beat strayed by, since an odd beat has an odd T wave;
 - the P wave, which comes when it will;
 - the largest stray that recurs, as from each breath of a ventilator.
+
+The T wave moves with the heart rate, sooner than it can be learnt anew. So after a cycle of unusual length, a swing
+that repeats that cycle's is no stray either. Without this, a bradycardia would hide the apnea that caused it.
 """
 
 from typing import Final
@@ -26,12 +29,18 @@ _QRS: Final = 10
 _P_WAVE: Final = (3, 14)
 """Where to look for it, before the QRS complex."""
 _EARLIEST_P_WAVE: Final = 20
+_T_SHIFT: Final = 2
+"""How far a T wave may move from one beat to the next."""
 _HINDSIGHT: Final = 64
 """Signal is learnt from this late, once it is known not to be the start of a movement."""
 
 _BEAT_SHARE: Final = 0.4
 """A bend that reaches this share of the largest lately starts a cycle."""
 _BEAT_KEEP: Final = 0.995
+_RATE_CHANGE: Final = 0.08
+_CYCLE_BLEND: Final = 0.03
+"""Slower than `_BLEND`, so that a new rate counts as usual only once its T wave is learnt."""
+_T_GROWTH: Final = 1.5
 _BLEND: Final = 0.08
 _NUDGE: Final = 0.2
 
@@ -72,6 +81,11 @@ def movement(*, smallest_uv: float, period_s: float) -> Record:
         visits=np.zeros(_DELAYS),
         usual_uv=np.zeros(_DELAYS),
         spread_uv=np.zeros(_DELAYS),
+        this_cycle_uv=np.zeros(_DELAYS),
+        last_cycle_uv=np.zeros(_DELAYS),
+        cycle_began=0,
+        usual_cycle=float(_DELAYS),
+        shifted_t_wave_uv=0.0,
         bend_uv=0.0,
         odd_beat_uv=0.0,
         p_wave_uv=10.0,
@@ -97,11 +111,13 @@ def tick(movement: Record, bands: Record, learning: bool, disturbed: bool) -> bo
     _follow_cycle(movement, bands.now, bend_uv)
     usual_uv = movement.usual_uv[movement.delay]
     stray_uv = max(swing_uv - max(usual_uv, 0.0), min(usual_uv, 0.0) - swing_uv, 0.0)
+    movement.this_cycle_uv[movement.delay] = swing_uv
+    unexplained_uv = min(stray_uv, _beyond_last_t_wave(movement, swing_uv))
     if disturbed and movement.earned_hold < _ESTABLISHED:
         # The baseline takes a while to settle after a pop, and that is no movement.
         movement.odd_beat_uv = stray_uv
     heart_uv = _hearts_allowance(movement, stray_uv, bend_uv)
-    _weigh(movement, 0.0 if learning or disturbed else stray_uv / max(heart_uv, movement.recurring_uv))
+    _weigh(movement, 0.0 if learning or disturbed else unexplained_uv / max(heart_uv, movement.recurring_uv))
 
     lasting = movement.hold > 0 and movement.earned_hold >= _LASTING
     if lasting:
@@ -115,7 +131,7 @@ def tick(movement: Record, bands: Record, learning: bool, disturbed: bool) -> bo
     elif movement.unrest > _SUSPECT and not disturbed:
         _nudge_swing(movement, swing_uv)
     movement.past_delay[slot], movement.past_swing_uv[slot] = movement.delay, swing_uv
-    movement.past_stray_uv[slot] = stray_uv if stray_uv > heart_uv else 0.0
+    movement.past_stray_uv[slot] = unexplained_uv if unexplained_uv > heart_uv else 0.0
     return bool(movement.hold)
 
 
@@ -125,6 +141,7 @@ def _follow_cycle(movement: Record, now: int, bend_uv: float) -> None:
     if bend_uv <= _BEAT_SHARE * movement.beat_bend_uv or movement.delay < _QRS:
         movement.delay = min(movement.delay + 1, _DELAYS - 1)
         return
+    _keep_cycle(movement, now)
     movement.delay = 0
     if not movement.hold:
         p_wave_uv = 0.0
@@ -133,6 +150,32 @@ def _follow_cycle(movement: Record, now: int, bend_uv: float) -> None:
         movement.beats += 1
         step = 1 + max(_BLEND / 2, 2 / (movement.beats + 1))
         movement.p_wave_uv = max(_towards(movement.p_wave_uv, p_wave_uv, step, step), 1.0)
+
+
+@kernel
+def _keep_cycle(movement: Record, now: int) -> None:
+    """Keep the cycle that has ended, and note how large a T wave to expect if its length was not the usual one."""
+    cycle, movement.cycle_began = now - movement.cycle_began, now
+    change = cycle / movement.usual_cycle - 1
+    movement.usual_cycle *= 1 + max(_CYCLE_BLEND, 1 / (movement.beats + 1)) * min(change, 1.0)
+    movement.shifted_t_wave_uv = 0.0
+    for delay in range(_DELAYS):
+        movement.last_cycle_uv[delay] = movement.this_cycle_uv[delay] if delay <= movement.delay else 0.0
+        if delay > _QRS and abs(change) > _RATE_CHANGE:
+            movement.shifted_t_wave_uv = max(movement.shifted_t_wave_uv, _T_GROWTH * abs(movement.usual_uv[delay]))
+
+
+@kernel
+def _beyond_last_t_wave(movement: Record, swing_uv: float) -> float:
+    """How far a swing lies outside those of the last cycle at about this delay, cut down to the size of a T wave."""
+    limit_uv = movement.shifted_t_wave_uv
+    if not limit_uv:
+        return np.inf
+    least_uv, most_uv = np.inf, -np.inf
+    for delay in range(max(movement.delay - _T_SHIFT, 0), min(movement.delay + _T_SHIFT + 1, _DELAYS)):
+        least_uv, most_uv = min(least_uv, movement.last_cycle_uv[delay]), max(most_uv, movement.last_cycle_uv[delay])
+    beyond_uv: float = max(swing_uv - min(most_uv, limit_uv), max(least_uv, -limit_uv) - swing_uv, 0.0)
+    return beyond_uv
 
 
 @kernel
