@@ -14,8 +14,8 @@ Departures:
 """
 
 import math
-from collections.abc import Callable
 import warnings
+from collections.abc import Callable
 from typing import Final, Literal
 
 import numpy as np
