@@ -94,6 +94,7 @@ def test_idle_line_finds_a_pin_left_active_whatever_the_file_now_says(
     killed.on()
     killed._factory.release_all(killed._device)  # As the death of its process would.
     killed._factory.pins.clear()
+    killed._device._pin = None  # Or its finaliser would wait for a lock that gpiozero holds while it claims a pin.
     assert cotside("idle-line", settings)[0] == code
     assert pi.lgpio.history[17][-4:] == ["high", "floating", "low", "pulled down"]
     assert not left_claimed()

@@ -92,7 +92,7 @@ def test_a_flat_signal_gives_a_warning_and_no_figures(tmp_path):
     [
         ({"methods": ["nlms"]}, "^nlms: .* needs an ECG channel"),
         ({"methods": ["wavelet+ecg_removal.bases=db4"]}, "Did you mean 'basis'"),
-        ({"methods": ["dow"], "overrides": ["trigger.baseline=8"]}, "Did you mean 'trigger.baseline_s'"),
+        ({"methods": ["dow"], "overrides": ["trigger.baselin_s=8"]}, "Did you mean 'trigger.baseline_s'"),
         ({"truth": "no-such.json"}, "Cannot read the truth file"),
         ({"start_s": 99}, "has nothing at 99 s"),
     ],
