@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/has-cotside
 	$(BIN)/cotside demo $(ARGS)
 
+# More workers than a small machine has cores, since the end-to-end tests mostly wait.
 test: .venv/has-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 test-install:
 	PYTHON=$(PYTHON) .ci/test-install
