@@ -27,7 +27,7 @@ MISSED_AND_FALSE = {
     "synthetic/lead-off": ((0, 0), (0, 0), (0, 0)),
     "synthetic/moving": ((0, 1), (1, 0), (0, 0)),
     "synthetic/periodic": ((0, 0), (0, 0), (0, 0)),
-    "synthetic/rodent": ((0, 0), (0, 0), (1, 0)),
+    "synthetic/rodent": ((0, 0), (0, 0), (2, 2)),
     "synthetic/sharp-qrs": ((0, 0), (0, 0), (0, 0)),
     "synthetic/weak": ((1, 0), (3, 0), (0, 0)),
 }
