@@ -28,6 +28,7 @@ from cotside.api import (
     Needs,
     Tape,
 )
+from cotside.api.kernels import kernel
 from cotside.engine.choice import Choice
 
 KEEP_S = 50.0
@@ -145,10 +146,15 @@ class Node(Feed):
         rows: Any = np.asarray(output, dtype)
         if rows.shape != shape:
             raise ValueError(f"it returned an array shaped {rows.shape}, not {shape}")
-        if dtype is np.float64 and not math.isfinite(np.add.reduce(rows, None)):
+        if dtype is np.float64 and not _is_finite(rows.ravel()):
             raise ValueError("it returned values that are not finite")
         early = self.head - (block.start - self._delay)
         return rows[early:] if early else rows
+
+
+@kernel
+def _is_finite(values: Floats) -> bool:
+    return math.isfinite(values.sum())
 
 
 class QualityNode(Node):
