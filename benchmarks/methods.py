@@ -1,7 +1,7 @@
 """Times and ranks every method. It prints the tables of docs/methods.md.
 
     python benchmarks/methods.py speed [--seconds 8]
-    python benchmarks/methods.py rank [--patients 6] [--seconds 120] [--profile neonate] [RECORDING...]
+    python benchmarks/methods.py rank [--patients 12] [--seconds 120] [--profile neonate] [RECORDING...]
     python benchmarks/methods.py reflex [--profile neonate]
 
 `speed` exits 1 if a method is under 20 times real time. `rank` draws its patients from the simulator's wide ranges,
@@ -33,6 +33,8 @@ LEAST_SPEED = 20
 LAPS = 3
 """The fastest counts: other programs slow a core down even by CPU time. A lap holds two of ICA's fits."""
 WARM_UP_S = 10
+FIRST_SEED = 1000
+"""The default chain's settings were chosen on lower ones."""
 REGISTRY = Registry.installed()
 STAGES = ("qrs", "ecg_removal", "envelope", "trigger", "breath")
 
@@ -121,7 +123,7 @@ def figures_of(methods, args):
     with tempfile.TemporaryDirectory() as folder:
         runs = [(path, by_montage["pair"]) for path in args.recordings] or (
             (simulated(folder, seed, montage, args), group)
-            for seed in range(args.patients)
+            for seed in range(FIRST_SEED, FIRST_SEED + args.patients)
             for montage, group in by_montage.items()
         )
         for path, group in runs:
@@ -219,7 +221,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("task", choices=["speed", "rank", "reflex"])
     parser.add_argument("recordings", nargs="*", type=Path)
-    parser.add_argument("--patients", type=int, default=6)
+    parser.add_argument("--patients", type=int, default=12)
     parser.add_argument("--seconds", type=float)
     parser.add_argument("--profile", default="neonate", choices=["neonate", "adult", "rodent"])
     args = parser.parse_intermixed_args()
