@@ -42,10 +42,6 @@ class OutputPin:
         self._device.off()
 
     @property
-    def is_high(self) -> bool:
-        return bool(self._device.pin.state)
-
-    @property
     def rising_edges(self) -> int | None:
         """How often a mock has gone high since it was claimed. None for a real pin."""
         return self._mock.rising_edges - self._edges_before if self._mock else None

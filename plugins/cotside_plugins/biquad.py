@@ -16,8 +16,6 @@ from typing import Final
 from cotside.api.kernels import Record, kernel, records
 
 BUTTERWORTH_Q: Final = math.sqrt(0.5)
-BUTTERWORTH_4_QS: Final = (0.5 / math.cos(math.pi / 8), 0.5 / math.cos(3 * math.pi / 8))
-"""Two sections with these make a fourth-order Butterworth filter."""
 
 _HIGHEST_CORNER: Final = 0.47
 """Of the sample rate. A corner beyond it is lowered to it."""
