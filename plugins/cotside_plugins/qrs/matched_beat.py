@@ -35,7 +35,9 @@ _LEADER_RANK: Final = 1.0
 
 
 class MatchedBeatParams(Params):
-    qrs_s: float = param(0.05, "About how long a QRS complex lasts", unit="s", ge=0.01, le=0.2, adult=0.09, rodent=0.022)
+    qrs_s: float = param(
+        0.05, "About how long a QRS complex lasts", unit="s", ge=0.01, le=0.2, adult=0.09, rodent=0.022
+    )
     shortest_interval_s: float = param(
         0.17, "No beat follows another sooner than this", unit="s", ge=0.04, le=1, adult=0.2, rodent=0.07
     )
