@@ -34,7 +34,7 @@ UPSETS: Final = {
 }
 """By key: a command of the simulated infant, and its label."""
 
-_FRAME_S: Final = 0.1
+_FRAME_S: Final = 0.125
 _NOTICE_S: Final = 6.0
 _BELL_S: Final = 5.0
 _LONGEST_MARK: Final = 200
