@@ -8,7 +8,7 @@ usage() {
 Usage: sudo systemd/install.sh [--root DIR] [--no-venv]
 
   --root DIR   Rehearse in DIR. This machine's packages, users and services stay as they are.
-  --no-venv    Leave /opt/cotside/venv as it is.
+  --no-venv    Leave /opt/cotside/venv and its compiled kernels as they are.
 END
 }
 
@@ -81,6 +81,16 @@ install_files() {
     systemctl --root="$root/" --quiet enable cotside.service
 }
 
+compile_kernels() {
+    # In a new folder, since numba unpickles what it finds, and root must not trust what the box's user could write.
+    local cache=$root/var/cache/cotside
+    rm -rf "$cache"
+    install -d "$cache"
+    echo "Compiling the methods, which takes minutes on a Pi."
+    NUMBA_CACHE_DIR=$cache "$root$venv/bin/cotside" compile
+    chown -R --reference="$root/var/lib/cotside" "$cache"
+}
+
 configure_firmware() {
     local folder
     for folder in "$root/boot/firmware" "$root/boot"; do
@@ -103,6 +113,7 @@ check_machine
 if [ -z "$root" ]; then install_packages; fi
 if [ -n "$make_venv" ]; then install_venv; fi
 install_files
+if [ -n "$make_venv" ]; then compile_kernels; fi
 configure_firmware
 if [ -z "$root" ]; then
     admit_operator

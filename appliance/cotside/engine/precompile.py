@@ -1,0 +1,34 @@
+"""Rehearses a method with its defaults, so that its kernels are on disk before a box asks for it."""
+
+from typing import Any
+
+from cotside.api import Channel, Factory, Needs, Role, Stream
+from cotside.engine import config
+from cotside.engine.registry import Registry
+from cotside.engine.rehearsal import rehearse
+
+_RATE_HZ = 1000.0
+_SECONDS = 12.0
+"""Long enough for a method to finish learning, after which it may call other kernels."""
+
+
+def methods() -> list[Factory]:
+    """The installed plugins that run in the pipeline."""
+    return [each for each in Registry.installed().factories() if each.stage in (*config.STAGES, "analyzers")]
+
+
+def precompile(method: Factory) -> None:
+    """Raises whatever the pipeline would."""
+    table: dict[str, Any] = {method.name: {}} if method.stage == "analyzers" else {"plugin": method.name}
+    chosen = config.build({method.stage: table})
+    for roles in _montages(Registry.installed().plugin(method.stage, method.name).needs):
+        stream = Stream(_RATE_HZ, tuple(Channel(f"{role} {n}", role) for n, role in enumerate(roles)))
+        rehearse(chosen, stream, _SECONDS, lambda _: None)
+
+
+def _montages(needs: Needs) -> list[list[Role]]:
+    """The fewest channels and a crowd of them, since numba compiles anew for a column that lies among others."""
+    emg: list[Role] = ["emg"]
+    fewest: list[Role] = emg * needs.emg + ["ecg"] * needs.ecg
+    crowd: list[Role] = [*emg * min(needs.emg + 1, needs.most_emg), "ecg", "intercostal", "reference"]
+    return [fewest, crowd]
