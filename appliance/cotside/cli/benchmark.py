@@ -25,7 +25,7 @@ _LATENCY_MS = 8.0
 def command(seconds: float, swap_every: float | None, tui: bool, overrides: Sequence[str], as_json: bool) -> None:
     """Run a box on eight emulated channels with every output, and measure CPU, memory, latency and losses.
 
-    Exits with 1 if a sample was lost, a trigger came too late, or the 99th percentile of the latency is over 8 ms.
+    Exits with 1 if a sample or trigger was lost or too late, or the 99th percentile of the latency is over 8 ms.
     """
     click.echo(f"Measuring for {seconds:g} s, once the box has started.", err=True)
     figures = measure(seconds, parse_overrides(overrides), tui=tui, swap_every_s=swap_every)
@@ -44,6 +44,8 @@ def _shortfalls(figures: Figures) -> Iterator[str]:
         yield "samples were lost"
     if figures.dropped_at_pin.get("stale") or figures.dropped_on_mqtt:
         yield "triggers came too late"
+    if figures.dropped_at_pin.get("unexplained"):
+        yield "the pulses do not match the triggers"
     if max(figures.latency[name]["p99_ms"] or 0 for name in ("pin", "decision")) > _LATENCY_MS:
         yield f"the latency is over {_LATENCY_MS:g} ms"
 

@@ -22,6 +22,8 @@ from cotside.daemon.sandbox import Sandbox, sandbox
 
 _EMULATED = {"source.channels": 8, "source.metered": True}
 _SETTLES_S = 5.0
+_PIN_REPORT_LAGS_S = 0.35
+_LOOKS_FOR_A_PAUSE = 10
 _SWAPS = (
     {"envelope.plugin": "rms"},
     {"trigger.sensitivity": 6},
@@ -63,7 +65,7 @@ def measure(seconds: float, values: Mapping[str, Any], *, tui: bool, swap_every_
         processes = {name: psutil.Process(pid) for name, pid in (first["processes"] | watched).items()}
         began_s, cpu_before_s = time.monotonic(), _cpu_s(processes, first)
         idle, swaps_s = _pass_time(client, seconds, swap_every_s)
-        last = client.call("status")
+        last, paused = _status_in_a_pause(client)
         if last["processes"] != first["processes"]:
             raise CotsideError(f"A process was restarted during the run: {last['alarms'][0]['detail']}.")
         elapsed_s, cpu_s = time.monotonic() - began_s, _cpu_s(processes, last)
@@ -79,11 +81,30 @@ def measure(seconds: float, values: Mapping[str, Any], *, tui: bool, swap_every_
             lost_samples=last["lost_samples"],
             triggers=last["trigger"]["count"],
             pulses=line.get("pulses", 0),
-            dropped_at_pin={why: count for why, count in line.get("dropped", {}).items() if count},
+            dropped_at_pin=dropped_at_pin(line, last["trigger"]["count"] if paused else None),
             dropped_on_mqtt=last["outputs"].get("mqtt", {}).get("triggers_dropped", 0),
             swaps_s=swaps_s,
             alarms=sorted({each["name"] for each in client.call("history") if each["type"] == "alarm"}),
         )
+
+
+def dropped_at_pin(line: Mapping[str, Any], triggers: int | None) -> dict[str, int]:
+    """The interlock's refusals, and as `unexplained` any of `triggers` that it neither pulsed nor refused."""
+    dropped = dict(line.get("dropped", {}))
+    if "pulses" in line and triggers is not None:
+        dropped["unexplained"] = triggers - line["pulses"] - sum(dropped.values())
+    return {why: count for why, count in dropped.items() if count}
+
+
+def _status_in_a_pause(client: Client) -> tuple[Mapping[str, Any], bool]:
+    """The pin's counts lag the pipeline's, so they agree only in a pause between triggers. Says if it found one."""
+    status = client.call("status")
+    for _ in range(_LOOKS_FOR_A_PAUSE):
+        time.sleep(_PIN_REPORT_LAGS_S)
+        before, status = status, client.call("status")
+        if status["trigger"]["count"] == before["trigger"]["count"]:
+            return status, True
+    return status, False
 
 
 def _cpu_s(processes: Mapping[str, psutil.Process], status: Mapping[str, Any]) -> dict[str, float]:
