@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pytest
 
-from cotside.api import Channel, Event, Factory, Floats, Profile, Role, Samples, Stream
-from cotside.engine import config
+from cotside.api import Event, Factory, Floats, Profile, Role, Samples
 from cotside.engine.pipeline import Pipeline
 from cotside.engine.registry import Registry
-from cotside.engine.rehearsal import stand_in
+from cotside.engine.rehearsal import defaults_with, stand_in, stream_of
 
 SIGNALS = ("flags", "filtered", "clean", "weight", "envelope")
 
@@ -39,14 +38,13 @@ class Outcome:
 class Subject:
     def __init__(self, factory: Factory, rate_hz: float = 1000.0, profile: Profile = "neonate") -> None:
         stage, name = factory.stage, factory.name
-        table: dict[str, Any] = {name: {}} if stage == "analyzers" else {"plugin": name}
-        self.config = config.build({"device": {"profile": profile}, stage: table})
+        self.config = defaults_with(factory, profile)
         self.choice = self.config.analyzers[name] if stage == "analyzers" else self.config.stages[stage]
         needs = self.choice.plugin.needs
         roles: list[Role] = ["emg"] * needs.emg
         roles += ["ecg"] if needs.ecg else []
         roles += ["intercostal", "reference"] if stage == "analyzers" else []
-        self.stream = Stream(rate_hz, tuple(Channel(f"{role} {n}", role) for n, role in enumerate(roles)))
+        self.stream = stream_of(roles, rate_hz)
 
     def signal(self, seconds: float) -> Samples:
         return stand_in(self.stream, seconds)

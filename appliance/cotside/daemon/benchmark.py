@@ -17,12 +17,13 @@ import psutil
 
 from cotside.api import BLOCK_S, CotsideError
 from cotside.daemon.client import Client
+from cotside.daemon.hardware import REPORT_EVERY_S
 from cotside.daemon.latency import Latency
 from cotside.daemon.sandbox import Sandbox, sandbox
 
 _EMULATED = {"source.channels": 8, "source.metered": True}
 _SETTLES_S = 5.0
-_PIN_REPORT_LAGS_S = 0.35
+_PIN_REPORT_LAGS_S = REPORT_EVERY_S + 0.1
 _LOOKS_FOR_A_PAUSE = 10
 _SWAPS = (
     {"envelope.plugin": "rms"},

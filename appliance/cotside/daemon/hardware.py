@@ -31,9 +31,9 @@ from cotside.engine.choice import Choice
 
 SERVICE_SILENT_S = 1.0
 PIPELINE_SILENT_S = 0.1
+REPORT_EVERY_S = 0.25
 _AWAIT_DECISION_S = 0.001
 _LISTEN_EVERY_S = 0.05
-_REPORT_EVERY_S = 0.25
 
 
 class Hardware:
@@ -71,7 +71,7 @@ class Hardware:
                 if self._inbox.poll(0):
                     self._answer(self._service.recv())
                 elif now_s >= report_s:
-                    report_s = now_s + _REPORT_EVERY_S
+                    report_s = now_s + REPORT_EVERY_S
                     self._report(now_s)
 
     def _bridge_outage(self) -> None:

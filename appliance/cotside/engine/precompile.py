@@ -1,11 +1,9 @@
 """Rehearses a method with its defaults, so that its kernels are on disk before a box asks for it."""
 
-from typing import Any
-
-from cotside.api import Channel, Factory, Needs, Role, Stream
-from cotside.engine import config
+from cotside.api import Factory, Needs, Role
+from cotside.engine.config import STAGES
 from cotside.engine.registry import Registry
-from cotside.engine.rehearsal import rehearse
+from cotside.engine.rehearsal import defaults_with, rehearse, stream_of
 
 _RATE_HZ = 1000.0
 _SECONDS = 12.0
@@ -14,16 +12,14 @@ _SECONDS = 12.0
 
 def methods() -> list[Factory]:
     """The installed plugins that run in the pipeline."""
-    return [each for each in Registry.installed().factories() if each.stage in (*config.STAGES, "analyzers")]
+    return [each for each in Registry.installed().factories() if each.stage in (*STAGES, "analyzers")]
 
 
 def precompile(method: Factory) -> None:
     """Raises whatever the pipeline would."""
-    table: dict[str, Any] = {method.name: {}} if method.stage == "analyzers" else {"plugin": method.name}
-    chosen = config.build({method.stage: table})
+    chosen = defaults_with(method)
     for roles in _montages(Registry.installed().plugin(method.stage, method.name).needs):
-        stream = Stream(_RATE_HZ, tuple(Channel(f"{role} {n}", role) for n, role in enumerate(roles)))
-        rehearse(chosen, stream, _SECONDS, lambda _: None)
+        rehearse(chosen, stream_of(roles, _RATE_HZ), _SECONDS)
 
 
 def _montages(needs: Needs) -> list[list[Role]]:

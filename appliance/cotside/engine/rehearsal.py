@@ -1,12 +1,23 @@
 """Tries a configuration on a made-up signal, so that its kernels are compiled and its faults show before it matters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from cotside.api import BLOCK_S, Samples, Stream
-from cotside.engine.config import Config
+from cotside.api import BLOCK_S, Channel, Factory, Profile, Role, Samples, Stream
+from cotside.engine.config import Config, build
 from cotside.engine.pipeline import Pipeline
+
+
+def defaults_with(method: Factory, profile: Profile = "neonate") -> Config:
+    """The default configuration, with this stage plugin or analyzer in it."""
+    table: dict[str, Any] = {method.name: {}} if method.stage == "analyzers" else {"plugin": method.name}
+    return build({"device": {"profile": profile}, method.stage: table})
+
+
+def stream_of(roles: Sequence[Role], rate_hz: float) -> Stream:
+    return Stream(rate_hz, tuple(Channel(f"{role} {n}", role) for n, role in enumerate(roles)))
 
 
 def stand_in(stream: Stream, seconds: float) -> Samples:
@@ -18,10 +29,11 @@ def stand_in(stream: Stream, seconds: float) -> Samples:
     return Samples.of(heart / np.sqrt(1 + np.arange(len(stream.channels))) + noise * (2 + 15 * (t % 1 > 0.6)))
 
 
-def rehearse(config: Config, stream: Stream, seconds: float, watch: Callable[[Pipeline], None]) -> None:
+def rehearse(config: Config, stream: Stream, seconds: float, watch: Callable[[Pipeline], None] | None = None) -> None:
     """Raises whatever the pipeline would. `watch` is given the pipeline before it runs."""
     pipeline = Pipeline(config, stream)
-    watch(pipeline)
+    if watch:
+        watch(pipeline)
     samples = stand_in(stream, seconds)
     first = max(1, stream.samples(BLOCK_S))
     pipeline.push(samples[:first])

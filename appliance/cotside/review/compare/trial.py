@@ -90,7 +90,7 @@ def _run(entry: Entry, progress: Progress | None, terms: Terms) -> Trial:
     shown = [np.empty((0, 2))]
     found = _Found()
     # Compiling kernels and importing libraries is no part of a method's cost.
-    rehearse(study.config, stream, _REHEARSAL_S, lambda _: None)
+    rehearse(study.config, stream, _REHEARSAL_S)
     cost_s = 0.0
     for step, step_s in _timed(study.steps(progress)):
         cost_s += step_s
