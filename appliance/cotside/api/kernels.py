@@ -16,6 +16,7 @@ Records: TypeAlias = NDArray[np.void]
 Record: TypeAlias = Any
 """One element of `Records`. Inside a kernel its fields are attributes."""
 
+_LAYOUTS: dict[np.dtype[np.void], np.dtype[np.void]] = {}
 _CALLEES: dict[str, int] = {}
 _STAMPS: dict[str, int] = {}
 """For each module with kernels: a checksum of the kernel modules that it imports, and one of those and itself."""
@@ -50,7 +51,9 @@ def records(count: int = 1, /, **fields: Any) -> Records:
     Give a field the same shape at every sample rate, or the kernel is compiled anew for each.
     """
     values = {name: np.asarray(value) for name, value in fields.items()}
-    state = np.zeros(count, np.dtype([(name, v.dtype, v.shape) for name, v in values.items()], align=True))
+    layout = np.dtype([(name, v.dtype, v.shape) for name, v in values.items()], align=True)
+    # numba looks an array's type up on every call, and compares it field by field unless it is the very same object.
+    state = np.zeros(count, _LAYOUTS.setdefault(layout, layout))
     for name, value in values.items():
         state[name] = value
     return state
