@@ -23,14 +23,17 @@ class Intake:
         self._last = np.zeros(len(columns))
 
     def admit(self, samples: Samples) -> tuple[Floats, Flags]:
+        values = np.empty((len(samples), len(self._columns)))
+        flags = np.empty(values.shape, np.uint8)
+        self.admit_into(samples, values, flags)
+        return values, flags
+
+    def admit_into(self, samples: Samples, values: Floats, flags: Flags) -> None:
         given = np.ascontiguousarray(samples.values, np.float64)
         given_flags = np.ascontiguousarray(samples.flags, np.uint8)
-        if not given.shape == given_flags.shape == (len(given), self._width):
+        if not given.shape == given_flags.shape == (len(values), self._width):
             raise ValueError(f"samples shaped {given.shape} do not fit a stream of {self._width} channels")
-        values = np.empty((len(given), len(self._columns)))
-        flags = np.empty(values.shape, np.uint8)
         _admit(given, given_flags, self._columns, self._voltage, self._last, values, flags)
-        return values, flags
 
 
 @kernel

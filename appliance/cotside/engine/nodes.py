@@ -14,7 +14,7 @@ import numpy as np
 
 from cotside.api import (
     INSPIRING,
-    MOVEMENT,
+    LEARNING,
     NOT_READY,
     REST,
     Beat,
@@ -26,10 +26,12 @@ from cotside.api import (
     Floats,
     Inspiration,
     Needs,
+    Phases,
     Tape,
 )
 from cotside.api.kernels import kernel
 from cotside.engine.choice import Choice
+from cotside.engine.doubt import judge, silence_broken
 
 KEEP_S = 50.0
 """How much of each signal and its events is kept: a swap's warm-up, the longest look-ahead, and time to catch up."""
@@ -138,18 +140,33 @@ class Node(Feed):
         self._cursor = stop
         self.head = max(self.head, stop - self._delay)
 
+    def skip(self, count: int) -> None:
+        """Pass over samples that the plugin has been given, and whose output has been kept, by other means."""
+        self._cursor += count
+        self.head += count
+
     def _take(self, output: Any, block: Block) -> None:
         raise NotImplementedError
 
     def _due(self, output: Any, block: Block, shape: tuple[int, ...], dtype: type = np.float64) -> Any:
         """A plugin's signal, checked, less any rows that come before its first sample."""
-        rows: Any = np.asarray(output, dtype)
-        if rows.shape != shape:
-            raise ValueError(f"it returned an array shaped {rows.shape}, not {shape}")
-        if dtype is np.float64 and not _is_finite(rows.ravel()):
-            raise ValueError("it returned values that are not finite")
+        rows = shaped(output, shape, dtype)
+        if dtype is np.float64:
+            require_finite(rows)
         early = self.head - (block.start - self._delay)
         return rows[early:] if early else rows
+
+
+def shaped(output: Any, shape: tuple[int, ...], dtype: type = np.float64) -> Any:
+    rows: Any = np.asarray(output, dtype)
+    if rows.shape != shape:
+        raise ValueError(f"it returned an array shaped {rows.shape}, not {shape}")
+    return rows
+
+
+def require_finite(values: Floats) -> None:
+    if not _is_finite(values.ravel()):
+        raise ValueError("it returned values that are not finite")
 
 
 @kernel
@@ -163,27 +180,20 @@ class QualityNode(Node):
 
     def __init__(self, choice: Choice, context: Context, feed: Feed, start: int, needs: Needs) -> None:
         super().__init__(choice, context, feed, start)
+        self.doubt: int = LEARNING
+        """That of the newest sample."""
         self._emg = len(context.stream.columns("emg"))
-        self._essential = essential_columns(context, needs)
+        self._essential = np.array(essential_columns(context, needs), np.int64)
+
+    def judge(self, given: Flags, flags: Flags, doubt: Flags) -> None:
+        """Add the source's flags to the plugin's, and fill in `doubt`."""
+        self.doubt = judge(given, self._emg, self._essential, flags, doubt)
 
     def _take(self, output: Any, block: Block) -> None:
-        flags = self._due(output, block, block.flags.shape, np.uint8) | block.flags
+        flags, doubt = self._due(output, block, block.flags.shape, np.uint8).copy(), np.empty_like(block.doubt)
+        self.judge(block.flags, flags, doubt)
         self.tapes["flags"].write(block.start, flags)
-        self.tapes["doubt"].write(block.start, self._doubt(flags))
-
-    def _doubt(self, flags: Flags) -> Flags:
-        """Movement on any working channel is doubt. Other flags are, once no channel works or a needed one fails."""
-        if (self._emg == 1 and not self._essential) or not np.count_nonzero(flags):
-            return flags[:, 0]
-        emg = flags[:, : self._emg]
-        doubt: Flags = np.bitwise_or.reduce(np.hstack([emg * _counted(emg), flags[:, self._essential]]), axis=1)
-        return doubt
-
-
-def _counted(flags: Flags) -> Any:
-    """Which EMG channels have a say in each sample: those that work, or all if none does."""
-    working = (flags & ~np.uint8(MOVEMENT)) == 0
-    return working | ~working.any(axis=1, keepdims=True)
+        self.tapes["doubt"].write(block.start, doubt)
 
 
 def essential_columns(context: Context, needs: Needs) -> list[int]:
@@ -207,10 +217,13 @@ class EventNode(Node):
         super().__init__(choice, context, feed, start)
         self.found = EventLog()
 
+    def note(self, events: Iterable[Event], block: Block) -> None:
+        self.found.forget(block.start - self.keep)
+        self.found.add(checked_events(events, self.kind, block))
+
     def _take(self, output: Any, block: Block) -> None:
         if output:
-            self.found.forget(block.start - self.keep)
-            self.found.add(checked_events(output, self.kind, block))
+            self.note(output, block)
 
 
 class QrsNode(EventNode):
@@ -233,19 +246,22 @@ class RemoverNode(Node):
         self._emg = len(context.stream.columns("emg"))
         self._width = 0
 
+    def silence(self, flags: Flags, clean: Floats, weight: Floats) -> None:
+        """The trigger carries on while one channel works, so those that do not must have no say."""
+        if self._width == self._emg > 1:
+            silence_broken(flags, clean, weight)
+
     def _take(self, output: Any, block: Block) -> None:
         signal, weight = output
         self._width = self._width or max(1, min(np.shape(signal)[-1], self._emg))
         signal = self._due(signal, block, (len(block), self._width))
         weight = self._due(weight, block, (len(block), self._width))
-        if self._width == self._emg > 1 and len(signal):
-            # The trigger carries on while one channel works, so those that do not must have no say.
-            flags = self.tapes["flags"].read(self.head, self.head + len(signal))[:, : self._emg]
-            if np.count_nonzero(flags):
-                counted = _counted(flags)
-                signal, weight = signal * counted, weight * counted
         self.tapes["clean"].write(self.head, signal)
         self.tapes["weight"].write(self.head, weight)
+        if len(signal):
+            self.silence(
+                *(self.tapes[name].read(self.head, self.head + len(signal)) for name in ("flags", *self.makes))
+            )
 
 
 class EnvelopeNode(Node):
@@ -265,17 +281,20 @@ class TriggerNode(Node):
         """Each step from rest to inspiration, until the pipeline takes them."""
 
     def _take(self, output: Any, block: Block) -> None:
+        if len(due := self._due(output, block, (len(block),), np.int8)):
+            self.note(due, self.head)
+
+    def note(self, output: Phases, start: int) -> None:
+        """Take in the phases of the samples from `start` on."""
         # As bytes, the phases are searched several times faster than as a small array.
-        phases = self._due(output, block, (len(block),), np.int8).tobytes()
-        if not phases:
-            return
+        phases = output.tobytes()
         if phases.translate(None, _ALL_PHASES):
             raise ValueError("it returned a phase other than NOT_READY, REST or INSPIRING")
         if (last := phases.rfind(INSPIRING)) >= 0:
-            self.inspired_at = self.head + last
+            self.inspired_at = start + last
             steps, row = bytes([self.phase % 256]) + phases, -1
             while (row := steps.find(_ONSET, row + 1)) >= 0:
-                self.onsets.append(self.head + row)
+                self.onsets.append(start + row)
         self.phase = int.from_bytes(phases[-1:], signed=True)
 
 

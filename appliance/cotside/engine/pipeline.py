@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from cotside.api import LEARNING, NOT_READY, REST, Block, Change, Event, Samples, Stream, Trigger, doubt_in_words
+from cotside.api import NOT_READY, REST, Block, Change, Event, Samples, Stream, Trigger, doubt_in_words
 from cotside.engine.chain import Chain
 from cotside.engine.choice import Choice
 from cotside.engine.config import Config
+from cotside.engine.express import Express
 from cotside.engine.intake import Intake
 from cotside.engine.monitor import Monitor
 from cotside.engine.nodes import KEEP_S, Input
@@ -53,6 +54,7 @@ class Pipeline:
         """The channels in use, as the blocks have them."""
         self._input = Input(start, stream.samples(KEEP_S))
         self.chain = Chain(config, self.stream, self._input, start)
+        self._express = Express(self.chain, self._intake, self._input)
         self.monitor = Monitor(self.chain, answer_from or start, set() if standing is None else standing)
         self._next: Chain | None = None
         self._settled_at = self._shift_start = start
@@ -62,7 +64,7 @@ class Pipeline:
     @property
     def position(self) -> int:
         """The index of the next sample to go in."""
-        return self._input.head
+        return self._input.head + self._express.pending
 
     def push(self, samples: Samples) -> Step:
         triggers = self.feed(samples)
@@ -77,16 +79,18 @@ class Pipeline:
     def feed(self, samples: Samples) -> Sequence[Trigger]:
         if not len(samples):
             return ()
-        self._input.write(*self._intake.admit(samples))
-        for node in self.chain.urgent:
-            node.advance()
+        if not self._express.run(samples):
+            self._input.write(*self._intake.admit(samples))
+            for node in self.chain.urgent:
+                node.advance()
         return self._triggers() if self.chain.trigger.onsets else ()
 
     @property
     def settle_due(self) -> bool:
-        return self._input.head - self._settled_at >= self._settle_every
+        return self.position - self._settled_at >= self._settle_every
 
     def settle(self) -> tuple[list[Event], list[Block]]:
+        self._express.flush()
         self._settled_at = self.position
         for shift in self.monitor.rota.shifts:
             for node in shift.chain.nodes:
@@ -99,6 +103,7 @@ class Pipeline:
         self.monitor.told.add([event])
 
     def _triggers(self) -> list[Trigger]:
+        self._express.flush()
         node, doubt = self.chain.trigger, self.chain.quality.tapes["doubt"]
         triggers = [
             Trigger(t=(onset + node.lag) / self.stream.rate_hz, at=max(onset, self._shift_start))
@@ -113,8 +118,7 @@ class Pipeline:
     @property
     def doubt(self) -> int:
         """The flags on the newest sample."""
-        tape = self.chain.quality.tapes["doubt"]
-        return int(tape.read(tape.stop - 1, tape.stop)[0]) if tape.stop else LEARNING
+        return self.chain.quality.doubt
 
     def why_no_triggers(self) -> str:
         """In words, or an empty string while a breath would trigger."""
@@ -124,6 +128,8 @@ class Pipeline:
 
     def busy(self) -> Choice | None:
         """The plugin that is running at this moment, for another thread that wonders what hangs."""
+        if node := self._express.busy:
+            return node.choice
         chains = [shift.chain for shift in self.monitor.rota.shifts] + ([self._next] if self._next else [])
         return next((node.choice for chain in chains for node in chain.nodes if node.busy), self.monitor.busy)
 
@@ -144,6 +150,7 @@ class Pipeline:
     def warm(self, seconds: float | None = None) -> bool:
         """Run the prepared chain on so much more of the past, or on all of it. True once it has caught up."""
         assert self._next is not None
+        self._express.flush()
         most = None if seconds is None else self.stream.samples(seconds)
         for node in self._next.nodes:
             node.advance(most)
@@ -166,7 +173,7 @@ class Pipeline:
             same_breath = old.trigger.inspired_at + self.stream.samples(_SAME_BREATH_S)
             self._answered_until = max(self._answered_until, same_breath)
         self._shift_start = self.monitor.rota.hand_over(new, self.position - old.trigger.lag)
-        self.chain = new
+        self.chain, self._express = new, Express(new, self._intake, self._input)
         return self.change("swap", summary, self.position)
 
     def change(self, reason: Literal["start", "swap", "restart"], summary: str, takeover: int) -> Change:

@@ -26,13 +26,13 @@ def night():
     return infant.stream, infant.take(SECONDS * 1000), infant.truth()
 
 
-def swapped(stream, samples, setting, there_s, back_s):
+def swapped(stream, samples, setting, there_s, back_s, size):
     """As the daemon does it: prepare, warm a little after each block, and take over between breaths."""
     pipeline = Pipeline(config.load(), stream)
     changes, events, starts, lags = [pipeline.change("start", "", 0)], [], [], {}
     due, warming = [(there_s, [setting]), (back_s, [])], False
-    for start in range(0, len(samples), 20):
-        step = pipeline.push(samples[start : start + 20])
+    for start in range(0, len(samples), size):
+        step = pipeline.push(samples[start : start + size])
         events += step.events
         starts += [(block.start, block.stop) for block in step.blocks]
         lags |= dict.fromkeys((trigger.t for trigger in step.triggers), pipeline.chain.lookahead_s)
@@ -45,11 +45,11 @@ def swapped(stream, samples, setting, there_s, back_s):
     return changes, events + list(pipeline.finish().events), starts, lags
 
 
-@pytest.mark.parametrize("there_s", [20.0, 20.55])
+@pytest.mark.parametrize(("there_s", "size"), [(20.0, 20), (20.55, 8)])
 @pytest.mark.parametrize("setting", SWAPS)
-def test_nothing_is_dropped_or_doubled_and_a_rerun_finds_the_same(night, setting, there_s):
+def test_nothing_is_dropped_or_doubled_and_a_rerun_finds_the_same(night, setting, there_s, size):
     stream, samples, truth = night
-    changes, events, blocks, lags = swapped(stream, samples, setting, there_s, there_s + 15)
+    changes, events, blocks, lags = swapped(stream, samples, setting, there_s, there_s + 15, size)
     assert [change.t for change in changes[1:]] == pytest.approx([there_s + 1, there_s + 16], abs=1)
     assert [stop for _, stop in blocks[:-1]] == [start for start, _ in blocks[1:]]
 
