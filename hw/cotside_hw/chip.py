@@ -19,6 +19,7 @@ _COMMAND_HZ: Final = 2_000_000
 """The chip needs four of its clocks to decode each byte of a command. Frames have no such limit."""
 _HOLD_US: Final = 3
 """CS stays low for four of the chip's clocks after the last bit."""
+_REGISTERS: Final = max(Register) + 1
 _POWER_UP_S: Final = 0.15
 _ANSWER_S: Final = 1.5
 """How long to keep asking for the ID: the chip is deaf until a capacitor that software cannot see has charged."""
@@ -102,7 +103,7 @@ class Chip:
             self._registers.expect(register, self._expected[register], "while running")
 
     def _first_difference(self) -> Register | None:
-        found = self._registers.read(Register.ID, max(Register) + 1)
+        found = self._registers.read(Register.ID, _REGISTERS)
         return next((name for name, value in self._expected.items() if _differ(name, value, found[name])), None)
 
 

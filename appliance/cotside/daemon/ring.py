@@ -15,6 +15,8 @@ from cotside.api import LOST, Samples, Stream
 
 RING_S = 60.0
 
+_NOT_LOST = bytes(flags for flags in range(256) if not flags & LOST)
+
 
 class Board(ctypes.Structure):
     """Times are on the `time.monotonic` clock, which all processes share."""
@@ -68,35 +70,38 @@ class Ring:
         size = rows * (8 + 9 * width)
         os.ftruncate(fd, mmap.ALLOCATIONGRANULARITY + size)
         memory = mmap.mmap(fd, size, offset=mmap.ALLOCATIONGRANULARITY)
-        self._arrived_s = np.ndarray(rows, np.float64, memory)
         self._values = np.ndarray((rows, width), np.float64, memory, 8 * rows)
         self._flags = np.ndarray((rows, width), np.uint8, memory, 8 * rows * (1 + width))
-        self._countdown = np.arange(rows - 1, -1, -1.0)
+        # A few samples at a time are moved several times faster as bytes than as arrays.
+        self._arrived_s = memoryview(memory)[: 8 * rows].cast("d")
+        self._value_bytes, self._flag_bytes = self._values.data.cast("B"), self._flags.data.cast("B")
+        self._width, self._period_s, self._trusted = width, 1 / stream.rate_hz, rows * 9 // 10
 
     def write(self, samples: Samples, arrived_s: float) -> None:
         """Add samples, of which the newest came at `arrived_s` and the others evenly before it."""
-        board, count, head = self.board, len(samples), self.board.head
-        period_s = 1 / self.stream.rate_hz
-        if head:
-            period_s = max(0.0, min(period_s, (arrived_s - self.arrived_s(head - 1)) / count))
-        board.claimed = head + count
-        done = max(0, count - self.capacity)
-        while done < count:
-            row = (head + done) % self.capacity
-            rows = min(count - done, self.capacity - row)
-            self._values[row : row + rows] = samples.values[done : done + rows]
-            self._flags[row : row + rows] = samples.flags[done : done + rows]
-            self._arrived_s[row : row + rows] = arrived_s - period_s * self._countdown[done - count :][:rows]
-            done += rows
-        board.head = head + count
-        if np.count_nonzero(samples.flags):
-            board.lost += int(np.count_nonzero((samples.flags & LOST).any(axis=1)))
+        board, count, period_s = self.board, len(samples.values), self._period_s
+        head = board.head
+        if head and (since_s := arrived_s - self._arrived_s[(head - 1) % self.capacity]) < count * period_s:
+            period_s = since_s / count if since_s > 0 else 0.0
+        values, flags = np.asarray(samples.values, np.float64), np.asarray(samples.flags, np.uint8)
+        if not values.shape == flags.shape == (count, self._width):
+            values, flags = (np.broadcast_to(each, (count, self._width)) for each in (values, flags))
+        board.claimed = stop = head + count
+        _write_round(self._value_bytes, 8 * self._width * head, values.tobytes())
+        _write_round(self._flag_bytes, self._width * head, flag_bytes := flags.tobytes())
+        for index in range(head, stop):
+            self._arrived_s[index % self.capacity] = arrived_s - period_s * (stop - 1 - index)
+        board.head = stop
+        if flag_bytes.translate(None, _NOT_LOST):
+            board.lost += int(np.count_nonzero((flags & LOST).any(axis=1)))
 
     def arrived_s(self, index: int) -> float:
         """When a sample arrived. Beyond the ring's ends, it is reckoned from the nearest one."""
         head = self.board.head
-        held = max(min(index, head - 1), head - self.capacity * 9 // 10, 0)
-        return float(self._arrived_s[held % self.capacity]) + (index - held) / self.stream.rate_hz
+        if 0 <= index < head <= index + self._trusted:
+            return self._arrived_s[index % self.capacity]
+        held = max(min(index, head - 1), head - self._trusted, 0)
+        return self._arrived_s[held % self.capacity] + (index - held) / self.stream.rate_hz
 
     def copy(self, start: int, stop: int) -> tuple[Samples, int]:
         """These samples, and how many of them had been overwritten. Those are flagged as lost."""
@@ -111,6 +116,13 @@ class Ring:
         if overwritten:
             samples.values[:overwritten], samples.flags[:overwritten] = 0.0, LOST
         return samples, overwritten
+
+
+def _write_round(ring: memoryview, at: int, data: bytes) -> None:
+    at %= len(ring)
+    while (room := len(ring) - at) < len(data):
+        ring[at:], data, at = data[:room], data[room:], 0
+    ring[at : at + len(data)] = data
 
 
 class Cursor:
