@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cotside.api import Block, BreathDetector, Context, Inspiration, Params, Tape, param
+from cotside.api import Block, BreathDetector, Context, Floats, Inspiration, Params, Tape, param
 from cotside_plugins.streaming.channels import power
 from cotside_plugins.streaming.moving import MovingMax
 from cotside_plugins.streaming.outline import Outline, Point, Reading, odd_steps
@@ -40,15 +40,19 @@ class _Breath:
     fell: int | None = None
 
 
+def parabola_fit(length: int) -> Floats:
+    """Savitzky and Golay's weights: they give the middle of the parabola that best fits an odd number of points."""
+    squares = (np.arange(length) - length // 2) ** 2.0
+    return 0.75 * (3 * length**2 - 7 - 20 * squares) / (length * (length**2 - 4))
+
+
 class SavgolMinima(BreathDetector[SavgolMinimaParams]):
     """Crossings of half the smoothed envelope's range, widened to the nearest minima (Elenbaas)."""
 
     def __init__(self, params: SavgolMinimaParams, context: Context) -> None:
-        from scipy.signal import savgol_coeffs
-
         super().__init__(params, context)
         stream = context.stream
-        self._outline = Outline(stream, savgol_coeffs(odd_steps(stream, params.smooth_s), 2), params.timeout_s)
+        self._outline = Outline(stream, parabola_fit(odd_steps(stream, params.smooth_s)), params.timeout_s)
         self.lookahead = self._outline.delay + self._outline.step
         self._blanking, self._timeout = stream.samples(params.blanking_s), stream.samples(params.timeout_s)
         steps = stream.samples(params.range_s) // self._outline.step

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from cotside.api import Block, Context, Filter, Floats, Params, param
-from cotside_plugins.streaming.iir import HIGHEST_EDGE, Cascade, butterworth
+from cotside_plugins.streaming.iir import HIGHEST_EDGE, Cascade, butterworth, notch
 
 
 class ButterworthParams(Params):
@@ -39,14 +39,12 @@ class Butterworth(Filter[ButterworthParams]):
         return filtered
 
     def _notches(self) -> list[Floats]:
-        from scipy.signal import iirnotch
-
         if self.params.mains_hz == "off":
             return []
         mains = (50, 60) if self.params.mains_hz == "auto" else (self.params.mains_hz,)
         lines_hz = {hz * multiple for hz in mains for multiple in range(1, self.params.harmonics + 1)}
         return [
-            np.concatenate(iirnotch(hz, hz / self.params.notch_width_hz, self.rate_hz))
+            notch(self.rate_hz, hz, self.params.notch_width_hz)
             for hz in sorted(lines_hz)
             if hz < HIGHEST_EDGE * self.rate_hz
         ]
