@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from pydantic import ValidationError, validate_call
+from pydantic_core import to_json
 
 from cotside.api import CotsideError, Event, Wave, jsonable, nearest
 from cotside.daemon.client import SOCKET_NAME, socket_address
@@ -58,10 +59,11 @@ def _wave_line(wave: Wave) -> bytes:
     values, rate_hz = wave.values, wave.rate_hz
     if (group := round(2 * rate_hz / _DISPLAY_HZ)) > 2:
         starts = np.arange(0, len(values), group)
-        values = np.column_stack([np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]).ravel()
+        values = np.empty(2 * len(starts))
+        values[::2], values[1::2] = np.minimum.reduceat(wave.values, starts), np.maximum.reduceat(wave.values, starts)
         rate_hz *= len(values) / len(wave.values)
     shown = {"signal": wave.signal, "t": wave.t, "rate_hz": rate_hz, "unit": wave.unit}
-    return _line({"type": "wave", **shown, "values": values.round(2).tolist()})
+    return to_json({"type": "wave", **shown, "values": values.round(2).tolist()}) + b"\n"
 
 
 def _line(message: object) -> bytes:

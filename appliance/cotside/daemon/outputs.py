@@ -1,16 +1,19 @@
 """Runs an output on a thread of its own, so that one which blocks or raises holds up nothing else."""
 
+import contextlib
 import logging
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from cotside.api import Box, CotsideError, Event, Health, Output, Trigger, Wave
 
-_TICK_S = 0.1
+_TICK_S = (0.09, 0.11)
+"""The soonest and the latest after the last tick. Between the two, it shares a wake-up with the pipeline's news."""
 _BLOCKED_S = 1.5
 _REOPEN_AFTER_S = 2.0
 _FAULT_SHOWN_S = 5.0
@@ -41,7 +44,7 @@ class OutputThread:
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
         self._waves: deque[Wave] = deque(maxlen=_MOST_WAVES)
         self._dropped = 0
-        self._work = threading.Event()
+        self._work: SimpleQueue[None] = SimpleQueue()
         self._stopping = threading.Event()
         self._health = Health()
         self._turned_s = time.monotonic()
@@ -55,7 +58,7 @@ class OutputThread:
             self._dropped += len(queue) == queue.maxlen
             queue.append(event)
         self._waves += waves
-        self._work.set()
+        self._wake()
 
     def health(self) -> Health:
         now_s, faults = time.monotonic(), dict(self._health.faults)
@@ -68,10 +71,14 @@ class OutputThread:
     def stop(self) -> None:
         """It sends what is waiting, and closes."""
         self._stopping.set()
-        self._work.set()
+        self._wake()
 
     def join(self, timeout_s: float) -> None:
         self._thread.join(timeout_s)
+
+    def _wake(self) -> None:
+        if self._work.empty():
+            self._work.put(None)
 
     def _run(self, after: "OutputThread | None") -> None:
         if after is not None:
@@ -106,20 +113,20 @@ class OutputThread:
             output.close()
 
     def _loop(self, output: Output[Any]) -> None:
-        tick_s = 0.0
+        ticked_s, (soonest_s, latest_s) = 0.0, _TICK_S
         while True:
             stopping = self._stopping.is_set()
-            self._work.clear()
             while queue := self._triggers or self._events:
                 output.publish(queue.popleft())
                 self._turned_s = time.monotonic()
             while self._waves and not self._triggers:
                 output.publish_wave(self._waves.popleft())
             self._turned_s = now_s = time.monotonic()
-            if now_s >= tick_s or stopping:
-                tick_s = now_s + _TICK_S
+            if now_s >= ticked_s + soonest_s or stopping:
+                ticked_s = now_s
                 output.tick()
                 self._health = output.health()
             if stopping:
                 return
-            self._work.wait(max(0.0, tick_s - time.monotonic()))
+            with contextlib.suppress(Empty):
+                self._work.get(timeout=max(0.0, ticked_s + latest_s - time.monotonic()))

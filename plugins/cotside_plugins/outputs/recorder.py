@@ -17,6 +17,7 @@ from typing import Any
 from cotside.api import LOST, Box, Device, Event, Health, Output, Params, RingReader, param
 from cotside.recordings import RunWriter, prune
 
+_RECORD_S = 1.0
 _OVERDUE_S = 1.8
 _SLOW_WRITE_S = 0.5
 """The disk is too slow once it has taken this long over a write, and a sample is overdue that it has not stored."""
@@ -76,7 +77,9 @@ class Recorder(Output[RecorderParams]):
         self._events.append(event)
 
     def tick(self) -> None:
-        self._wake.set()
+        # A file grows by a whole record at a time, so the disk's thread sleeps until the next one is in the ring.
+        if self._run.file is None or self._box.age_s(self._stored_s + _RECORD_S) >= 0:
+            self._wake.set()
 
     def health(self) -> Health:
         since_s = self._busy_since_s

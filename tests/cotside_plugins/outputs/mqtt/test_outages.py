@@ -24,7 +24,7 @@ def test_the_box_starts_with_no_broker_says_so_and_connects_when_one_appears(tmp
         }
         with broker, Subscriber(broker.port) as subscriber:
             cot.until(lambda: subscriber.payloads("status", state="online"))
-            assert not cot.output.health().faults
+            cot.until(lambda: not cot.output.health().faults)  # With no patience, an unanswered probe is one too.
 
 
 def test_a_stalled_broker_is_named_before_the_connection_is_given_up(broker, cot, monkeypatch):
