@@ -59,7 +59,7 @@ class Needs:
 class Block:
     """The same stretch of time in each signal made so far. Later ones are empty.
 
-    The arrays are finite, and are views that the pipeline reuses: read them, and copy what you keep.
+    The arrays are finite. The pipeline reuses them and the block itself: read them, and copy what you keep.
     """
 
     start: int

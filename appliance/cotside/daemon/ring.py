@@ -15,6 +15,7 @@ from cotside.api import LOST, Samples, Stream
 
 RING_S = 60.0
 
+_LARGEST_TRAY = 32
 _NOT_LOST = bytes(flags for flags in range(256) if not flags & LOST)
 
 
@@ -85,7 +86,7 @@ class Ring:
             period_s = since_s / count if since_s > 0 else 0.0
         values, flags = np.asarray(samples.values, np.float64), np.asarray(samples.flags, np.uint8)
         if not values.shape == flags.shape == (count, self._width):
-            values, flags = (np.broadcast_to(each, (count, self._width)) for each in (values, flags))
+            values, flags = np.broadcast_to(values, (count, self._width)), np.broadcast_to(flags, (count, self._width))
         board.claimed = stop = head + count
         _write_round(self._value_bytes, 8 * self._width * head, values.tobytes())
         _write_round(self._flag_bytes, self._width * head, flag_bytes := flags.tobytes())
@@ -117,6 +118,15 @@ class Ring:
             samples.values[:overwritten], samples.flags[:overwritten] = 0.0, LOST
         return samples, overwritten
 
+    def copy_bytes(self, start: int, stop: int, values: memoryview, flags: memoryview) -> bool:
+        """False if these samples wrap round the ring's end, or were overwritten."""
+        first = start % self.capacity * self._width
+        last = first + (stop - start) * self._width
+        if last > len(self._flag_bytes):
+            return False
+        values[:], flags[:] = self._value_bytes[8 * first : 8 * last], self._flag_bytes[first:last]
+        return bool(self.board.claimed - self.capacity <= start)
+
 
 def _write_round(ring: memoryview, at: int, data: bytes) -> None:
     at %= len(ring)
@@ -132,6 +142,7 @@ class Cursor:
         self._ring = ring
         self.position = position
         self.overrun = 0
+        self._trays: dict[int, tuple[Samples, memoryview, memoryview]] = {}
 
     def read(self, most: int | None = None) -> Samples:
         stop = max(self.position, min(self._ring.board.head, self.position + (most or self._ring.capacity)))
@@ -139,3 +150,18 @@ class Cursor:
         self.position = stop
         self.overrun += overwritten
         return samples
+
+    def borrow(self, most: int) -> Samples:
+        """As `read`, but quicker for a few samples, which are then good only until the next call."""
+        start, stop = self.position, self._ring.board.head
+        if 0 < (count := stop - start) <= _LARGEST_TRAY and count <= most:
+            samples, values, flags = self._trays.get(count) or self._new_tray(count)
+            if self._ring.copy_bytes(start, stop, values, flags):
+                self.position = stop
+                return samples
+        return self.read(most)
+
+    def _new_tray(self, count: int) -> tuple[Samples, memoryview, memoryview]:
+        samples = Samples.gap(count, len(self._ring.stream.channels))
+        self._trays[count] = samples, samples.values.data.cast("B"), samples.flags.data.cast("B")
+        return self._trays[count]

@@ -29,13 +29,14 @@ _HANGS_S = 1.4
 _START_UP_HANGS_S = 20.0
 _REHEARSE_S = 12.0
 _MOST_AT_ONCE_S = 0.25
-_IDLE_MS = 50
+_IDLE_S = 0.05
 
 
 class Worker:
     _config: config.Config
     _ring: Ring
     _cursor: Cursor
+    _most_at_once: int
     _pipeline: Pipeline
 
     def __init__(self, inherited: linux.Inheritance) -> None:
@@ -50,19 +51,18 @@ class Worker:
     def run(self) -> None:
         while not self._processing:
             self._patience.renew()
-            if self._service.poll(_IDLE_MS / 1e3):
+            if self._service.poll(_IDLE_S):
                 self._answer(self._service.recv())
         gc.freeze()
         linux.go_first()
         self._patience.limit_s = _HANGS_S
-        waiting = select.poll()
-        waiting.register(self._wake_fd, select.POLLIN)
-        waiting.register(self._service, select.POLLIN)
+        # The wake-up is taken by its edge, so its count need not be read. That would fill in two billion years.
+        waiting = select.epoll()
+        waiting.register(self._wake_fd, select.EPOLLIN | select.EPOLLET)
+        waiting.register(self._service, select.EPOLLIN)
         while True:
-            for fd, _ in waiting.poll(0 if self._cursor.position < self._board.head else _IDLE_MS):
-                if fd == self._wake_fd:
-                    os.eventfd_read(fd)
-                else:
+            for fd, _ in waiting.poll(0 if self._cursor.position < self._board.head else _IDLE_S, 2):
+                if fd != self._wake_fd:
                     self._answer(self._service.recv())
             self._process()
             if self._swap is not None:
@@ -70,17 +70,17 @@ class Worker:
 
     def _process(self) -> None:
         self._patience.renew()
-        board, pipeline, stream = self._board, self._pipeline, self._ring.stream
-        samples = self._cursor.read(stream.samples(_MOST_AT_ONCE_S))
-        if not len(samples):
+        board, pipeline = self._board, self._pipeline
+        samples = self._cursor.borrow(self._most_at_once)
+        if not len(samples.values):
             return
         triggers = pipeline.feed(samples)
         chain = pipeline.chain
         board.inspiring = chain.trigger.phase == INSPIRING
-        board.confident = not (pipeline.doubt or chain.too_late or chain.trigger.phase == NOT_READY)
+        board.confident = not (chain.quality.doubt or chain.too_late or chain.trigger.phase == NOT_READY)
         board.processed_s = time.monotonic()
         for trigger in triggers:
-            board.trigger = stream.samples(trigger.t)
+            board.trigger = pipeline.stream.samples(trigger.t)
             self._service.send(trigger)
         board.processed = self._cursor.position
         if pipeline.settle_due:
@@ -143,7 +143,7 @@ class Worker:
         takeover = max(order.settled or 0, oldest)
         start = max(takeover - stream.samples(WARM_UP_S), oldest)
         self._watched = self._pipeline = Pipeline(self._config, stream, start, takeover, order.standing)
-        self._cursor = Cursor(self._ring, start)
+        self._cursor, self._most_at_once = Cursor(self._ring, start), stream.samples(_MOST_AT_ONCE_S)
         self._processing = True
         return self._pipeline.change("start" if order.settled is None else "restart", order.summary, takeover)
 

@@ -41,6 +41,8 @@ class Chain:
         self._shareable = ()
         self.lookahead_s = self.trigger.lag / stream.rate_hz
         """How long a trigger waits for later samples."""
+        self.too_late = self.lookahead_s > STALE_S
+        """Whether the chain looks too far ahead to drive a ventilator."""
         if (total_s := max(self.trigger.lag, self.envelope.lag) / stream.rate_hz) > LONGEST_LOOKAHEAD_S:
             raise CotsideError(
                 f"These plugins together look {total_s:.1f} s ahead, and the limit is {LONGEST_LOOKAHEAD_S:.0f} s. "
@@ -53,11 +55,6 @@ class Chain:
             if isinstance(node, kind) and (node.choice, node.context, node.feed) == (choice, context, feed):
                 return node
         return kind(choice, context, feed, self.start, *extra)
-
-    @property
-    def too_late(self) -> bool:
-        """Whether the chain looks too far ahead to drive a ventilator."""
-        return self.lookahead_s > STALE_S
 
     @property
     def settled(self) -> int:

@@ -12,15 +12,15 @@ _BROKEN: Final = 0xFF & ~MOVEMENT
 
 
 @kernel
-def judge(given: Flags, emg: int, essential: NDArray[np.int64], flags: Flags, doubt: Flags) -> int:
-    """Add the `given` flags to `flags`, fill in `doubt`, and return that of the last row.
+def judge(given: Flags, made: Flags, emg: int, essential: NDArray[np.int64], flags: Flags, doubt: Flags) -> int:
+    """Fill in `flags`, as the source's and the plugin's together, and `doubt`. Return the doubt of the last row.
 
     Movement on any working channel is doubt. Other flags are, once no channel works or an `essential` one has them.
     """
     found = 0
     for row in range(len(flags)):
         for column in range(flags.shape[1]):
-            flags[row, column] |= given[row, column]
+            flags[row, column] = given[row, column] | made[row, column]
         found, one_works = 0, _one_works(flags, row, emg)
         for column in range(emg):
             if not (one_works and flags[row, column] & _BROKEN):

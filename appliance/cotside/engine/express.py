@@ -1,38 +1,37 @@
 """A short cut for the live box's small blocks, through the stages that a trigger needs.
 
-The kernels get through four samples in far less time than Python takes to cut views of the tapes and keep each node's
-books. So small blocks are worked on a sheet: a short array for each signal, whose views are cut once and used again and
-again. `flush` moves the sheet to the tapes, and leaves the nodes as if each had advanced by itself.
+The kernels get through four samples in far less time than Python takes to cut views of the tapes, make blocks of them
+and keep each node's books. So small blocks are worked on a sheet: a short array for each signal, whose blocks are cut
+once and used again and again. `flush` moves the sheet to the tapes, and leaves the nodes as if each had advanced by
+itself. Two sheets take turns, so that a plugin's last block is never overwritten by its next.
 """
 
 import functools
-from typing import Any, NamedTuple, TypeAlias
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cotside.api import Block, Flags, Floats, Samples, Tape
+from cotside.api import Block, Floats, Samples, Tape
+from cotside.api.kernels import kernel
 from cotside.engine.chain import Chain
 from cotside.engine.intake import Intake
-from cotside.engine.nodes import Feed, Input, Node, PluginError, require_finite, shaped
+from cotside.engine.nodes import NOT_FINITE, Feed, Input, Node, PluginError, shaped
 
 _SHEET_S = 0.125
 _LARGEST_BLOCK_S = 0.01
 _CUTS_KEPT = 256
-_SIGNALS = ("raw", "flags", "doubt", "filtered", "clean", "weight", "envelope")
-
-_Signals: TypeAlias = tuple[Floats, Flags, Flags, Floats, Floats, Floats, Floats]
-"""As a `Block` has them."""
 
 
 class _Cut(NamedTuple):
-    """One block's rows of the sheet, as they are after the input and after each stage that makes a signal."""
+    """The same rows of a sheet, as each stage is given them."""
 
-    given: _Signals
-    first_flags: Flags
-    checked: _Signals
-    filtered: _Signals
-    cleaned: _Signals
+    quality: Block
+    filter: Block
+    qrs: Block
+    remover: Block
+    trigger: Block
 
 
 class Express:
@@ -48,7 +47,8 @@ class Express:
         self._past = chain.trigger.lag
         self._makers: dict[Tape, Feed] = dict.fromkeys(source.tapes.values(), source)
         self._makers |= {node.tapes[name]: node for node in chain.urgent for name in node.makes}
-        self._sheet: dict[Tape, NDArray[Any]] = {}
+        self._sheets: dict[Tape, NDArray[Any]] = {}
+        self._side = 0
         self._cut = functools.lru_cache(_CUTS_KEPT)(self._new_cut)
 
     def run(self, samples: Samples) -> bool:
@@ -58,9 +58,9 @@ class Express:
             self.flush()
         if not self.pending and (count > self._largest or not self._open()):
             return False
-        cut = self._cut(self.pending, count)
-        self._intake.admit_into(samples, cut.given[0], cut.given[1])
-        cut.given[2][...] = cut.first_flags
+        cut = self._cut(self._side, self.pending, count)
+        given = cut.quality
+        self._intake.admit_into(samples, given.raw, given.flags, given.doubt)
         try:
             self._run_stages(cut, self._source.head + self.pending, count)
         except Exception as error:
@@ -75,7 +75,7 @@ class Express:
         if count := self.pending:
             for tape, maker in self._makers.items():
                 first = self._past - maker.lag
-                tape.write(maker.head, self._sheet[tape][first : first + count])
+                tape.write(maker.head, self._sheets[tape][self._side, first : first + count])
             self._source.head += count
             for node in self._chain.urgent:
                 node.skip(count)
@@ -84,54 +84,65 @@ class Express:
     def _open(self) -> bool:
         """Begin a sheet with the rows that a look-ahead still holds back. False until every stage is under way."""
         chain, head = self._chain, self._source.head
-        if not self._sheet:
+        if not self._sheets:
             if chain.trigger.head <= chain.start:
                 return False
             for tape in self._makers:
                 like = tape.read(tape.stop, tape.stop)
-                self._sheet[tape] = np.zeros((self._past + self._room, *like.shape[1:]), like.dtype)
+                self._sheets[tape] = np.zeros((2, self._past + self._room, *like.shape[1:]), like.dtype)
+        self._side = 1 - self._side
         for tape, maker in self._makers.items():
             if held := self._past - maker.lag:
-                self._sheet[tape][:held] = tape.read(head - self._past, maker.head)
+                self._sheets[tape][self._side, :held] = tape.read(head - self._past, maker.head)
         return True
 
-    def _new_cut(self, row: int, count: int) -> _Cut:
-        def signals(feed: Feed) -> Any:
+    def _new_cut(self, side: int, row: int, count: int) -> _Cut:
+        def block(feed: Feed) -> Block:
             first = self._past + row - feed.lag
-            block = Block(0, *(self._sheet[tape][first : first + count] for tape in feed.tapes.values()))  # type: ignore[arg-type]
-            return tuple(getattr(block, name) for name in _SIGNALS)
+            signals: list[Any] = [self._sheets[tape][side, first : first + count] for tape in feed.tapes.values()]
+            return Block(0, *signals)
 
-        chain, given = self._chain, signals(self._source)
-        return _Cut(given, given[1][:, 0], signals(chain.quality), signals(chain.filter), signals(chain.remover))
+        return _Cut(*(block(node.feed) for node in self._chain.urgent))
 
     def _run_stages(self, cut: _Cut, start: int, count: int) -> None:
         quality, filter_, qrs, remover, trigger = self._chain.urgent
-        given, _, checked, filtered, cleaned = cut
+        given, checked, filtered, with_beats, cleaned = cut
+        given.start = checked.start = start
+        filtered.start = with_beats.start = filtered_at = start - filter_.lag
+        cleaned.start = cleaned_at = start - remover.lag
 
         self.busy = quality
-        flags = checked[1]
-        flags[...] = shaped(quality.plugin.process(Block(start, *given)), flags.shape, np.uint8)
-        quality.judge(given[1], flags, checked[2])
+        quality.judge(given.flags, quality.plugin.process(given), checked.flags, checked.doubt)
 
         self.busy = filter_
-        signal = filtered[3]
-        signal[...] = shaped(filter_.plugin.process(Block(start, *checked)), signal.shape)
-        require_finite(signal)
+        if not _copy_finite(shaped(filter_.plugin.process(checked), checked.raw.shape), filtered.filtered):
+            raise ValueError(NOT_FINITE)
 
         self.busy = qrs
-        at = start - filter_.lag
-        if beats := qrs.plugin.process(block := Block(at, *filtered)):
-            qrs.note(beats, block)
+        if beats := qrs.plugin.process(filtered):
+            qrs.note(beats, filtered)
 
         self.busy = remover
-        clean, weight = cleaned[4:6]
-        made, trust = remover.plugin.process(Block(at, *filtered, qrs.beats.between(at, at + count)))
-        clean[...], weight[...] = shaped(made, clean.shape), shaped(trust, clean.shape)
-        require_finite(clean)
-        require_finite(weight)
-        remover.silence(cleaned[1], clean, weight)
+        with_beats.events = qrs.beats.between(filtered_at, filtered_at + count)
+        (signal, weight), shape = remover.plugin.process(with_beats), cleaned.clean.shape
+        if not _copy_both_finite(shaped(signal, shape), cleaned.clean, shaped(weight, shape), cleaned.weight):
+            raise ValueError(NOT_FINITE)
+        remover.silence(cleaned.flags, cleaned.clean, cleaned.weight)
 
         self.busy = trigger
-        at = start - remover.lag
-        phases = trigger.plugin.process(Block(at, *cleaned, qrs.beats.between(at, at + count)))
-        trigger.note(shaped(phases, (count,), np.int8), start - trigger.lag)
+        cleaned.events = qrs.beats.between(cleaned_at, cleaned_at + count)
+        trigger.note(shaped(trigger.plugin.process(cleaned), (count,), np.int8), start - trigger.lag)
+
+
+@kernel
+def _copy_finite(made: Floats, into: Floats) -> bool:
+    """False if they are not finite."""
+    for row in range(len(made)):
+        for column in range(made.shape[1]):
+            into[row, column] = made[row, column]
+    return math.isfinite(made.sum())
+
+
+@kernel
+def _copy_both_finite(one: Floats, one_into: Floats, other: Floats, other_into: Floats) -> bool:
+    return _copy_finite(one, one_into) and _copy_finite(other, other_into)

@@ -25,15 +25,16 @@ class Intake:
     def admit(self, samples: Samples) -> tuple[Floats, Flags]:
         values = np.empty((len(samples), len(self._columns)))
         flags = np.empty(values.shape, np.uint8)
-        self.admit_into(samples, values, flags)
+        self.admit_into(samples, values, flags, np.empty(len(values), np.uint8))
         return values, flags
 
-    def admit_into(self, samples: Samples, values: Floats, flags: Flags) -> None:
+    def admit_into(self, samples: Samples, values: Floats, flags: Flags, doubt: Flags) -> None:
+        """Until the quality stage has spoken, `doubt` is the first channel's flags."""
         given = np.ascontiguousarray(samples.values, np.float64)
         given_flags = np.ascontiguousarray(samples.flags, np.uint8)
         if not given.shape == given_flags.shape == (len(values), self._width):
             raise ValueError(f"samples shaped {given.shape} do not fit a stream of {self._width} channels")
-        _admit(given, given_flags, self._columns, self._voltage, self._last, values, flags)
+        _admit(given, given_flags, self._columns, self._voltage, self._last, values, flags, doubt)
 
 
 @kernel
@@ -45,6 +46,7 @@ def _admit(
     last: Floats,
     values: Floats,
     flags: Flags,
+    doubt: Flags,
 ) -> None:
     for row in range(len(given)):
         for channel, column in enumerate(columns):
@@ -57,3 +59,4 @@ def _admit(
                 value = np.rint(value * STEPS_PER_UV) / STEPS_PER_UV
             last[channel] = values[row, channel] = value
             flags[row, channel] = flag
+        doubt[row] = flags[row, 0]

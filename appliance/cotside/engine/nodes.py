@@ -36,6 +36,8 @@ from cotside.engine.doubt import judge, silence_broken
 KEEP_S = 50.0
 """How much of each signal and its events is kept: a swap's warm-up, the longest look-ahead, and time to catch up."""
 
+NOT_FINITE = "it returned values that are not finite"
+
 by_decision = attrgetter("at")
 
 
@@ -151,22 +153,17 @@ class Node(Feed):
     def _due(self, output: Any, block: Block, shape: tuple[int, ...], dtype: type = np.float64) -> Any:
         """A plugin's signal, checked, less any rows that come before its first sample."""
         rows = shaped(output, shape, dtype)
-        if dtype is np.float64:
-            require_finite(rows)
+        if dtype is np.float64 and not _is_finite(rows.ravel()):
+            raise ValueError(NOT_FINITE)
         early = self.head - (block.start - self._delay)
         return rows[early:] if early else rows
 
 
 def shaped(output: Any, shape: tuple[int, ...], dtype: type = np.float64) -> Any:
-    rows: Any = np.asarray(output, dtype)
+    rows: Any = np.asarray(output, dtype, "C")
     if rows.shape != shape:
         raise ValueError(f"it returned an array shaped {rows.shape}, not {shape}")
     return rows
-
-
-def require_finite(values: Floats) -> None:
-    if not _is_finite(values.ravel()):
-        raise ValueError("it returned values that are not finite")
 
 
 @kernel
@@ -185,13 +182,13 @@ class QualityNode(Node):
         self._emg = len(context.stream.columns("emg"))
         self._essential = np.array(essential_columns(context, needs), np.int64)
 
-    def judge(self, given: Flags, flags: Flags, doubt: Flags) -> None:
-        """Add the source's flags to the plugin's, and fill in `doubt`."""
-        self.doubt = judge(given, self._emg, self._essential, flags, doubt)
+    def judge(self, given: Flags, output: Any, flags: Flags, doubt: Flags) -> None:
+        """Fill in `flags` and `doubt`, from the source's flags and the plugin's output."""
+        self.doubt = judge(given, shaped(output, given.shape, np.uint8), self._emg, self._essential, flags, doubt)
 
     def _take(self, output: Any, block: Block) -> None:
-        flags, doubt = self._due(output, block, block.flags.shape, np.uint8).copy(), np.empty_like(block.doubt)
-        self.judge(block.flags, flags, doubt)
+        flags, doubt = np.empty_like(block.flags), np.empty_like(block.doubt)
+        self.judge(block.flags, output, flags, doubt)
         self.tapes["flags"].write(block.start, flags)
         self.tapes["doubt"].write(block.start, doubt)
 

@@ -77,7 +77,7 @@ class Pipeline:
         return Step((), [*events, *(event for event in last if isinstance(event, Trigger))], blocks)
 
     def feed(self, samples: Samples) -> Sequence[Trigger]:
-        if not len(samples):
+        if not len(samples.values):
             return ()
         if not self._express.run(samples):
             self._input.write(*self._intake.admit(samples))

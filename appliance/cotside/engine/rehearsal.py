@@ -1,5 +1,6 @@
 """Tries a configuration on a made-up signal, so that its kernels are compiled and its faults show before it matters."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -35,7 +36,8 @@ def rehearse(config: Config, stream: Stream, seconds: float, watch: Callable[[Pi
     if watch:
         watch(pipeline)
     samples = stand_in(stream, seconds)
-    first = max(1, stream.samples(BLOCK_S))
-    pipeline.push(samples[:first])
-    for start in range(first, len(samples), step := stream.samples(0.5)):
-        pipeline.push(samples[start : start + step])
+    # The first block and the last are as small as the live box's, which take a way of their own.
+    small = max(1, stream.samples(BLOCK_S))
+    edges = [0, *range(small, len(samples) - small, stream.samples(0.5)), len(samples) - small, len(samples)]
+    for start, stop in itertools.pairwise(edges):
+        pipeline.push(samples[start:stop])

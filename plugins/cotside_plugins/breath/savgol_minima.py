@@ -42,8 +42,8 @@ class _Breath:
 
 def parabola_fit(length: int) -> Floats:
     """Savitzky and Golay's weights: they give the middle of the parabola that best fits an odd number of points."""
-    squares = (np.arange(length) - length // 2) ** 2.0
-    return 0.75 * (3 * length**2 - 7 - 20 * squares) / (length * (length**2 - 4))
+    squares = (np.arange(length) - length // 2) ** 2
+    return np.asarray(0.75 * (3 * length**2 - 7 - 20 * squares) / (length * (length**2 - 4)), np.float64)
 
 
 class SavgolMinima(BreathDetector[SavgolMinimaParams]):

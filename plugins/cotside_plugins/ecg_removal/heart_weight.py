@@ -118,7 +118,7 @@ class HeartWeight(EcgRemover[HeartWeightParams]):
         )
 
     def process(self, block: Block) -> Cleaned:
-        shape = len(block), len(self._tracks)
+        shape = len(block.raw), len(self._tracks)
         cleaned = Cleaned(np.empty(shape), np.empty(shape))
         found = [(beat.at, beat.t * self.rate_hz) for beat in block.beats] if block.events else None
         beats = np.array(found) if found else _NO_BEATS

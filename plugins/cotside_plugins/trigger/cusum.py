@@ -114,7 +114,7 @@ class Cusum(TriggerDetector[CusumParams]):
     def process(self, block: Block) -> Phases:
         if self._leads is None:
             self._leads = effort.leads(block.clean.shape[1], self.rate_hz, self.context.profile)
-        phases = np.empty(len(block), np.int8)
+        phases = np.empty(len(block.raw), np.int8)
         signals = block.clean, block.weight, block.flags, block.doubt
         _detect(self._state, self._meter, self._leads, block.start, *signals, phases)
         return phases

@@ -39,6 +39,29 @@ def test_a_reader_gets_each_sample_in_its_place_or_a_counted_gap(steps, first):
     assert kept[-min(ring.capacity, len(kept)) :].all()
 
 
+@given(st.lists(st.one_of(st.integers(0, 40), st.integers(550, 650)), max_size=40), st.integers(1, 50))
+def test_borrowing_gives_what_reading_gives(counts, most):
+    ring = new_ring()
+    ring.board.head = first = ring.capacity - 25
+    borrower, reader = Cursor(ring, first), Cursor(ring, first)
+    for count in counts:
+        if count:
+            ring.write(counting(ring.board.head, count), 0.0)
+        borrowed, read = borrower.borrow(most), reader.read(most)
+        assert np.array_equal(borrowed.values, read.values)
+        assert np.array_equal(borrowed.flags, read.flags)
+        assert (borrower.position, borrower.overrun) == (reader.position, reader.overrun)
+
+
+def test_samples_that_the_writer_has_claimed_are_borrowed_as_a_gap():
+    ring = new_ring()
+    ring.write(counting(0, 4), 0.0)
+    ring.board.claimed = ring.capacity + 3
+    cursor = Cursor(ring, 0)
+    assert cursor.borrow(10).flags[:, 0].tolist() == [LOST, LOST, LOST, 0]
+    assert cursor.overrun == 3
+
+
 def test_each_sample_has_the_time_at_which_it_arrived():
     ring = new_ring()
     ring.write(counting(0, 5), 100.0)
