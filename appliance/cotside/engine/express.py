@@ -6,7 +6,6 @@ once and used again and again. `flush` moves the sheet to the tapes, and leaves 
 itself. Two sheets take turns, so that a plugin's last block is never overwritten by its next.
 """
 
-import functools
 import math
 from typing import Any, NamedTuple
 
@@ -49,7 +48,7 @@ class Express:
         self._makers |= {node.tapes[name]: node for node in chain.urgent for name in node.makes}
         self._sheets: dict[Tape, NDArray[Any]] = {}
         self._side = 0
-        self._cut = functools.lru_cache(_CUTS_KEPT)(self._new_cut)
+        self._cuts: dict[tuple[int, int, int], _Cut] = {}
 
     def run(self, samples: Samples) -> bool:
         """False, with nothing done and nothing pending, if these samples must take the long way."""
@@ -58,7 +57,7 @@ class Express:
             self.flush()
         if not self.pending and (count > self._largest or not self._open()):
             return False
-        cut = self._cut(self._side, self.pending, count)
+        cut = self._cuts.get(place := (self._side, self.pending, count)) or self._new_cut(*place)
         given = cut.quality
         self._intake.admit_into(samples, given.raw, given.flags, given.doubt)
         try:
@@ -102,7 +101,10 @@ class Express:
             signals: list[Any] = [self._sheets[tape][side, first : first + count] for tape in feed.tapes.values()]
             return Block(0, *signals)
 
-        return _Cut(*(block(node.feed) for node in self._chain.urgent))
+        if len(self._cuts) >= _CUTS_KEPT:
+            self._cuts.clear()
+        cut = self._cuts[side, row, count] = _Cut(*(block(node.feed) for node in self._chain.urgent))
+        return cut
 
     def _run_stages(self, cut: _Cut, start: int, count: int) -> None:
         quality, filter_, qrs, remover, trigger = self._chain.urgent

@@ -1,5 +1,8 @@
 """Swaps on simulated time, at many moments."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
@@ -69,3 +72,24 @@ def test_nothing_is_dropped_or_doubled_and_a_rerun_finds_the_same(night, setting
         assert [each.to_json() for each in rerun.of(kind)] == [
             each.to_json() for each in events if isinstance(each, kind)
         ]
+
+
+@pytest.fixture
+def no_collector():
+    gc.disable()
+    yield
+    gc.enable()
+
+
+def test_a_retired_chain_is_freed_without_the_collector_which_seldom_runs_in_a_box(night, no_collector):
+    stream, samples, _ = night
+    pipeline = Pipeline(config.load(), stream)
+    old = weakref.ref(pipeline.chain.filter)
+    for start in range(0, 1000, 4):
+        pipeline.push(samples[start : start + 4])
+    pipeline.prepare(config.load(None, ["filter.mains_hz=50"]))
+    pipeline.take_over("mains")
+    assert old() is not None
+    for start in range(1000, len(samples), 1000):
+        pipeline.push(samples[start : start + 1000])
+    assert old() is None
