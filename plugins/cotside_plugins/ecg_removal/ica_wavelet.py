@@ -22,7 +22,7 @@ import numpy as np
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Needs, param
 from cotside_plugins.streaming.channels import DISTURBED, Highpassed, trusted
-from cotside_plugins.streaming.iir import butterworth
+from cotside_plugins.streaming.iir import both_ways, butterworth
 from cotside_plugins.streaming.wavelets import NeighbourParams, NeighbourThreshold, round_up
 from cotside_plugins.streaming.windows import Overlap, Windows
 
@@ -49,7 +49,6 @@ class IcaWavelet(EcgRemover[IcaWaveletParams]):
     needs = Needs(emg=2, most_emg=8)
 
     def __init__(self, params: IcaWaveletParams, context: Context) -> None:
-        from scipy.signal import sosfiltfilt
         from sklearn.decomposition import FastICA
 
         super().__init__(params, context)
@@ -64,7 +63,7 @@ class IcaWavelet(EcgRemover[IcaWaveletParams]):
         ecg_band = butterworth(self.rate_hz, 4, high_hz=params.cardiac_hz)
         cleanings: dict[str, Callable[[Floats], Floats]] = {
             "wavelet": lambda components: components - wavelet(components),
-            "band-pass": lambda components: sosfiltfilt(ecg_band, components, axis=0, padtype=None),
+            "band-pass": lambda components: both_ways(ecg_band, components),
         }
         self._heart_in = cleanings[params.cleaning]
         hop = round_up(samples(params.hop_s), wavelet.grid)

@@ -77,6 +77,11 @@ class Cascade:
         return columns.reshape(values.shape)
 
 
+def both_ways(sections: Floats, values: Floats) -> Floats:
+    """A whole window, filtered forwards and then backwards, so that nothing is delayed."""
+    return Cascade(sections)(Cascade(sections)(values)[::-1])[::-1]
+
+
 def _settled(sections: Floats, level: Floats) -> Floats:
     state = np.empty((len(level), len(sections), 2))
     for i, (b0, b1, b2, _, a1, a2) in enumerate(sections):

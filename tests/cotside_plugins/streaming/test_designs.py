@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from cotside_plugins.breath.savgol_minima import parabola_fit
-from cotside_plugins.streaming.iir import Cascade, butterworth, notch
+from cotside_plugins.streaming.iir import Cascade, both_ways, butterworth, notch
 
 NOISE = np.concatenate([[0.0], np.random.default_rng(0).standard_normal(4000)])
 
@@ -21,6 +21,12 @@ def test_butterworth(rate_hz, order, kind, low_hz, high_hz):
     expected = signal.sosfilt(signal.butter(order, edges, kind, fs=rate_hz, output="sos"), NOISE)
     found = Cascade(butterworth(rate_hz, order, low_hz=low_hz, high_hz=high_hz))(NOISE)
     np.testing.assert_allclose(found, expected, atol=1e-8)
+
+
+def test_both_ways():
+    sections, values = butterworth(1000, 4, high_hz=70), NOISE[1:].reshape(-1, 2) + 5
+    expected = signal.sosfiltfilt(sections, values, axis=0, padtype=None)
+    np.testing.assert_allclose(both_ways(sections, values), expected, atol=1e-10)
 
 
 @pytest.mark.parametrize(("centre_hz", "width_hz"), [(50, 2), (420, 10)])
