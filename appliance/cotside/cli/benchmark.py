@@ -61,7 +61,8 @@ def _rows(figures: Figures) -> Iterator[tuple[str, str]]:
     yield "An idle process", _delays(figures.latency["idle"], "wake-ups")
     yield "Lost samples", str(figures.lost_samples)
     at_pin = ", ".join(f"{count} {why}" for why, count in figures.dropped_at_pin.items()) or "0"
-    yield "Triggers", f"{figures.triggers}, with {figures.pulses} pulses"
+    caveat = "" if figures.pulses_compared else " (not compared: the pin's count lags, and the triggers never paused)"
+    yield "Triggers", f"{figures.triggers}, with {figures.pulses} pulses{caveat}"
     yield "Triggers dropped", f"{at_pin} at the pin, {figures.dropped_on_mqtt} on MQTT"
     if figures.swaps_s:
         yield "Swaps", f"{len(figures.swaps_s)}, the slowest in {max(figures.swaps_s)} s"

@@ -53,6 +53,8 @@ class Figures:
     dropped_on_mqtt: int
     swaps_s: list[float]
     alarms: list[str]
+    pulses_compared: bool = True
+    """False if the triggers never paused for long enough to count them against the pulses."""
 
 
 def measure(seconds: float, values: Mapping[str, Any], *, tui: bool, swap_every_s: float | None) -> Figures:
@@ -86,6 +88,7 @@ def measure(seconds: float, values: Mapping[str, Any], *, tui: bool, swap_every_
             dropped_on_mqtt=last["outputs"].get("mqtt", {}).get("triggers_dropped", 0),
             swaps_s=swaps_s,
             alarms=sorted({each["name"] for each in client.call("history") if each["type"] == "alarm"}),
+            pulses_compared=paused,
         )
 
 
