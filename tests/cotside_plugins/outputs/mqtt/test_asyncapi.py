@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from jsonschema import Draft7Validator
 
 from cotside.api import Mark, Request, Wave
@@ -30,10 +31,15 @@ def test_the_standard_codes_and_units_are_named():
     assert PAYLOADS["breath"]["properties"]["p2p_uv"]["x-unit"] == "uV"
 
 
-def test_real_messages_keep_the_contract(broker, cot, subscriber):
+@pytest.fixture(scope="module")
+def latest():
+    """Made before the box connects: a first run compiles, and the broker drops a box that is silent for that long."""
     infant = Infant(InfantParams())
     found = run(infant.take(infant.stream.samples(130)), infant.stream)
-    latest = {event.type: event for event in found.events if event.published}
+    return {event.type: event for event in found.events if event.published}
+
+
+def test_real_messages_keep_the_contract(latest, broker, cot, subscriber):
     assert latest.keys() >= {"trigger", "beat", "breath", "vitals", "trend"}
     wave = Wave("envelope", 0.0, 50.0, np.array([1.0, np.nan]))
     for item in (*latest.values(), wave, Mark(t=1.0, at=0, label="feed"), Request(t=1.0, at=0, name="trial-start")):
