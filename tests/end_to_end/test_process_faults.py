@@ -116,3 +116,25 @@ def test_sigterm_at_any_point_of_start_up_leaves_nothing_behind(tmp_path):
         assert [child for child in children if alive(child.pid)] == []
         assert not (daemon.state_dir / "control.sock").exists()
     assert "Traceback" not in daemon.log
+
+
+SIGTERM_IN_A_FINALIZER = """
+import signal, sys, weakref
+
+def on_event(event, arguments):
+    if event == "import" and arguments[0] == "cotside.daemon.service":
+        weakref.finalize(set(), signal.raise_signal, signal.SIGTERM)
+
+sys.addaudithook(on_event)
+"""
+
+
+def test_sigterm_is_obeyed_where_python_ignores_exceptions(tmp_path):
+    """Every import runs a finalizer, so a signal during start-up can land in one."""
+    (tmp_path / "sitecustomize.py").write_text(SIGTERM_IN_A_FINALIZER)
+    daemon = Daemon(tmp_path, env={"PYTHONPATH": str(tmp_path)})
+    daemon.start()
+    try:
+        assert (daemon.process.wait(30), daemon.log) == (0, "")
+    finally:
+        daemon.stop()

@@ -1,8 +1,8 @@
 """`cotside run`: the daemon."""
 
 import logging
+import os
 import signal
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,7 +16,8 @@ from cotside.cli.options import config_option, set_option
 @set_option
 def command(config: Path | None, overrides: Sequence[str]) -> None:
     """Run the box, until it is stopped or its source ends. SIGHUP reloads the configuration."""
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    # Nothing needs closing until the service takes the signal over, and a finalizer would swallow a SystemExit.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     logging.getLogger("cotside").setLevel(logging.INFO)

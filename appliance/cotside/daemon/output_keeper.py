@@ -40,7 +40,8 @@ class OutputKeeper:
         new = OutputThread(choice.name, build, self._box, lambda: self._switchboard.in_force, after=old)
         self._threads[choice.name], self._choices[choice.name] = new, choice
         try:
-            await asyncio.wait_for(asyncio.shield(asyncio.wrap_future(new.opened)), _OPENS_WITHIN_S)
+            async with asyncio.timeout(_OPENS_WITHIN_S):  # Python 3.11's wait_for can swallow the daemon's stop.
+                await asyncio.shield(asyncio.wrap_future(new.opened))
         except TimeoutError:
             raise CotsideError(f"The output {choice.name!r} did not start within {_OPENS_WITHIN_S:.0f} s.") from None
 
