@@ -19,7 +19,7 @@ from collections import deque
 import numpy as np
 
 from cotside.api import Block, BreathDetector, Context, Inspiration, Params, param
-from cotside_plugins.streaming.outline import Outline, Point, Turns, hann
+from cotside_plugins.dsp.outline import Outline, Point, Turns, hann
 
 
 class AdvancedCountingParams(Params):

@@ -12,7 +12,7 @@ import numpy as np
 
 from cotside.api import Block, BreathDetector, Context, Flags, Floats, Inspiration, Params, param
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins import effort
+from cotside_plugins.dsp import effort
 
 # Lengths are in ticks.
 _TICKS: Final = 40

@@ -17,7 +17,7 @@ Departures:
 from typing import NamedTuple
 
 from cotside.api import Block, BreathDetector, Context, Inspiration, Params, param
-from cotside_plugins.streaming.outline import Outline, Point, Turns, hann
+from cotside_plugins.dsp.outline import Outline, Point, Turns, hann
 
 
 class PeakToPeakParams(Params):

@@ -18,9 +18,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cotside.api import Block, BreathDetector, Context, Floats, Inspiration, Params, Tape, param
-from cotside_plugins.streaming.channels import power
-from cotside_plugins.streaming.moving import MovingMax
-from cotside_plugins.streaming.outline import Outline, Point, Reading, odd_steps
+from cotside_plugins.dsp.channels import power
+from cotside_plugins.dsp.moving import MovingMax
+from cotside_plugins.dsp.outline import Outline, Point, Reading, odd_steps
 
 
 class SavgolMinimaParams(Params):

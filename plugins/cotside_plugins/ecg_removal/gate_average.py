@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Params, param
 from cotside.api.kernels import Records, kernel
-from cotside_plugins.streaming.channels import Highpassed
-from cotside_plugins.streaming.gate import Gate
-from cotside_plugins.streaming.moving import new_laps, slide_mean
+from cotside_plugins.dsp.channels import Highpassed
+from cotside_plugins.dsp.gate import Gate
+from cotside_plugins.dsp.moving import new_laps, slide_mean
 
 
 class GateAverageParams(Params):

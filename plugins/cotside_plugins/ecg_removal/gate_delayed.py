@@ -14,10 +14,10 @@ Departures:
 import numpy as np
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Params, param
-from cotside_plugins.streaming.channels import emg_count
-from cotside_plugins.streaming.gate import Gate
-from cotside_plugins.streaming.iir import Cascade, butterworth
-from cotside_plugins.streaming.windows import Delay
+from cotside_plugins.dsp.channels import emg_count
+from cotside_plugins.dsp.gate import Gate
+from cotside_plugins.dsp.iir import Cascade, butterworth
+from cotside_plugins.dsp.windows import Delay
 
 
 class GateDelayedParams(Params):

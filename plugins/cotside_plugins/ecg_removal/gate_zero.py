@@ -12,8 +12,8 @@ Departures:
 import numpy as np
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Params, param
-from cotside_plugins.streaming.channels import Highpassed
-from cotside_plugins.streaming.gate import Gate
+from cotside_plugins.dsp.channels import Highpassed
+from cotside_plugins.dsp.gate import Gate
 
 
 class GateZeroParams(Params):

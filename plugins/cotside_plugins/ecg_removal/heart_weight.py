@@ -18,7 +18,7 @@ import numpy as np
 
 from cotside.api import LEARNING, Block, Cleaned, Context, EcgRemover, Flags, Floats, Params, param
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.crossover import crossover, split
+from cotside_plugins.dsp import iir
 
 _RING: Final = 4096
 """Samples of history: enough for the longest look-ahead and span at 32 kHz."""
@@ -96,7 +96,7 @@ class HeartWeight(EcgRemover[HeartWeightParams]):
             least_bend=bend,
             bend_scale=(_REFERENCE_HZ / rate_hz) ** 6,
             rest_spread=_settled_spread(bend),
-            lowpass=[crossover(params.high_hz, rate_hz)],
+            lowpass=iir.lowpass(params.high_hz, rate_hz),
             curve=records(**dict.fromkeys(("value", "slope", "turn", "p00", "p01", "p02", "p11", "p12", "p22"), 0.0))[
                 0
             ],
@@ -187,7 +187,7 @@ def _step(track: Record, at: int) -> tuple[float, float]:
     beyond_emg = max(track.heart_uv2 * track.per_level - _KNEE, 0.0)
     bend = track.least_bend + min(track.sharpness * track.bend_scale * beyond_emg, _MOST_BEND)
     surprise_uv, spread = _follow(track.curve, track.past_uv[at & _WRAP], bend)
-    emg_uv, _ = split(track.lowpass, 0, surprise_uv / math.sqrt(spread))
+    emg_uv = iir.step(track.lowpass, surprise_uv / math.sqrt(spread))
     rest = track.rest_spread * _REFERENCE_HZ * track.step_s
     share = rest / (rest + max(spread - track.rest_spread, 0.0))
     _learn(track, at, emg_uv * emg_uv, share)

@@ -6,8 +6,8 @@ Departures: the paper's band was that of an analogue amplifier, of unstated orde
 """
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Params, param
-from cotside_plugins.streaming.channels import emg_count, trusted
-from cotside_plugins.streaming.iir import Cascade, butterworth
+from cotside_plugins.dsp.channels import emg_count, trusted
+from cotside_plugins.dsp.iir import Cascade, butterworth
 
 
 class HighpassParams(Params):

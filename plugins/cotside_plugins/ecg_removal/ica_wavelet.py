@@ -21,10 +21,10 @@ from typing import Final, Literal
 import numpy as np
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Needs, param
-from cotside_plugins.streaming.channels import DISTURBED, Highpassed, trusted
-from cotside_plugins.streaming.iir import both_ways, butterworth
-from cotside_plugins.streaming.wavelets import NeighbourParams, NeighbourThreshold, round_up
-from cotside_plugins.streaming.windows import Overlap, Windows
+from cotside_plugins.dsp.channels import DISTURBED, Highpassed, trusted
+from cotside_plugins.dsp.iir import both_ways, butterworth
+from cotside_plugins.dsp.wavelets import NeighbourParams, NeighbourThreshold, round_up
+from cotside_plugins.dsp.windows import Overlap, Windows
 
 _FIT_SAMPLES: Final = 5000
 _MOST_ITERATIONS: Final = 40

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from cotside.api import Block, Cleaned, Context, CotsideError, EcgRemover, Floats, Needs, Params, Tape, param
 from cotside.api.kernels import kernel
-from cotside_plugins.streaming.channels import DISTURBED, emg_count, trusted
-from cotside_plugins.streaming.windows import Delay
+from cotside_plugins.dsp.channels import DISTURBED, emg_count, trusted
+from cotside_plugins.dsp.windows import Delay
 
 
 class NlmsParams(Params):

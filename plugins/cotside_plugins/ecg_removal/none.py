@@ -1,7 +1,7 @@
 """No removal: the yardstick for the others, and the choice for electrodes that see little of the heart."""
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Params
-from cotside_plugins.streaming.channels import emg_count, trusted
+from cotside_plugins.dsp.channels import emg_count, trusted
 
 
 class NoRemoval(EcgRemover[Params]):

@@ -18,10 +18,10 @@ import numpy as np
 import pywt
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Params, param
-from cotside_plugins.streaming.channels import emg_count, trusted
-from cotside_plugins.streaming.gate import Gate
-from cotside_plugins.streaming.wavelets import Basis, levels_for, round_up, support
-from cotside_plugins.streaming.windows import Overlap
+from cotside_plugins.dsp.channels import emg_count, trusted
+from cotside_plugins.dsp.gate import Gate
+from cotside_plugins.dsp.wavelets import Basis, levels_for, round_up, support
+from cotside_plugins.dsp.windows import Overlap
 
 _MEDIAN_SIZE_OF_UNIT_NORMAL: Final = 0.6745
 

@@ -17,8 +17,8 @@ from collections import deque
 import numpy as np
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Params, param
-from cotside_plugins.streaming.channels import Highpassed
-from cotside_plugins.streaming.subtraction import Estimate, Subtraction
+from cotside_plugins.dsp.channels import Highpassed
+from cotside_plugins.dsp.subtraction import Estimate, Subtraction
 
 
 class TemplateParams(Params):

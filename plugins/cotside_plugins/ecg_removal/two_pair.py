@@ -17,9 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Needs, Params, param
-from cotside_plugins.streaming.channels import DISTURBED, emg_count, trusted
-from cotside_plugins.streaming.iir import Cascade, butterworth
-from cotside_plugins.streaming.windows import Windows
+from cotside_plugins.dsp.channels import DISTURBED, emg_count, trusted
+from cotside_plugins.dsp.iir import Cascade, butterworth
+from cotside_plugins.dsp.windows import Windows
 
 
 class TwoPairParams(Params):

@@ -21,9 +21,9 @@ import numpy as np
 import pywt
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, param
-from cotside_plugins.streaming.channels import Highpassed, trusted
-from cotside_plugins.streaming.wavelets import NeighbourParams, NeighbourThreshold, round_up
-from cotside_plugins.streaming.windows import Overlap
+from cotside_plugins.dsp.channels import Highpassed, trusted
+from cotside_plugins.dsp.wavelets import NeighbourParams, NeighbourThreshold, round_up
+from cotside_plugins.dsp.windows import Overlap
 
 
 class WaveletParams(NeighbourParams):

@@ -15,8 +15,8 @@ import math
 import numpy as np
 
 from cotside.api import Block, Context, Envelope, Floats, Params, param
-from cotside_plugins.streaming.channels import power
-from cotside_plugins.streaming.iir import Cascade, butterworth
+from cotside_plugins.dsp.channels import power
+from cotside_plugins.dsp.iir import Cascade, butterworth
 
 
 class LowpassParams(Params):

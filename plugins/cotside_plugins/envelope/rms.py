@@ -8,8 +8,8 @@ Departures: several channels are pooled by their power. Rodents get a shorter wi
 import numpy as np
 
 from cotside.api import Block, Context, Envelope, Floats, Params, param
-from cotside_plugins.streaming.channels import power
-from cotside_plugins.streaming.moving import MovingMean
+from cotside_plugins.dsp.channels import power
+from cotside_plugins.dsp.moving import MovingMean
 
 
 class RmsParams(Params):

@@ -14,7 +14,7 @@ from typing import Final
 import numpy as np
 
 from cotside.api.kernels import Record, kernel, records
-from cotside_plugins import biquad
+from cotside_plugins.dsp import iir
 
 _ORDERS: Final = (1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 13, 15)
 _HARMONICS: Final = len(_ORDERS)
@@ -70,7 +70,7 @@ def fit(nominal_hz: Sequence[float], rate_hz: float) -> Record:
         frame=frame,
         filled=0,
         spoilt=True,
-        above_heart=biquad.highpass(_HEART_HZ, rate_hz),
+        above_heart=iir.highpass(_HEART_HZ, rate_hz),
         energy_uv2=0.0,
         last_power_uv2=0.0,
         floor_uv2=np.inf,
@@ -117,7 +117,7 @@ def predict(hum: Record) -> float:
 @kernel
 def observe(hum: Record, left_uv: float, usable: bool) -> None:
     """Take in what was left of that sample."""
-    error_uv = biquad.step(hum.above_heart, left_uv)
+    error_uv = iir.step(hum.above_heart, left_uv)
     hum.energy_uv2 += error_uv * error_uv
     for h in range(_HARMONICS):
         sum_uv = hum.twice_cosine[h] * hum.sum_uv[h] - hum.last_sum_uv[h] + error_uv
@@ -277,4 +277,4 @@ def _tune(hum: Record) -> None:
         hum.sample_turn[h], hum.frame_turn[h] = per_sample, per_frame
         hum.twice_cosine[h] = 2 * per_sample.real
         hum.correction[h] = 2 / hum.frame * per_frame.conjugate()
-    hum.correction[0] /= biquad.response(hum.above_heart, hum.radians)
+    hum.correction[0] /= iir.response(hum.above_heart, hum.radians)

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from cotside.api import Block, Context, Filter, Floats, Params, param
-from cotside_plugins.streaming.iir import HIGHEST_EDGE, Cascade, butterworth, notch
+from cotside_plugins.dsp.iir import HIGHEST_EDGE, Cascade, butterworth, notch
 
 
 class ButterworthParams(Params):

@@ -9,7 +9,7 @@ from typing import Final
 import numpy as np
 
 from cotside.api.kernels import Record, kernel, records
-from cotside_plugins import biquad
+from cotside_plugins.dsp import iir
 
 TICKS_PER_QRS: Final = 12.5
 HALF: Final = 8
@@ -26,15 +26,15 @@ _WIDE: Final = 4.0
 def trace(qrs_s: float, rate_hz: float) -> Record:
     stride = max(round(rate_hz * qrs_s / TICKS_PER_QRS), 1)
     tick_hz = rate_hz / stride
-    smoothing = biquad.lowpass(_WIDE / qrs_s, rate_hz)
+    smoothing = iir.lowpass(_WIDE / qrs_s, rate_hz)
     made: Record = records(
         stride=stride,
         lag=_delay(smoothing) + (stride - 1) / 2,
         filled=0,
         sum_uv=0.0,
         smoothing=smoothing,
-        low_cut=biquad.highpass(_BAND[0] / qrs_s, tick_hz),
-        high_cut=biquad.lowpass(_BAND[1] / qrs_s, tick_hz),
+        low_cut=iir.highpass(_BAND[0] / qrs_s, tick_hz),
+        high_cut=iir.lowpass(_BAND[1] / qrs_s, tick_hz),
         now=0,
         wide_uv=np.zeros(HISTORY),
         band_uv=np.zeros(HISTORY),
@@ -50,7 +50,7 @@ def _delay(lowpass: Record) -> float:
 @kernel
 def push(trace: Record, value_uv: float) -> bool:
     """Take a sample, and say whether it completed a tick."""
-    trace.sum_uv += biquad.step(trace.smoothing, value_uv)
+    trace.sum_uv += iir.step(trace.smoothing, value_uv)
     trace.filled += 1
     if trace.filled < trace.stride:
         return False
@@ -58,7 +58,7 @@ def push(trace: Record, value_uv: float) -> bool:
     trace.filled, trace.sum_uv = 0, 0.0
     trace.now += 1
     trace.wide_uv[trace.now & _WRAP] = wide_uv
-    trace.band_uv[trace.now & _WRAP] = biquad.step(trace.high_cut, biquad.step(trace.low_cut, wide_uv))
+    trace.band_uv[trace.now & _WRAP] = iir.step(trace.high_cut, iir.step(trace.low_cut, wide_uv))
     return True
 
 

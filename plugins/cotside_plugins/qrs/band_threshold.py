@@ -14,9 +14,9 @@ Departures:
 import numpy as np
 
 from cotside.api import Beat, Block, Context, QrsDetector, param
-from cotside_plugins.streaming.iir import Cascade, butterworth
-from cotside_plugins.streaming.moving import MovingMax
-from cotside_plugins.streaming.r_peaks import Pulses, RPeakParams, RPeaks
+from cotside_plugins.dsp.iir import Cascade, butterworth
+from cotside_plugins.dsp.moving import MovingMax
+from cotside_plugins.dsp.r_peaks import Pulses, RPeakParams, RPeaks
 
 
 class BandThresholdParams(RPeakParams):

@@ -16,9 +16,9 @@ from typing import Final
 import numpy as np
 
 from cotside.api import Beat, Block, Context, QrsDetector, Tape, param
-from cotside_plugins.streaming.moving import MovingMax, MovingMean
-from cotside_plugins.streaming.r_peaks import Pulses, RPeakParams, RPeaks
-from cotside_plugins.streaming.windows import Delay
+from cotside_plugins.dsp.moving import MovingMax, MovingMean
+from cotside_plugins.dsp.r_peaks import Pulses, RPeakParams, RPeaks
+from cotside_plugins.dsp.windows import Delay
 
 _PAPERS_SAMPLE_S: Final = 1 / 512
 

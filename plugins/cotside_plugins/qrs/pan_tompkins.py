@@ -21,10 +21,10 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from cotside.api import Beat, Block, Context, QrsDetector, Tape, param
-from cotside_plugins.streaming.iir import Cascade, butterworth
-from cotside_plugins.streaming.moving import MovingMax, MovingMean
-from cotside_plugins.streaming.r_peaks import RPeakParams, RPeaks
-from cotside_plugins.streaming.windows import Delay
+from cotside_plugins.dsp.iir import Cascade, butterworth
+from cotside_plugins.dsp.moving import MovingMax, MovingMean
+from cotside_plugins.dsp.r_peaks import RPeakParams, RPeaks
+from cotside_plugins.dsp.windows import Delay
 
 _THRESHOLD_SHARE: Final = 0.25
 _LEARNING_RATE: Final = 0.125

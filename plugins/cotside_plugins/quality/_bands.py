@@ -5,7 +5,7 @@ from typing import Final
 import numpy as np
 
 from cotside.api.kernels import Record, kernel, records
-from cotside_plugins import biquad
+from cotside_plugins.dsp import iir
 
 TICKS_PER_S: Final = 100
 """Roughly: a tick is a whole number of samples."""
@@ -21,11 +21,11 @@ def bands(rate_hz: float) -> Record:
     made: Record = records(
         stride=max(round(rate_hz / TICKS_PER_S), 1),
         filled=0,
-        notch_50=biquad.notch(50, rate_hz, _NOTCH_Q),
-        notch_60=biquad.notch(60, rate_hz, _NOTCH_Q),
-        slow=biquad.lowpass(_SLOW_HZ, rate_hz),
-        fast=biquad.highpass(_FAST_HZ, rate_hz),
-        humless=biquad.highpass(_FAST_HZ, rate_hz),
+        notch_50=iir.section(iir.notch(rate_hz, 50, 50 / _NOTCH_Q)),
+        notch_60=iir.section(iir.notch(rate_hz, 60, 60 / _NOTCH_Q)),
+        slow=iir.lowpass(_SLOW_HZ, rate_hz),
+        fast=iir.highpass(_FAST_HZ, rate_hz),
+        humless=iir.highpass(_FAST_HZ, rate_hz),
         fast_sum_uv2=0.0,
         humless_sum_uv2=0.0,
         now=0,
@@ -40,11 +40,11 @@ def bands(rate_hz: float) -> Record:
 @kernel
 def settle(bands: Record, value_uv: float) -> None:
     """Start from this offset, as if it had always been there."""
-    biquad.settle(bands.notch_50, value_uv)
-    biquad.settle(bands.notch_60, value_uv)
-    biquad.settle(bands.slow, value_uv)
-    biquad.settle(bands.fast, value_uv)
-    biquad.settle(bands.humless, value_uv)
+    iir.settle(bands.notch_50, value_uv)
+    iir.settle(bands.notch_60, value_uv)
+    iir.settle(bands.slow, value_uv)
+    iir.settle(bands.fast, value_uv)
+    iir.settle(bands.humless, value_uv)
     for i in range(_KEPT):
         bands.slow_uv[i] = value_uv
 
@@ -56,11 +56,11 @@ def push(bands: Record, value_uv: float) -> bool:
     `fast_uv` is then the sample's fast part. `fast_uv2` is the last tick's power of it, and `humless_uv2` the same
     without 50 and 60 Hz.
     """
-    notched_uv = biquad.step(bands.notch_60, biquad.step(bands.notch_50, value_uv))
-    slow_uv = biquad.step(bands.slow, notched_uv)
-    bands.fast_uv = biquad.step(bands.fast, value_uv)
+    notched_uv = iir.step(bands.notch_60, iir.step(bands.notch_50, value_uv))
+    slow_uv = iir.step(bands.slow, notched_uv)
+    bands.fast_uv = iir.step(bands.fast, value_uv)
     bands.fast_sum_uv2 += bands.fast_uv**2
-    bands.humless_sum_uv2 += biquad.step(bands.humless, notched_uv) ** 2
+    bands.humless_sum_uv2 += iir.step(bands.humless, notched_uv) ** 2
     bands.filled += 1
     if bands.filled < bands.stride:
         return False

@@ -29,7 +29,7 @@ from cotside.api import (
     param,
 )
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins import effort
+from cotside_plugins.dsp import effort
 
 _TICK_S: Final = 0.002
 

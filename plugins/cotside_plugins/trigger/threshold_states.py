@@ -19,8 +19,8 @@ import numpy as np
 
 from cotside.api import INSPIRING, NOT_READY, REST, Block, Context, Floats, Params, Phases, TriggerDetector, param
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.streaming.channels import DISTURBED, first_usable
-from cotside_plugins.streaming.moving import MovingMean
+from cotside_plugins.dsp.channels import DISTURBED, first_usable
+from cotside_plugins.dsp.moving import MovingMean
 
 # The paper's two putative states are the first two here, with a count above zero.
 _LOOK_FOR_EXHALE: Final = 0

@@ -5,7 +5,7 @@ from typing import Final
 import numpy as np
 
 from cotside.api import LEARNING, Block, Cleaned, Context, Floats
-from cotside_plugins.streaming.iir import Cascade, butterworth
+from cotside_plugins.dsp.iir import Cascade, butterworth
 
 DISTURBED: Final = 0xFF & ~LEARNING
 """The flags that say that something is wrong with a sample itself."""

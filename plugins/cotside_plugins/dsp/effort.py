@@ -15,7 +15,7 @@ import numpy as np
 
 from cotside.api import LEARNING, Flags, Floats, Profile
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.crossover import HIGHEST_SHARE, crossover, split
+from cotside_plugins.dsp import iir
 
 _BANDS: Final = 3
 _EDGES_HZ: Final[dict[Profile, tuple[float, ...]]] = {
@@ -76,10 +76,11 @@ def meter(rate_hz: float, tick_s: float, inspiration_s: float) -> Records:
 def leads(count: int, rate_hz: float, profile: Profile) -> Records:
     """The state of each channel."""
     edges_hz = _EDGES_HZ[profile]
-    reach_hz = [edge if edge <= HIGHEST_SHARE * rate_hz else rate_hz / 2 for edge in edges_hz]
+    reach_hz = [edge if edge <= iir.HIGHEST_EDGE * rate_hz else rate_hz / 2 for edge in edges_hz]
     return records(
         count,
-        edges=[crossover(edge, rate_hz) for edge in edges_hz],
+        above=[iir.highpass(edge, rate_hz) for edge in edges_hz[:-1]],
+        below=[iir.lowpass(edge, rate_hz) for edge in edges_hz[1:]],
         width_hz=np.diff(reach_hz),
         tick_uv2=np.zeros(_BANDS),
         tick_weight=0.0,
@@ -105,9 +106,10 @@ def take(leads: Records, clean: Floats, weight: Floats, flags: Flags, doubt: Fla
         lead: Record = leads[column]
         for row in range(start, stop):
             trust = weight[row, column]
-            _, above_uv = split(lead.edges, 0, clean[row, column] if trust > 0 else 0.0)
+            above_uv = clean[row, column] if trust > 0 else 0.0
             for band in range(_BANDS):
-                inside_uv, above_uv = split(lead.edges, band + 1, above_uv)
+                above_uv = iir.step(lead.above[band], above_uv)
+                inside_uv = iir.step(lead.below[band], above_uv)
                 lead.tick_uv2[band] += trust * inside_uv * inside_uv
             # The remover has scaled the EMG's power by its weight already, and here it is weighted once more.
             lead.tick_weight += trust * trust

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cotside.api import Block, Context
-from cotside_plugins.streaming.windows import Delay
+from cotside_plugins.dsp.windows import Delay
 
 
 class Gate:

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cotside.api import Block, Cleaned, Context, Floats, Tape
-from cotside_plugins.streaming.channels import DISTURBED
+from cotside_plugins.dsp.channels import DISTURBED
 
 _RESIDUE_SPREAD_S: Final = 0.006
 _RESIDUE_PACE: Final = 0.1

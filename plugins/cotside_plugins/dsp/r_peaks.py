@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cotside.api import Beat, Block, Context, Floats, Params, Tape, param
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.streaming.channels import emg_count, first_usable
+from cotside_plugins.dsp.channels import emg_count, first_usable
 
 _BASELINE_S: Final = 0.2
 _POLARITY_MEMORY: Final = 0.8

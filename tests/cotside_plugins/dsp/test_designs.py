@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from cotside_plugins.breath.savgol_minima import parabola_fit
-from cotside_plugins.streaming.iir import Cascade, both_ways, butterworth, notch
+from cotside_plugins.dsp.iir import Cascade, both_ways, butterworth, notch
 
 NOISE = np.concatenate([[0.0], np.random.default_rng(0).standard_normal(4000)])
 

@@ -1,6 +1,11 @@
-"""Recursive filters that carry their state from block to block.
+"""Recursive filters, as second-order sections. They are designed here, since scipy.signal would cost the box 55 MB.
 
-They are designed here, since importing scipy.signal for a swap would cost the running box 55 MB for good.
+A design is an array with a row per section, as in scipy. `Cascade` runs one over blocks. Inside a kernel, make a
+section a field of the kernel's own state and call `step` on it:
+
+    state = records(channels, band=iir.highpass(30, rate_hz))
+    ...
+    y = iir.step(state[channel].band, x)
 """
 
 import cmath
@@ -10,12 +15,13 @@ from typing import Final
 import numpy as np
 
 from cotside.api import CotsideError, Floats
-from cotside.api.kernels import kernel
+from cotside.api.kernels import Record, Records, kernel, records
 
 HIGHEST_EDGE: Final = 0.47
 """The share of the sample rate to which a band edge is lowered if it reaches the Nyquist frequency."""
 
-_NEGLIGIBLE: Final = 1e-100  # A decay that is left to run reaches subnormal numbers, which are slow.
+TINY: Final = 1e-30
+"""Added to a recursion's input, so that silence never decays into subnormal numbers, which are very slow."""
 
 
 def butterworth(rate_hz: float, order: int, *, low_hz: float = 0, high_hz: float = 0) -> Floats:
@@ -59,6 +65,53 @@ def _bilinear(above: tuple[float, ...], below: tuple[float, ...]) -> Floats:
     return section / float(section[3])
 
 
+def section(design: Floats) -> Record:
+    """One row of a design, with its state, for use in a kernel."""
+    b0, b1, b2, _, a1, a2 = design.tolist()
+    return records(b0=b0, b1=b1, b2=b2, a1=a1, a2=a2, z1=0.0, z2=0.0)[0]
+
+
+def lowpass(corner_hz: float, rate_hz: float) -> Record:
+    """A second-order Butterworth section. With a corner beyond `HIGHEST_EDGE`, it passes everything."""
+    if corner_hz > HIGHEST_EDGE * rate_hz:
+        return section(np.array([1.0, 0, 0, 1, 0, 0]))
+    return section(butterworth(rate_hz, 2, high_hz=corner_hz)[0])
+
+
+def highpass(corner_hz: float, rate_hz: float) -> Record:
+    """A second-order Butterworth section. With a corner beyond `HIGHEST_EDGE`, it passes nothing."""
+    if corner_hz >= HIGHEST_EDGE * rate_hz:
+        return section(np.array([0.0, 0, 0, 1, 0, 0]))
+    return section(butterworth(rate_hz, 2, low_hz=corner_hz)[0])
+
+
+@kernel
+def step(section: Record, x: float) -> float:
+    """Filter one sample, in transposed direct form II."""
+    x += TINY
+    y: float = section.b0 * x + section.z1
+    section.z1 = section.b1 * x + section.z2 - section.a1 * y
+    section.z2 = section.b2 * x - section.a2 * y
+    return y
+
+
+@kernel
+def settle(section: Record, x: float) -> float:
+    """Put the section in the state that an endless run of `x` would leave, and return its output there."""
+    y: float = x * (section.b0 + section.b1 + section.b2) / (1 + section.a1 + section.a2)
+    section.z1 = y - section.b0 * x
+    section.z2 = section.b2 * x - section.a2 * y
+    return y
+
+
+@kernel
+def response(section: Record, radians: float) -> complex:
+    """The gain and phase at a frequency given in radians per sample."""
+    z = cmath.exp(-1j * radians)
+    gain: complex = (section.b0 + z * (section.b1 + z * section.b2)) / (1 + z * (section.a1 + z * section.a2))
+    return gain
+
+
 class Cascade:
     """Second-order sections over one signal, or a column per signal.
 
@@ -66,14 +119,16 @@ class Cascade:
     """
 
     def __init__(self, sections: Floats) -> None:
-        self._sections = np.ascontiguousarray(sections)
-        self._state = np.empty((0, 0, 2))
+        at_rest = section(np.zeros(6))
+        self._sections = np.array([section(row) for row in sections], at_rest.dtype)
+        self._state: Records | None = None
 
     def __call__(self, values: Floats) -> Floats:
         columns = np.array(values.reshape(len(values), -1), order="C")
-        if not len(self._state):
-            self._state = _settled(self._sections, columns[0])
-        _filter_in_place(self._sections, self._state, columns)
+        is_first = self._state is None
+        if self._state is None:
+            self._state = np.tile(self._sections, (columns.shape[1], 1))
+        _filter_in_place(self._state, columns, is_first)
         return columns.reshape(values.shape)
 
 
@@ -82,28 +137,13 @@ def both_ways(sections: Floats, values: Floats) -> Floats:
     return Cascade(sections)(Cascade(sections)(values)[::-1])[::-1]
 
 
-def _settled(sections: Floats, level: Floats) -> Floats:
-    state = np.empty((len(level), len(sections), 2))
-    for i, (b0, b1, b2, _, a1, a2) in enumerate(sections):
-        output = level * (b0 + b1 + b2) / (1 + a1 + a2)
-        state[:, i, 0] = output - b0 * level
-        state[:, i, 1] = b2 * level - a2 * output
-        level = output
-    return state
-
-
 @kernel
-def _filter_in_place(sections: Floats, state: Floats, values: Floats) -> None:
-    """Transposed direct form II, as in `scipy.signal.sosfilt`."""
+def _filter_in_place(sections: Records, values: Floats, is_first: bool) -> None:
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
             x = values[row, column]
-            for i in range(len(sections)):
-                b0, b1, b2, a1, a2 = sections[i, 0], sections[i, 1], sections[i, 2], sections[i, 4], sections[i, 5]
-                y = b0 * x + state[column, i, 0]
-                if abs(y) < _NEGLIGIBLE:
-                    y = 0.0
-                state[column, i, 0] = b1 * x - a1 * y + state[column, i, 1]
-                state[column, i, 1] = b2 * x - a2 * y
-                x = y
+            for i in range(sections.shape[1]):
+                if is_first and row == 0:
+                    settle(sections[column, i], x)
+                x = step(sections[column, i], x)
             values[row, column] = x

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cotside_plugins.streaming.moving import MovingMax, MovingMean
+from cotside_plugins.dsp.moving import MovingMax, MovingMean
 from tests.published import noise
 
 
