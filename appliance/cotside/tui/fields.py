@@ -109,4 +109,6 @@ def _written(value: Any) -> str:
         table = tomlkit.inline_table()
         table.update({key: item for key, item in value.items() if item is not None})
         return table.as_string()
+    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        return f"[{', '.join(map(_written, value))}]"
     return "" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -60,6 +60,8 @@ class Emulated(FrontEndSource[EmulatedParams]):
     cmrr_file = "cmrr-emulated.json"
 
     def __init__(self, params: EmulatedParams, device: Device) -> None:
+        if any(each.kind == "sample-loss" for each in params.disturbances):
+            raise CotsideError("An emulated chip cannot carry `sample-loss`. Set source.plugin = simulator.")
         self._infant = Infant(params, device.profile, keep_truth=False)
         sensed = self._infant.stream.channels
         channels = [Channel(each.label, each.role) for each in sensed]

@@ -24,12 +24,25 @@ class TrueBreath(NamedTuple):
     peak_uv: float
 
 
+class Cycle(NamedTuple):
+    onset: float
+    end: float
+    next_onset: float
+    """When the next breath comes, unless an apnea holds it back."""
+
+
 class Breaths(NamedTuple):
     """Each relative to a mean breath."""
 
     drive: Floats
     volume: Floats
     flow: Floats
+
+
+def inspiratory_drive(params: InfantParams, since_s: Floats, length_s: float) -> Floats:
+    """From the onset of a breath, as a share of its peak."""
+    ramp = np.clip(since_s / (_PEAK_AT * length_s), 0, 1) ** params.ramp_power
+    return np.asarray(params.onset_step + (1 - params.onset_step) * ramp)
 
 
 class Breathing:
@@ -43,11 +56,14 @@ class Breathing:
         self._onset_s = _FIRST_ONSET_S
         self._last_onset_s = self._last_end_s = 0.0
         self._pausing = False
+        self.cycles: list[Cycle] = []
+        """Those that the last stretch overlaps."""
         self.breaths: list[TrueBreath] = []
         self.pauses: list[tuple[float, float]] = []
         """From the end of one breath to the onset of the next, which is infinite until it has come."""
 
     def render(self, start: int, stop: int) -> Breaths:
+        self.cycles = [cycle for cycle in self.cycles if cycle.next_onset * self._params.rate_hz >= start - 1]
         while self._onset_s * self._params.rate_hz < stop:
             if apnea := self._timeline.holds("apnea", self._onset_s):
                 self._set_pausing(True)
@@ -75,7 +91,11 @@ class Breathing:
         size = math.exp(params.size_variability * size_z) * params.size_drift ** (swing / 2)
         if any(self._last_onset_s < sigh.start <= onset_s for sigh in self._timeline.near("sigh")):
             size, length_s, cycle_s = size * _SIGH_SIZE, length_s * _SIGH_LENGTH, cycle_s * _SIGH_CYCLE
+        if params.apnea_fade_s:
+            left_s = [apnea.start - onset_s for apnea in self._timeline.near("apnea") if apnea.start > onset_s]
+            size *= min([params.apnea_fade_s, *left_s]) / params.apnea_fade_s
         self._lay_down(onset_s, length_s, size)
+        self.cycles.append(Cycle(onset_s, onset_s + length_s, onset_s + cycle_s))
         self._last_onset_s, self._last_end_s, self._onset_s = onset_s, onset_s + length_s, onset_s + cycle_s
         if self._keep:
             self.breaths.append(TrueBreath(onset_s, onset_s + length_s, size * params.emg_uv))
@@ -87,9 +107,8 @@ class Breathing:
         span_s = length_s + max(_DECAYS * params.after_activity * length_s, params.flow_delay_s + exhale_s)
         t = np.arange(first, first + math.ceil(span_s * params.rate_hz)) / params.rate_hz - onset_s
 
-        ramp = np.clip(t / (_PEAK_AT * length_s), 0, 1) ** params.ramp_power
         decay = np.exp(-np.maximum(t / length_s - 1, 0) / params.after_activity)
-        drive = (params.onset_step + (1 - params.onset_step) * ramp) * decay
+        drive = inspiratory_drive(params, t, length_s) * decay
 
         # Half a cosine in, and a slower half out.
         inhaled = np.clip((t - params.flow_delay_s) / length_s, 0, 1)

@@ -1,12 +1,18 @@
 """Random patients, for trying a method on more than its author thought of."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cotside.api import Profile
-from cotside_plugins.sources.infant.params import InfantParams
+from cotside_plugins.sources.infant.breathing import inspiratory_drive
+from cotside_plugins.sources.infant.params import DISTURBANCES, InfantParams
+from cotside_plugins.sources.infant.textures import muscle_spectrum
+
+EMG_BAND_HZ = (40.0, 250.0)
+"""The band in which a weak patient's ratio of inspiration to rest holds."""
 
 
 class _Ranges(NamedTuple):
@@ -73,3 +79,44 @@ def random_params(seed: int, profile: Profile = "neonate", **given: Any) -> Infa
         "qrs_notching": spread(0.002, 0.025),
     }
     return InfantParams.for_profile(profile, drawn | given)
+
+
+def random_disturbed(
+    seed: int, profile: Profile = "neonate", kinds: Sequence[str] | None = None, **given: Any
+) -> InfantParams:
+    """A random patient with two long apneas in its first 200 s, under one or two random disturbances, or `kinds`.
+
+    Each disturbance is there from the first sample or starts before the first apnea, and never ends.
+    """
+    rng = np.random.default_rng([seed, 2])
+    apnea = [(rng.uniform(*start_s), rng.uniform(33, 40)) for start_s in ((55, 75), (135, 150))]
+    drawn = [DISTURBANCES[i] for i in rng.permutation(len(DISTURBANCES))[: 1 + (rng.random() < 0.4)]]
+    disturbances = [
+        {"kind": kind, "start_s": rng.uniform(15, 40) * (rng.random() >= 0.25)}
+        for kind in (drawn if kinds is None else kinds)
+    ]
+    return random_params(seed, profile, **{"apnea": apnea, "disturbances": disturbances} | given)
+
+
+def weakened(params: InfantParams, ratio: float) -> InfantParams:
+    """The same patient, with breaths so small that the RMS over inspiration is `ratio` times that at rest.
+
+    Both are taken in `EMG_BAND_HZ`. Rest is the tonic EMG and the amplifier's noise, without the heart and the hum.
+    """
+    if ratio < 1:
+        raise ValueError("inspiration cannot be quieter than rest: the ratio must be at least 1")
+    hz = np.linspace(0, params.rate_hz / 2, 4096)
+    in_band = (hz >= EMG_BAND_HZ[0]) & (hz <= EMG_BAND_HZ[1])
+    power = muscle_spectrum(hz, params.emg_low_hz, params.emg_high_hz) ** 2
+    rest = params.tonic_uv**2 + params.noise_uv**2 * in_band.mean() * power.sum() / power[in_band].sum()
+    drive = np.mean(inspiratory_drive(params, np.linspace(0, 1, 200), 1.0) ** 2)
+    # The mean squares of a log-normal size, and of the slow swing in size.
+    size = math.exp(2 * params.size_variability**2) * np.i0(math.log(params.size_drift))
+    return params.model_copy(update={"emg_uv": math.sqrt((ratio**2 - 1) * rest / (drive * size))})
+
+
+def random_weak(seed: int, ratio: float | None = None, profile: Profile = "neonate", **given: Any) -> InfantParams:
+    """A random patient, `weakened` to `ratio` or to one drawn from 1 to 2.5. Its size drifts little."""
+    rng = np.random.default_rng([seed, 3])
+    drawn, drift = rng.uniform(1, 2.5), rng.uniform(1, 1.3)
+    return weakened(random_params(seed, profile, **{"size_drift": drift} | given), drawn if ratio is None else ratio)

@@ -44,10 +44,13 @@ class Heart:
         self._notch_phases = notches.uniform(0, math.tau, (_NOTCH_TONES, 1))
         self._beat_s = _FIRST_BEAT_S
         self._ectopic = False
+        self.coming: list[float] = []
+        """The beats from the start of the last stretch to `LEAD_S` after its end."""
         self.beats: list[float] = []
 
     def render(self, start: int, stop: int, volume: Floats) -> Floats:
         """A row per axis, in µV. `volume` runs from `start` to `LEAD_S` after `stop`."""
+        self.coming = [t for t in self.coming if t * self._params.rate_hz >= start]
         while (row := int(self._beat_s * self._params.rate_hz) - start) < len(volume):
             self._beat(min(float(volume[row]), 2.0))
         return self._overlay.read(start, stop)
@@ -62,6 +65,7 @@ class Heart:
         interval_s = 60 / self._rate(t) * math.exp(-params.heart_variability * swing)
         size = (1 - params.ecg_modulation * volume) * (1 + _BEAT_JITTER * size_z)
         self._lay_down(t, interval_s, size, 1 + _BEAT_JITTER * width_z / 2, params.ecg_modulation * volume)
+        self.coming.append(t)
         if self._keep:
             self.beats.append(t)
         if self._ectopic:

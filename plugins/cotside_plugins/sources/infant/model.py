@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from cotside.api import STEPS_PER_UV, Channel, CotsideError, Floats, Profile, Samples, Stream, nearest
 from cotside_plugins.sources.infant import heart, montage
 from cotside_plugins.sources.infant.breathing import Breathing, Breaths
-from cotside_plugins.sources.infant.disturbances import RAIL_UV, Disturbances, Mains
+from cotside_plugins.sources.infant.disturbances import Disturbances, Patient
 from cotside_plugins.sources.infant.params import InfantParams
+from cotside_plugins.sources.infant.pickup import RAIL_UV, Mains, Pickup
 from cotside_plugins.sources.infant.textures import MuscleNoise
 from cotside_plugins.sources.infant.timeline import Episode, Kind, Timeline
 
@@ -51,7 +52,7 @@ class Infant:
         self.stream = Stream(params.rate_hz, self._channels())
 
         # Adding a channel changes nothing on the others.
-        events, lungs, pulse, mains, ribs, regions, leads = np.random.default_rng(params.seed).spawn(7)
+        events, lungs, pulse, mains, ribs, regions, leads, ward = np.random.default_rng(params.seed).spawn(8)
         self._timeline = Timeline(params, events, keep=keep_truth)
         self._breathing = Breathing(params, lungs, self._timeline, keep=keep_truth)
         self._heart = heart.Heart(params, pulse, self._timeline, keep=keep_truth)
@@ -60,10 +61,11 @@ class Infant:
             MuscleNoise(rng, params.rate_hz, params.emg_low_hz, params.emg_high_hz, params.spikiness)
             for rng in (ribs, *regions.spawn(len(self._leads[0].diaphragm)))
         )
-        self._disturbances = [
-            Disturbances(params, rng, self._timeline, first=not i)
-            for i, rng in enumerate(leads.spawn(len(self._leads)))
+        self._pickups = [
+            Pickup(params, rng, self._timeline, first=not i) for i, rng in enumerate(leads.spawn(len(self._leads)))
         ]
+        patient = Patient(params, self._breathing, self._heart, self._mains, keep_truth)
+        self._disturbances = Disturbances(patient, ward, len(self._leads))
         self._ready = Samples.gap(0, len(self.stream.channels))
         self._ready_emg: Floats = np.empty((0, len(self.stream.columns("emg"))))
 
@@ -83,15 +85,22 @@ class Infant:
             self._make_ready(count)
         taken = self._ready[:count], self._ready_emg[:count]
         self._ready, self._ready_emg = self._ready[count:], self._ready_emg[count:]
+        self._disturbances.add_inflations(self.position, taken[0])
         self.position += count
         return taken
 
+    def trigger(self, t: float) -> None:
+        """Tell the `ventilator` disturbance, if there is one, of a trigger at `t` seconds."""
+        self._disturbances.trigger(t, self.position)
+
     def command(self, name: str) -> None:
-        """Start an episode, 0.6 s from now."""
+        """Start an episode, 0.6 s from now. An apnea comes `apnea_fade_s` later still."""
         if (command := COMMANDS.get(name.replace("_", "-"))) is None:
             raise CotsideError(f"The simulated patient knows no command {name!r}. {nearest(name, COMMANDS)}")
         kind, duration_s = command
         start_s = self.position / self.params.rate_hz + _COMMAND_DELAY_S
+        if kind == "apnea":
+            start_s += self.params.apnea_fade_s
         self._timeline.add(Episode(start_s, start_s + duration_s, kind))
 
     def truth(self) -> dict[str, Any]:
@@ -105,10 +114,12 @@ class Infant:
             return [[round(e.start, 6), round(min(e.end, seconds), 6)] for e in episodes]
 
         movement, lead_off = sorted(spans("movement") + spans("pop")), spans("lead_off")
+        disturbances = self._disturbances.truth(seconds)
+        disturbed = movement or lead_off or disturbances
         return {
             "version": TRUTH_VERSION,
             "profile": self.profile,
-            "group": "disturbed" if self.profile == "neonate" and (movement or lead_off) else self.profile,
+            "group": "disturbed" if self.profile == "neonate" and disturbed else self.profile,
             "reference": "neural onset",
             "exact_beats": True,
             "seconds": seconds,
@@ -124,6 +135,7 @@ class Infant:
             "bradycardia": spans("bradycardia"),
             "tachycardia": spans("tachycardia"),
             "asystole": spans("asystole"),
+            "disturbances": disturbances,
             "stimuli": self.stimuli,
             "params": self.params.model_dump(mode="json"),
         }
@@ -154,30 +166,33 @@ class Infant:
         params, count = self.params, len(samples)
         horizon = start + count + math.ceil(heart.LEAD_S * params.rate_hz)
         t = np.arange(start, start + count) / params.rate_hz
-        self._timeline.advance(t[0], horizon / params.rate_hz)
+        self._timeline.advance(t[0], horizon / params.rate_hz + params.apnea_fade_s)
         ahead = self._breathing.render(start, horizon)
         breaths = Breaths(*(signal[:count] for signal in ahead))
         axes = self._heart.render(start, start + count, ahead.volume)
         hum = self._mains.render(t)
+        disturbed = self._disturbances.render(start, start + count)
 
         size_uv = np.sqrt(params.tonic_uv**2 + (params.emg_uv * breaths.drive) ** 2)
         size_uv[self._after_stimuli(start, count, params.reflex_latency_s, params.reflex_duration_s)] *= (
             params.reflex_gain
         )
         regions = np.array([region.take(count) for region in self._regions])
-        for column, (lead, disturbances) in enumerate(zip(self._leads, self._disturbances, strict=True)):
+        for column, (lead, pickup) in enumerate(zip(self._leads, self._pickups, strict=True)):
             emg = np.dot(lead.diaphragm, regions)
             if lead.intercostal:
                 emg += lead.intercostal * self._intercostal.take(count)
             emg *= size_uv
             if lead.role == "emg":
                 pure_emg[:, column] = emg
-            samples.values[:, column] = emg + np.dot(lead.heart, axes) + disturbances.render(t, breaths.volume, hum)
-            disturbances.amplify(t, hum, Samples(samples.values[:, column], samples.flags[:, column]))
+            samples.values[:, column] = emg + np.dot(lead.heart, axes) + pickup.render(t, breaths.volume, hum)
+            samples.values[:, column] += disturbed[column]
+            pickup.amplify(t, hum, Samples(samples.values[:, column], samples.flags[:, column]))
         if params.flow:
             samples.values[:, len(self._leads)] = _PEAK_FLOW_ML_S[self.profile] * breaths.flow
         if params.stimulus_interval_s:
             samples.values[:, -1] = self._after_stimuli(start, count, 0.0, _MARKER_S)
+        self._disturbances.lose_samples(start, samples)
 
     def _after_stimuli(self, start: int, count: int, delay_s: float, duration_s: float) -> NDArray[np.bool]:
         inside = np.zeros(count, np.bool)

@@ -1,6 +1,6 @@
 """Everything about the simulated patient that can be set."""
 
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import Field, model_validator
 
@@ -9,6 +9,48 @@ from cotside.api import Params, param
 Montage: TypeAlias = Literal["pair", "pair-ecg", "two-pairs", "oesophageal"]
 Schedule: TypeAlias = tuple[tuple[Annotated[float, Field(ge=0)], Annotated[float, Field(gt=0)]], ...]
 """Episodes, each as its start and its duration in seconds."""
+
+DisturbanceKind: TypeAlias = Literal[
+    "tone",
+    "beating",
+    "pump",
+    "swinging-hum",
+    "swelling-hum",
+    "oscillator",
+    "bubble-cpap",
+    "pacing",
+    "pulse-train",
+    "hiccups",
+    "twitches",
+    "expiratory",
+    "patting",
+    "crackle",
+    "noise-bursts",
+    "ventilator",
+    "sample-loss",
+]
+DISTURBANCES: tuple[DisturbanceKind, ...] = get_args(DisturbanceKind)
+
+
+class DisturbanceParams(Params):
+    """One disturbance. What is not given here is drawn from the patient's seed."""
+
+    kind: DisturbanceKind = param(..., "What disturbs the signal")
+    start_s: float = param(0.0, "When it begins", unit="s", ge=0, le=1e9)
+    duration_s: float = param(0.0, "How long it lasts; 0 for ever", unit="s", ge=0, le=1e9)
+    size_uv: float = param(0.0, "Its amplitude, or its RMS if it is noise; 0 to draw it", unit="uV", ge=0, le=1e5)
+    hz: float = param(0.0, "Its frequency, or how often it comes; 0 to draw it", unit="Hz", ge=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_kind_alone_will_do(cls, given: Any) -> Any:
+        return {"kind": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _is_not_too_slow(self) -> Self:
+        if 0 < self.hz < 0.01:
+            raise ValueError("hz must be 0, or at least 0.01")
+        return self
 
 
 class InfantParams(Params):
@@ -54,6 +96,7 @@ class InfantParams(Params):
     offset_uv: float = param(8000.0, "The electrodes' DC offset", unit="uV", ge=-1.5e5, le=1.5e5)
 
     apnea: Schedule = param((), "When breathing stops, as [[start, duration], ...]", unit="s")
+    apnea_fade_s: float = param(0.0, "Breaths die away over this time before each apnea", unit="s", ge=0, le=120)
     periodic: Schedule = param((), "When breathing comes in runs between short pauses", unit="s")
     bradycardia: Schedule = param((), "When the heart is slow", unit="s")
     tachycardia: Schedule = param((), "When the heart is fast", unit="s")
@@ -68,6 +111,11 @@ class InfantParams(Params):
     movement_emg_uv: float = param(25.0, "RMS of other muscles during movement", unit="uV", ge=0, le=1e4)
     lead_off_style: Literal["rail", "floating"] = param("rail", "A loose lead sticks at the limit, or drifts and hums")
     lead_off_flagged: bool = param(True, "The amplifier notices a loose lead and flags its samples")
+    disturbances: tuple[DisturbanceParams, ...] = param(
+        (),
+        "Interference and artefacts. Each is a kind, such as `pump`, or a table of `kind` and any of `start_s`, "
+        "`duration_s`, `size_uv` and `hz`",
+    )
 
     stimulus_interval_s: float = param(0.0, "Mean time between stimuli; 0 for none", unit="s", ge=0)
     reflex_latency_s: float = param(0.04, "From a stimulus to its reflex", unit="s", ge=0, le=1)
@@ -79,4 +127,11 @@ class InfantParams(Params):
         for name in ("repeat_s", "stimulus_interval_s"):
             if 0 < getattr(self, name) < 0.5:
                 raise ValueError(f"{name} must be 0, or at least 0.5")
+        return self
+
+    @model_validator(mode="after")
+    def _disturbances_can_be_sampled(self) -> Self:
+        for each in self.disturbances:
+            if each.hz >= self.rate_hz / 2:
+                raise ValueError(f"the hz of the disturbance {each.kind!r} must be under half of rate_hz")
         return self

@@ -31,8 +31,13 @@ class Drift:
         return float(self._levels[index] + self._rises[index] * (part * part * (3 - 2 * part)))
 
 
+def muscle_spectrum(hz: Floats, low_hz: float, high_hz: float) -> Floats:
+    """The amplitude spectrum of an interference EMG, to no scale: a first-order rise and a second-order fall."""
+    return np.asarray(hz / np.hypot(hz, low_hz) / (hz**2 + high_hz**2))
+
+
 class MuscleNoise:
-    """Noise of unit RMS with the spectrum of an interference EMG: a first-order rise and a second-order fall."""
+    """Noise of unit RMS with the spectrum of an interference EMG."""
 
     _KERNEL_S = 0.04
 
@@ -40,8 +45,7 @@ class MuscleNoise:
         self, rng: np.random.Generator, rate_hz: float, low_hz: float, high_hz: float, spikiness: float = 0.0
     ) -> None:
         taps = 2 * round(self._KERNEL_S * rate_hz / 2) + 1
-        hz = np.fft.rfftfreq(taps, 1 / rate_hz)
-        gain = 1j * hz / np.hypot(hz, low_hz) / (hz**2 + high_hz**2)
+        gain = 1j * muscle_spectrum(np.fft.rfftfreq(taps, 1 / rate_hz).astype(np.float64), low_hz, high_hz)
         kernel = np.fft.fftshift(np.fft.irfft(gain, taps)) * np.hanning(taps + 2)[1:-1]
         # The mean square of |x|^p for a standard normal x.
         power = 2 ** (1 + spikiness) * math.gamma(1.5 + spikiness) / math.sqrt(math.pi)

@@ -1,4 +1,4 @@
-"""All that an electrode picks up and nobody wants."""
+"""What every lead has beside the heart and the diaphragm: noise, wander, hum, movement and loose electrodes."""
 
 import math
 from collections.abc import Iterator
@@ -14,13 +14,14 @@ RAIL_UV = 200_000.0
 """The amplifier's range: that of an ADS1298 at a gain of 12."""
 
 _HARMONICS = {2: 0.15, 3: 1.0, 5: 0.4}
+_PHASE_DRIFT = 0.15
 _MOVEMENT_RAMP_S = 0.15
 _POP_DECAY_S = 0.25
 _FLOATING_DRIFT_UV, _FLOATING_HUM_UV = 20_000.0, 6000.0
 
 
-class Disturbances:
-    """Those of one lead."""
+class Pickup:
+    """That of one lead."""
 
     def __init__(self, params: InfantParams, rng: np.random.Generator, timeline: Timeline, *, first: bool) -> None:
         self._params = params
@@ -78,9 +79,13 @@ class Mains:
             if order * params.mains_hz < params.rate_hz / 2
         ]
 
+    def cycles(self, t: Floats) -> Floats:
+        """The phase, for other hum from the same supply."""
+        return self._hz * t + _PHASE_DRIFT * self._drift(t)
+
     def render(self, t: Floats) -> Floats:
         drift = self._drift(t)
-        cycles = self._hz * t + 0.15 * drift
+        cycles = self._hz * t + _PHASE_DRIFT * drift
         angle = (math.tau * (cycles - np.floor(cycles))).astype(np.float32)  # sines are far cheaper in single precision
         hum = np.sin(angle)
         for order, share, phase in self._harmonics:
