@@ -20,6 +20,7 @@ from cotside.api.measures import Breath, Episode, EpisodeName, Pairing, Quality,
 from cotside.api.parameters import Params, Profile, param
 from cotside.api.plugin import Plugin
 from cotside.api.signals import (
+    BRIDGED_S,
     CLIPPED,
     FLAG_NAMES,
     FLAT,
@@ -62,6 +63,7 @@ from cotside.api.tape import Tape
 
 __all__ = [
     "BLOCK_S",
+    "BRIDGED_S",
     "CLIPPED",
     "FLAG_NAMES",
     "FLAT",

@@ -35,6 +35,9 @@ FLAG_NAMES: Final = {
 }
 """In words, the most telling first."""
 
+BRIDGED_S: Final = 0.006
+"""Lost samples that last no longer than this, and are rare, keep their flag but cast no doubt. Stages fill them in."""
+
 STEPS_PER_UV: Final = 16
 """The box rounds voltages to this grid as they enter, so that a 24-bit recording holds exactly what was processed."""
 

@@ -1,7 +1,8 @@
 """The default breath detector. It works after the event, so it can be sure of a breath and exact about its onset.
 
-A burst is a rise and fall of the smoothed level from `effort`. It is a breath if its ticks together are strong evidence
-of effort. Each tick before it is then tried as the foot of a ramp, and the onset is their mean, weighted by likelihood.
+A burst is a rise and fall of the smoothed level from `effort`. The smoothing is light for clear breaths, and widens
+towards their length for faint ones. A burst is reported if its ticks together stand far enough above the trough before
+it. Each earlier tick is then tried as the foot of a ramp, and the onset is their mean, weighted by likelihood.
 """
 
 import math
@@ -19,27 +20,25 @@ _TICKS: Final = 40
 """In a typical inspiration."""
 _RING: Final = 512
 _WRAP: Final = _RING - 1
-_HALF: Final = 12
-"""Half the triangular smoothing window."""
-_LONGEST: Final = 4 * _TICKS
-_SHORTEST: Final = 0.3 * _TICKS
+_LEAST_HALF: Final = 12
+_MOST_HALF: Final = 36
+_HALF_SHARE: Final = 0.35
+_RESOLVED: Final = 12.0
+_LONGEST: Final = 6 * _TICKS
 _BRIDGED: Final = _TICKS // 2
 """Doubt that is over within this spoils a breath, but does not hide it."""
 
-_UP: Final = 2.0
-"""A burst begins at this many times the trough before it."""
-# Shares of a burst's height above that trough.
-_BUSY: Final = 0.2
+_TURN: Final = 3.5
+_LOWEST_TROUGH: Final = 0.8
 _OVER: Final = 0.3
-_KNEE: Final = 0.5
 _ENDED: Final = 0.6
+_LARGEST: Final = 4.0
 
-_PROOF: Final = 30.0
-_PROOF_RISE: Final = 3.0
-_MOST_LEVEL: Final = 10.0
-"""A breath needs those log odds for that rise, with no tick counted above this."""
-_SMALLEST: Final = 0.04
-"""Of the mean rise."""
+_IN_RUN: Final = 7.5
+_ALONE: Final = 12.0
+_RUN_GAP: Final = 6 * _TICKS
+_BLEND: Final = 0.2
+
 _HIGHEST_KNEE: Final = 12.0
 """Times the trough. Higher up, a ramp says more about its own shape than about its foot."""
 _RAMP: Final = (np.arange(_RING) + 0.5) ** 1.2
@@ -55,6 +54,9 @@ class ChangePointParams(Params):
         adult=0.9,
         rodent=0.2,
     )
+    faint_share: float = param(
+        0.3, "A faint burst needs this share of the usual breath's evidence", ge=0, le=1, adult=0.55
+    )
 
 
 class ChangePoint(BreathDetector[ChangePointParams]):
@@ -64,13 +66,22 @@ class ChangePoint(BreathDetector[ChangePointParams]):
         super().__init__(params, context)
         self._meter = effort.meter(self.rate_hz, params.inspiration_s / _TICKS, params.inspiration_s)
         self._tick = int(self._meter["tick"][0])
-        self.lookahead = (_LONGEST + _HALF + 2) * self._tick
+        self.lookahead = (_LONGEST + _MOST_HALF + 2) * self._tick
         self._leads: Records | None = None
         self._state = records(
             level=np.zeros(_RING),
             weight=np.zeros(_RING),
             smooth=np.ones(_RING),
             doubted_for=np.full(_RING, _RING),
+            faint_share=params.faint_share,
+            at=-1,
+            half=(_LEAST_HALF + _MOST_HALF) // 3,
+            usual_contrast=0.0,
+            usual_peak=np.inf,
+            usual_length=float(_TICKS),
+            usual_evidence=0.0,
+            last_burst=-_RING,
+            run=0,
             rising=False,
             trough=np.inf,
             trough_at=0,
@@ -114,12 +125,18 @@ def _detect(
         effort.take(leads, clean, weight, flags, doubt, row, stop)
         effort.end_tick(meter, leads, now + 1)
         doubted = not meter.freedom or doubt[stop - 1] != 0
-        state.level[now & _WRAP], state.weight[now & _WRAP] = meter.level, 0.0 if doubted else meter.weight
+        state.level[now & _WRAP], state.weight[now & _WRAP] = min(meter.level, _LARGEST * state.usual_peak), 0.0 if doubted else meter.weight
         state.doubted_for[now & _WRAP] = state.doubted_for[(now - 1) & _WRAP] + 1 if doubted else 0
-        if _follow(state, meter, now - _HALF):
-            valid = _is_clear(state, int(state.onset) - _HALF, now + 1)
-            found[count, 0], found[count, 1], found[count, 2], found[count, 3] = stop - 1, state.onset, state.end, valid
-            count += 1
+        state.at = max(state.at, now - _MOST_HALF - 1)
+        if state.at < now - state.half:
+            state.at += 1
+            if _follow(state, meter, state.at):
+                valid = _is_clear(state, int(state.onset) - _LEAST_HALF, now + 1)
+                found[count, 0], found[count, 1], found[count, 2], found[count, 3] = stop - 1, state.onset, state.end, valid
+                count += 1
+        if state.at < now - state.half and not state.rising:
+            state.at += 1
+            _follow(state, meter, state.at)
         row = stop
     effort.take(leads, clean, weight, flags, doubt, row, len(clean))
     return found[:count]
@@ -132,24 +149,34 @@ def _follow(state: Record, meter: Record, at: int) -> bool:
     if state.doubted_for[at & _WRAP] > (_BRIDGED if state.rising else 0):
         state.rising, state.trough, state.end = False, np.inf, at
         return False
+    level = max(level, _LOWEST_TROUGH)
+    turn = math.exp(_TURN * _scatter(meter, state.half))
     if not state.rising:
-        if max(level, 1.0) <= state.trough or at - state.trough_at > _LONGEST:
-            state.trough, state.trough_at = max(level, 1.0), at
-        elif level > _UP * state.trough:
+        if level <= state.trough or at - state.trough_at > _LONGEST:
+            state.trough, state.trough_at = level, at
+        elif level > turn * state.trough:
             state.rising, state.peak, state.peak_at, state.risen_at = True, level, at, at
         return False
     if level > state.peak:
         state.peak, state.peak_at = level, at
     too_long = at - state.risen_at > _LONGEST
-    if level >= _height(state, _OVER) and not too_long:
+    if not too_long and (level >= _height(state, _OVER) or level * turn > state.peak):
         return False
-    found = not too_long and _is_breath(state, meter, at)
+    while state.smooth[state.risen_at & _WRAP] < min(_height(state, _OVER), _HIGHEST_KNEE * state.trough):
+        state.risen_at += 1
+    found = not too_long and _is_burst(state, meter, at)
     if found:
         state.onset, state.end = _onset(state, meter), at + 1
         while state.smooth[(state.end - 1) & _WRAP] < _height(state, _ENDED):
             state.end -= 1
-    state.rising, state.trough, state.trough_at = False, max(level, 1.0), at
+    state.rising, state.trough, state.trough_at = False, level, at
     return found
+
+
+@kernel
+def _scatter(meter: Record, half: int) -> float:
+    """The relative SD of the smoothed level."""
+    return math.sqrt(2 / (1.2 * half * meter.freedom))
 
 
 @kernel
@@ -162,23 +189,45 @@ def _height(state: Record, share: float) -> float:
 def _smoothed(state: Record, at: int) -> float:
     """Where next to nothing can be seen, the last value stands."""
     total = trust = 0.0
-    for offset in range(-_HALF + 1, _HALF):
-        share = (_HALF - abs(offset)) * state.weight[(at + offset) & _WRAP]
+    for offset in range(-state.half + 1, state.half):
+        share = (state.half - abs(offset)) * state.weight[(at + offset) & _WRAP]
         total += share * state.level[(at + offset) & _WRAP]
         trust += share
-    return total / trust if trust > 0.05 * _HALF**2 else state.smooth[(at - 1) & _WRAP]
+    return total / trust if trust > 0.05 * state.half**2 else state.smooth[(at - 1) & _WRAP]
 
 
 @kernel
-def _is_breath(state: Record, meter: Record, at: int) -> bool:
-    proof, busy = 0.0, 0
+def _is_burst(state: Record, meter: Record, at: int) -> bool:
+    """Weigh the burst that ends here, and learn from it if it is one.
+
+    Its evidence is the root of twice the log-likelihood ratio for its own mean power against the trough's.
+    """
+    total = seen = 0.0
     for tick in range(state.risen_at, at + 1):
-        level = state.level[tick & _WRAP]
-        proof += state.weight[tick & _WRAP] * effort.log_odds(
-            meter, min(level / state.trough, _MOST_LEVEL), _PROOF_RISE
-        )
-        busy += level > _height(state, _BUSY)
-    return bool(proof > _PROOF and busy >= _SHORTEST and state.peak - state.trough > _SMALLEST * meter.rise)
+        total += state.weight[tick & _WRAP] * state.level[tick & _WRAP]
+        seen += state.weight[tick & _WRAP]
+    ratio = max(total / (seen * state.trough + 1e-9), 1.0)
+    evidence = math.sqrt(meter.freedom * seen * (ratio - 1 - math.log(ratio)))
+    if evidence < _IN_RUN:
+        return False
+    state.run = state.run + 1 if state.risen_at - state.last_burst < _RUN_GAP else 0
+    state.last_burst = at
+    length = at - state.risen_at
+    least = min(state.faint_share * state.usual_evidence, 40 * state.faint_share)
+    if length < state.faint_share * state.usual_length and evidence < 3 * _ALONE:
+        least = np.inf
+    if evidence < max(least, _ALONE if state.run < 2 else 0.0):
+        state.usual_evidence *= 1 - _BLEND / 4
+        state.usual_length *= 1 - _BLEND / 4
+        return False
+    state.usual_evidence += _BLEND * (evidence - state.usual_evidence)
+    state.usual_length += _BLEND * (min(length, 2 * state.usual_length) - state.usual_length)
+    state.usual_contrast += _BLEND * (math.log(state.peak / state.trough) - state.usual_contrast)
+    usual_peak = state.usual_peak if state.usual_peak < np.inf else state.peak
+    state.usual_peak = usual_peak + _BLEND * (state.peak - usual_peak)
+    needed = (_RESOLVED * _scatter(meter, 1) / max(state.usual_contrast, 0.3)) ** 2
+    state.half = int(max(min(needed, _HALF_SHARE * state.usual_length, _MOST_HALF), _LEAST_HALF))
+    return True
 
 
 @kernel
@@ -192,10 +241,10 @@ def _is_clear(state: Record, start: int, stop: int) -> bool:
 @kernel
 def _onset(state: Record, meter: Record) -> float:
     knee = state.risen_at
-    while state.smooth[knee & _WRAP] < min(_height(state, _KNEE), _HIGHEST_KNEE * state.trough):
+    while state.smooth[knee & _WRAP] < min(_height(state, 0.5), _HIGHEST_KNEE * state.trough):
         knee += 1
     knee = min(knee + 2, state.peak_at)
-    first = min(max(state.end, state.risen_at - _TICKS, state.trough_at - _TICKS // 2), knee - 2)
+    first = min(max(state.end, state.risen_at - _TICKS // 2, state.trough_at - _TICKS // 2), knee - 2)
     misfits = np.empty(knee - first)
     at_rest = 0.0
     for foot in range(first, knee):

@@ -1,7 +1,8 @@
-"""Mains and drift removal that does not ring.
+"""Cancels equipment and removes drift, with no delay and no ringing.
 
 A notch filter rings after every QRS complex, which lifts the floor that breaths must rise from. This filter subtracts a
-prediction of the hum instead, and corrects the prediction once a frame from what was left over. `_hum` has that fit.
+prediction instead. `spectral_lines` finds each tone in what is left, at any frequency, and `_canceller` follows it from
+then on. Pacing spikes and isolated lost samples are filled in by `blanking`.
 """
 
 import math
@@ -9,11 +10,12 @@ from typing import Final, Literal
 
 import numpy as np
 
-from cotside.api import CLIPPED, FLAT, LEAD_OFF, LOST, Block, Context, Filter, Flags, Floats, Params, param
+from cotside.api import BRIDGED_S, CLIPPED, FLAT, LEAD_OFF, LOST, Block, Context, Filter, Flags, Floats, Params, param
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.filter import _hum
+from cotside_plugins.dsp import blanking, iir, spectral_lines
+from cotside_plugins.filter import _canceller
 
-_UNUSABLE: Final = LOST | LEAD_OFF | CLIPPED | FLAT
+_BROKEN: Final = LEAD_OFF | CLIPPED | FLAT
 
 
 class AdaptiveMainsParams(Params):
@@ -22,17 +24,23 @@ class AdaptiveMainsParams(Params):
 
 
 class AdaptiveMains(Filter[AdaptiveMainsParams]):
-    """Subtracts a tracking fit of the mains and its harmonics, and removes drift. Reference channels pass unchanged."""
+    """Cancels mains, tones, an oscillating ventilator and pacing spikes, and removes drift."""
 
     def __init__(self, params: AdaptiveMainsParams, context: Context) -> None:
         super().__init__(params, context)
-        nominal_hz = (50, 60) if params.mains_hz == "auto" else (params.mains_hz,)
+        count = len(context.stream.channels)
+        self._search = spectral_lines.search(count, self.rate_hz, context.profile)
         self._channels = records(
-            len(context.stream.channels),
+            count,
             is_voltage=True,
-            hum=_hum.fit(nominal_hz, self.rate_hz),
-            keep=math.exp(-2 * math.pi * params.drift_hz / self.rate_hz),
+            mains_radians=0.0 if params.mains_hz == "auto" else 2 * math.pi * params.mains_hz / self.rate_hz,
+            canceller=_canceller.canceller(self.rate_hz),
+            blanker=blanking.blanker(self.rate_hz),
+            longest_bridge=context.stream.samples(BRIDGED_S),
+            lost=0,
             joined=False,
+            offset_uv=0.0,
+            keep=math.exp(-2 * math.pi * params.drift_hz / self.rate_hz),
             last_uv=0.0,
             first_pole_uv=0.0,
             second_pole_uv=0.0,
@@ -41,32 +49,59 @@ class AdaptiveMains(Filter[AdaptiveMainsParams]):
 
     def process(self, block: Block) -> Floats:
         filtered = np.empty(block.raw.shape)
-        _filter(self._channels, block.raw, block.flags, filtered)
+        _filter(self._channels, *self._search, block.raw, block.flags, filtered)
         return filtered
 
 
 @kernel
-def _filter(channels: Records, raw: Floats, flags: Flags, filtered: Floats) -> None:
+def _filter(channels: Records, state, samples, power, window, twiddles, raw: Floats, flags: Flags, filtered: Floats) -> None:
+    search = spectral_lines.Search(state, samples, power, window, twiddles)
     for column in range(len(channels)):
         channel: Record = channels[column]
+        if not channel.is_voltage:
+            filtered[:, column] = raw[:, column]
+            continue
+        found, ring = search.state[column], search.samples[column]
         for row in range(len(raw)):
-            if channel.is_voltage:
-                usable = not flags[row, column] & _UNUSABLE
-                left_uv = _remove_drift(channel, raw[row, column] - _hum.predict(channel.hum), usable)
-                _hum.observe(channel.hum, left_uv, usable)
-                filtered[row, column] = left_uv
-            else:
-                filtered[row, column] = raw[row, column]
+            interference_uv = _canceller.predict(channel.canceller)
+            left_uv, trusted = _fill_in(channel, raw[row, column] - interference_uv, flags[row, column])
+            innovation = _canceller.observe(channel.canceller, left_uv + interference_uv, trusted)
+            filtered[row, column] = _remove_drift(channel, left_uv)
+            if channel.canceller.filled == channel.canceller.frame:
+                _canceller.end_frame(channel.canceller)
+            if spectral_lines.take(found, ring, innovation):
+                _add_lines(channel, search, column)
 
 
 @kernel
-def _remove_drift(channel: Record, value_uv: float, usable: bool) -> float:
-    """Two real poles, which cannot ring. They are fed differences, so a gap or a new offset leaves no step."""
-    # The tiny rise in a gap keeps the poles from decaying into subnormal numbers, which are very slow.
-    rise_uv = value_uv - channel.last_uv + 1e-30 if usable and channel.joined else 1e-30
-    channel.last_uv = value_uv
-    channel.joined = usable
-    first_uv = channel.keep * (channel.first_pole_uv + rise_uv)
-    second_uv: float = channel.keep * (channel.second_pole_uv + (first_uv - channel.first_pole_uv)) + 1e-30
-    channel.first_pole_uv, channel.second_pole_uv = first_uv, second_uv
+def _fill_in(channel: Record, value_uv: float, flags: int) -> tuple[float, bool]:
+    """The signal with no spike, gap or step to a new offset in it, and whether this sample is as it was measured."""
+    channel.lost = channel.lost + 1 if flags & LOST else 0
+    if flags & _BROKEN or channel.lost > channel.longest_bridge or (channel.lost and not channel.joined):
+        channel.joined = False
+        return channel.last_uv, False
+    if not channel.joined:
+        channel.joined, channel.offset_uv = True, value_uv - channel.last_uv
+        blanking.restart(channel.blanker, channel.last_uv)
+    filled_uv = blanking.step(channel.blanker, value_uv - channel.offset_uv, channel.lost > 0)
+    return filled_uv, not (channel.lost or channel.blanker.blanked)
+
+
+@kernel
+def _add_lines(channel: Record, search: spectral_lines.Search, column: int) -> None:
+    spectral_lines.find(search, column)
+    found: Record = search.state[column]
+    if channel.mains_radians:
+        _canceller.add(channel.canceller, channel.mains_radians, False)
+    for i in range(found.count):
+        if _canceller.add(channel.canceller, found.lines[i].radians, found.lines[i].is_pure):
+            spectral_lines.forget(search, column, found.lines[i].radians)
+
+
+@kernel
+def _remove_drift(channel: Record, value_uv: float) -> float:
+    """Two real poles, which cannot ring."""
+    first_uv = channel.keep * (channel.first_pole_uv + value_uv - channel.last_uv) + iir.TINY
+    second_uv: float = channel.keep * (channel.second_pole_uv + first_uv - channel.first_pole_uv) + iir.TINY
+    channel.last_uv, channel.first_pole_uv, channel.second_pole_uv = value_uv, first_uv, second_uv
     return second_uv

@@ -36,9 +36,6 @@ _TONAL: Final = 0.25
 """A tick is hum if the notches leave less than this share of its power."""
 _HUM_TICKS: Final = 8
 """Longer than a QRS complex, which may also peak at the mains frequency."""
-_HUM_STEP: Final = 4.0
-_SMALLEST_HUM_STEP_UV2: Final = 25.0**2
-_HUM_FOLLOWING: Final = 1.02
 
 
 def contact(rate_hz: float, *, longest_breath_s: float, strongest_hum_uv: float) -> Record:
@@ -60,8 +57,7 @@ def contact(rate_hz: float, *, longest_breath_s: float, strongest_hum_uv: float)
         floor_uv2=np.inf,
         steady=0,
         strongest_hum_uv2=strongest_hum_uv**2 / 2,
-        hum_uv2=0.0,
-        hum_changed=0,
+        humming=0,
     )[0]
     return made
 
@@ -134,16 +130,6 @@ def is_drowned(contact: Record, bands: Record, learning: bool, disturbed: bool) 
 
 @kernel
 def is_humming(contact: Record, bands: Record) -> bool:
-    """Whether the mains is too strong to cancel, or has changed faster than a filter can follow."""
-    tonal = bands.humless_uv2 < _TONAL * bands.fast_uv2
-    louder = tonal and bands.fast_uv2 > _HUM_STEP * contact.hum_uv2 + _SMALLEST_HUM_STEP_UV2
-    fainter = contact.hum_uv2 > _HUM_STEP * bands.fast_uv2 + _SMALLEST_HUM_STEP_UV2
-    contact.hum_changed = contact.hum_changed + 1 if louder or fainter else 0
-    if contact.hum_changed >= _HUM_TICKS:
-        contact.hum_uv2, contact.hum_changed = bands.fast_uv2, 0
-        return True
-    if bands.fast_uv2 < contact.hum_uv2:
-        contact.hum_uv2 /= _HUM_FOLLOWING**2
-    elif tonal:
-        contact.hum_uv2 = contact.hum_uv2 * _HUM_FOLLOWING + 1e-3
-    return bool(contact.hum_uv2 > contact.strongest_hum_uv2)
+    """Whether the mains has been too strong to cancel for longer than a QRS complex lasts."""
+    contact.humming = contact.humming + 1 if bands.fast_uv2 > max(contact.strongest_hum_uv2, bands.humless_uv2 / _TONAL) else 0
+    return bool(contact.humming >= _HUM_TICKS)

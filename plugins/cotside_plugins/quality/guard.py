@@ -9,6 +9,7 @@ from typing import Final
 import numpy as np
 
 from cotside.api import (
+    BRIDGED_S,
     CLIPPED,
     FLAT,
     HUM,
@@ -25,6 +26,7 @@ from cotside.api import (
     param,
 )
 from cotside.api.kernels import Record, Records, kernel, records
+from cotside_plugins.dsp import blanking
 from cotside_plugins.quality import _bands, _contact, _movement
 from cotside_plugins.quality._bands import TICKS_PER_S
 
@@ -65,6 +67,9 @@ class Guard(QualityCheck[GuardParams]):
                 self.rate_hz, longest_breath_s=params.longest_breath_s, strongest_hum_uv=params.hum_uv
             ),
             movement=_movement.movement(smallest_uv=params.movement_uv, period_s=params.longest_breath_s),
+            blanker=blanking.blanker(self.rate_hz),
+            longest_bridge=stream.samples(BRIDGED_S),
+            lost=0,
             held=LEARNING,
             seen=0,
             was_unusable=True,
@@ -97,12 +102,16 @@ def _sample(channel: Record, value_uv: float, given: int) -> int:
     # A lost sample repeats the last good one, which says nothing about the lead.
     own = 0 if given & LOST else _contact.sticking(channel.contact, channel.bands, value_uv)
     unusable = (given | own) & _UNUSABLE
+    channel.lost = channel.lost + 1 if given & LOST else 0
+    if unusable == LOST and channel.lost <= channel.longest_bridge and not channel.was_unusable:
+        unusable = 0
     if channel.was_unusable and not unusable:
+        blanking.restart(channel.blanker, value_uv)
         _bands.settle(channel.bands, value_uv)
         channel.held |= LEARNING
     channel.was_unusable = unusable != 0
     channel.seen |= unusable
-    ticked = _bands.push(channel.bands, value_uv)
+    ticked = _bands.push(channel.bands, value_uv if unusable else blanking.step(channel.blanker, value_uv, channel.lost > 0))
     if _contact.jolts(channel.contact, channel.bands):
         channel.jolt_hold = _JOLT_HOLD
         channel.held |= MOVEMENT

@@ -1,0 +1,76 @@
+"""Fills in what is too brief to be worth losing a breath for: a pacing spike, or a few lost samples.
+
+A spike bends the signal more sharply than a heart can, and far more than it has lately been bending. The signal is held
+until the bending is over, and then joined on without a step, so that the pacemaker's recharge leaves no edge. A leap
+that does not come back is an electrode's, and is let through.
+"""
+
+from typing import Final
+
+from cotside.api.kernels import Record, kernel, records
+from cotside_plugins.dsp.iir import TINY
+
+_SHARPEST_UV_MS2: Final = 400.0
+"""Twice the second derivative of a 2.5 mV R wave in a QRS complex of 35 ms."""
+_LEAP: Final = 8.0
+"""A spike's bend over the recent mean. Gaussian EMG reaches this once in a thousand million samples."""
+_SPIKE_S: Final = 0.02
+"""The longest blanking. A pacing pulse lasts up to 2 ms, and a recorder's filter can ring for ten times that."""
+
+
+def blanker(rate_hz: float) -> Record:
+    made: Record = records(
+        sharpest_uv=_SHARPEST_UV_MS2 * max(1000 / rate_hz, 1) ** 2,
+        longest=round(_SPIKE_S * rate_hz),
+        pace=1 / (_SPIKE_S * rate_hz),
+        given_uv=0.0,
+        rise_uv=0.0,
+        slope_uv=0.0,
+        bend_uv=0.0,
+        mean_bend_uv=0.0,
+        blanked=0,
+        height_uv=0.0,
+        offset_uv=0.0,
+        filled_uv=0.0,
+    )[0]
+    return made
+
+
+@kernel
+def restart(blanker: Record, value_uv: float) -> None:
+    """Carry on from this value, after a gap."""
+    blanker.given_uv = blanker.filled_uv = value_uv
+    blanker.rise_uv = blanker.slope_uv = blanker.offset_uv = 0.0
+    blanker.blanked, blanker.mean_bend_uv = 0, blanker.sharpest_uv
+
+
+@kernel
+def step(blanker: Record, value_uv: float, lost: bool) -> float:
+    """The sample without any spike. A lost one carries on the signal's slope."""
+    rise_uv = blanker.slope_uv if lost else value_uv - blanker.given_uv
+    bend_uv = abs(rise_uv - blanker.rise_uv)
+    blanker.given_uv += rise_uv
+    if blanker.blanked or bend_uv > max(blanker.sharpest_uv, _LEAP * blanker.mean_bend_uv):
+        _blank(blanker, max(bend_uv, blanker.bend_uv))
+    else:
+        blanker.mean_bend_uv += blanker.pace * (bend_uv + TINY - blanker.mean_bend_uv)
+        blanker.slope_uv += 0.5 * (rise_uv + TINY - blanker.slope_uv)
+        blanker.offset_uv += TINY - blanker.pace * blanker.offset_uv
+        blanker.filled_uv = blanker.given_uv - blanker.offset_uv
+    blanker.rise_uv, blanker.bend_uv = rise_uv, bend_uv
+    filled_uv: float = blanker.filled_uv
+    return filled_uv
+
+
+@kernel
+def _blank(blanker: Record, bend_uv: float) -> None:
+    away_uv = blanker.given_uv - blanker.offset_uv - blanker.filled_uv
+    blanker.height_uv = max(blanker.height_uv if blanker.blanked else 0.0, abs(away_uv))
+    blanker.blanked += 1
+    blanker.slope_uv = 0.0
+    returned = abs(away_uv) < blanker.height_uv / 2
+    if returned and bend_uv < max(blanker.sharpest_uv / 4, 3 * blanker.mean_bend_uv):
+        blanker.offset_uv += away_uv
+        blanker.blanked = 0
+    elif blanker.blanked > (blanker.longest if returned else blanker.longest // 3):
+        blanker.blanked, blanker.mean_bend_uv = 0, max(bend_uv, blanker.mean_bend_uv)

@@ -1,0 +1,251 @@
+"""Measures a burst of the cleaned signal: its size, length, shape, spectrum, and how tonal or impulsive it is.
+
+Each measure is of the burst's excess over the quiet stretches just before it. Samples under a heartbeat are left out,
+by the remover's weight and by the beats that were found, so that the measures hold with any remover.
+"""
+
+import math
+from typing import Final
+
+import numpy as np
+
+from cotside.api import Floats, Profile
+from cotside.api.kernels import Record, kernel, records
+from cotside_plugins.dsp import iir
+
+BANDS: Final = 5
+
+_EDGES_HZ: Final[dict[Profile, tuple[float, ...]]] = {
+    "neonate": (40.0, 90.0, 140.0, 210.0, 320.0, 470.0),
+    "adult": (30.0, 70.0, 110.0, 180.0, 300.0, 450.0),
+    "rodent": (70.0, 170.0, 280.0, 420.0, 640.0, 900.0),
+}
+_QRS_S: Final[dict[Profile, float]] = {"neonate": 0.06, "adult": 0.1, "rodent": 0.02}
+_RING: Final = 1 << 14
+_WRAP: Final = _RING - 1
+_LAGS: Final = 40
+_FRAMES: Final = 16
+"""In a typical inspiration."""
+_REST_FRAMES: Final = 5 * _FRAMES
+
+
+def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
+    """One channel's last seconds, thinned to the rate that the EMG band needs."""
+    edges_hz = np.array(_EDGES_HZ[profile])
+    stride = max(int(rate_hz / (2.1 * edges_hz[-1])), 1)
+    hz = rate_hz / stride
+    edges = np.minimum(edges_hz / hz, 0.5)[:, None]
+    lags = np.arange(_LAGS)
+    # Blackman and Tukey's estimate: a band's power is a weighted sum of the autocovariance.
+    taper = np.cos(np.pi / 2 * np.minimum(lags * edges[0] * 0.9, 1)) ** 2 * np.where(lags, 2, 1)
+    made: Record = records(
+        stride=stride,
+        rate_hz=hz,
+        frame=max(round(inspiration_s * hz / _FRAMES), 2),
+        half_qrs=round(_QRS_S[profile] * hz / 2),
+        first_long_lag=max(round(0.3 / edges[0, 0]), 2),
+        band_taps=np.diff(2 * edges * np.sinc(2 * edges * lags), axis=0) * taper,
+        band_width=2 * np.diff(edges[:, 0]),
+        highpass=iir.highpass(edges_hz[0], rate_hz),
+        first=-1,
+        now=0,
+        emg_uv=np.zeros(_RING, np.float32),
+        weight=np.zeros(_RING, np.float32),
+    )[0]
+    return made
+
+
+def features() -> Record:
+    made: Record = records(
+        seen_s=0.0,
+        evidence=0.0,
+        contrast=0.0,
+        size_uv=0.0,
+        length_s=0.0,
+        centre=0.0,
+        tonality=0.0,
+        tone_hz=0.0,
+        kurtosis=0.0,
+        band_uv2=np.zeros(BANDS),
+        rest_uv2=np.zeros(BANDS),
+        band_variance=np.zeros(BANDS),
+    )[0]
+    return made
+
+
+@kernel
+def record(history: Record, start: int, clean_uv: Floats, weight: Floats) -> None:
+    """Add one channel's samples from index `start` on."""
+    skip = -start % history.stride
+    for row in range(len(clean_uv)):
+        value_uv = iir.step(history.highpass, clean_uv[row])
+        if skip == 0:
+            if history.first < 0:
+                history.first = history.now = (start + row) // history.stride
+            history.emg_uv[history.now & _WRAP], history.weight[history.now & _WRAP] = value_uv, weight[row]
+            history.now += 1
+            skip = history.stride
+        skip -= 1
+
+
+@kernel
+def hide_beat(history: Record, t: float) -> None:
+    peak = round(t * history.rate_hz)
+    for i in range(max(peak - history.half_qrs, history.now - _WRAP), min(peak + history.half_qrs, history.now)):
+        history.weight[i & _WRAP] = 0.0
+
+
+@kernel
+def measure(history: Record, onset_s: float, end_s: float, burst: Record) -> bool:
+    """Fill in `burst`. False if too little of it, or of the rest before it, can be seen."""
+    frame = history.frame
+    stop = min(round(end_s * history.rate_hz), history.now)
+    oldest = max(history.now - _WRAP + _LAGS, history.first + _LAGS)
+    count = (stop - max(round(onset_s * history.rate_hz), oldest)) // frame
+    before = min(_REST_FRAMES, (stop - oldest) // frame - count)
+    if count < 2 or before < _FRAMES:
+        return False
+    first = stop - (before + count) * frame - _LAGS
+    gated = np.empty(stop - first)
+    energy, seen, open_share = np.zeros(before + count), np.zeros(before + count), np.zeros(before + count)
+    for i in range(_LAGS):
+        gated[i] = history.emg_uv[(first + i) & _WRAP] * _gate(history.weight[(first + i) & _WRAP])
+    for f in range(before + count):
+        total = trust = passed = 0.0
+        for i in range(_LAGS + f * frame, _LAGS + (f + 1) * frame):
+            value, weight = history.emg_uv[(first + i) & _WRAP], history.weight[(first + i) & _WRAP]
+            gate = _gate(weight)
+            gated[i] = value * gate
+            total += weight * value * value
+            trust += weight * weight
+            passed += gate * gate
+        energy[f], seen[f], open_share[f] = total, trust, passed
+
+    power = _smoothed(energy, seen, frame, 1)
+    slow = _smoothed(energy[:before], seen[:before], frame, 3)
+    quiet = np.zeros(before + count)
+    quiet[:before] = slow <= _quantile(slow, 0.35)
+    inside = np.zeros(before + count)
+    inside[before:] = np.minimum(4 * _quantile(power[before:], 0.5) / (power[before:] + 1e-12), 1.0)
+    rest_count, burst_count = (quiet * open_share).sum(), (inside * open_share).sum()
+    if min(rest_count, burst_count) < frame:
+        return False
+    rest = _autocovariance(gated, quiet, frame) / rest_count
+    total = _autocovariance(gated, inside, frame) / burst_count
+    burst.seen_s = burst_count / history.rate_hz
+    _measure_spectrum(history, total, rest, burst_count, rest_count, burst)
+    _measure_outline(history, power[before:], (quiet * energy).sum() / (quiet * seen).sum(), burst)
+    _measure_kurtosis(gated[_LAGS + before * frame :], power[before:], open_share[before:], frame, burst)
+    return True
+
+
+@kernel
+def _gate(weight: float) -> float:
+    return max(2.0 * weight - 1.0, 0.0)
+
+
+@kernel
+def _quantile(values: Floats, share: float) -> float:
+    """By counting, which for so few values is quicker to run and to compile than a sort."""
+    found = np.inf
+    for value in values:
+        if value < found:
+            below = 0
+            for other in values:
+                below += other <= value
+            if below > share * len(values):
+                found = value
+    return found
+
+
+@kernel
+def _smoothed(energy: Floats, seen: Floats, frame: int, reach: int) -> Floats:
+    """The power around each frame. The window widens where a heartbeat hides the frames within `reach`."""
+    power = np.empty(len(energy))
+    for f in range(len(energy)):
+        total, trust, away = energy[f], seen[f], 0
+        while away < reach or (trust < reach * frame and away < len(energy)):
+            away += 1
+            for other in (f - away, f + away):
+                if 0 <= other < len(energy):
+                    total, trust = total + 0.5 * energy[other], trust + 0.5 * seen[other]
+        power[f] = total / (trust + 1e-9)
+    return power
+
+
+@kernel
+def _autocovariance(gated: Floats, shares: Floats, frame: int) -> Floats:
+    """The sum over the frames, each by its share. The longest lag comes first."""
+    sums = np.zeros(_LAGS)
+    for f in range(len(shares)):
+        if shares[f]:
+            for i in range(f * frame + 1, (f + 1) * frame + 1):
+                past = gated[i : i + _LAGS]
+                scale = shares[f] * past[_LAGS - 1]
+                for lag in range(_LAGS):
+                    sums[lag] += scale * past[lag]
+    return sums[::-1]
+
+
+@kernel
+def _measure_spectrum(history: Record, total: Floats, rest: Floats, count: float, rest_count: float, burst: Record) -> None:
+    evidence = 0.0
+    for band in range(BANDS):
+        band_uv2 = rest_uv2 = 0.0
+        for lag in range(_LAGS):
+            band_uv2 += history.band_taps[band, lag] * total[lag]
+            rest_uv2 += history.band_taps[band, lag] * rest[lag]
+        band_uv2, rest_uv2 = max(band_uv2, 1e-4 * total[0], 1e-9), max(rest_uv2, 1e-4 * rest[0], 1e-9)
+        burst.band_uv2[band], burst.rest_uv2[band] = band_uv2, rest_uv2
+        width = history.band_width[band] + 1e-9
+        burst.band_variance[band] = 2 / (width * count) + 2 / (width * rest_count) * min(rest_uv2 / band_uv2, 1) ** 2
+        ratio = max(band_uv2 / rest_uv2, 1.0)
+        evidence += width * count * (ratio - 1 - math.log(ratio))
+    burst.evidence, burst.contrast = math.sqrt(evidence), math.sqrt(total[0] / (rest[0] + 1e-12))
+
+    # A tone of power p gives an autocovariance of p cos(w lag), whose mean square is half that of p.
+    long_uv4 = chance_uv4 = 0.0
+    for lag in range(_LAGS):
+        if lag >= history.first_long_lag:
+            long_uv4 += (total[lag] - rest[lag]) ** 2 / (_LAGS - history.first_long_lag)
+        else:
+            chance_uv4 += (2 if lag else 1) * (total[lag] ** 2 / count + rest[lag] ** 2 / rest_count)
+    burst.tonality = math.sqrt(2 * max(long_uv4 - 2 * chance_uv4, 0.0)) / max(total[0] - rest[0], 0.3 * total[0], 1e-12)
+    burst.tone_hz = _strongest(total - rest) * history.rate_hz if burst.tonality > 0.2 else 0.0
+
+
+@kernel
+def _strongest(autocovariance: Floats) -> float:
+    """The frequency of the spectrum's peak, in cycles per sample."""
+    best, most = 0.0, -np.inf
+    for step in range(1, 12 * _LAGS):
+        twice_cosine, last, now = 2 * math.cos(math.pi * step / (12 * _LAGS)), 0.0, 0.0
+        for lag in range(_LAGS - 1, 0, -1):
+            last, now = now, autocovariance[lag] + twice_cosine * now - last
+        if twice_cosine / 2 * now - last > most:
+            best, most = step / (24 * _LAGS), twice_cosine / 2 * now - last
+    return best
+
+
+@kernel
+def _measure_outline(history: Record, power: Floats, rest_uv2: float, burst: Record) -> None:
+    excess = np.sqrt(np.maximum(power - rest_uv2, 0.0))
+    cap = 2.5 * _quantile(excess, 0.4)
+    area = square = moment = 0.0
+    for f in range(len(excess)):
+        height = excess[f] if cap * cap < 2 * 6.25 * rest_uv2 else min(excess[f], cap)
+        area, square, moment = area + height**2, square + height**4, moment + height**2 * (f + 0.5)
+    burst.length_s = area * area / (square + 1e-24) * history.frame / history.rate_hz
+    burst.size_uv = math.sqrt(square / (area + 1e-12))
+    burst.centre = moment / (area + 1e-12) / len(excess)
+
+
+@kernel
+def _measure_kurtosis(gated: Floats, power: Floats, open_share: Floats, frame: int, burst: Record) -> None:
+    second = fourth = 0.0
+    for f in range(len(power)):
+        scale = 1 / (power[f] + 1e-12)
+        for value in gated[f * frame : (f + 1) * frame]:
+            second += value * value * scale
+            fourth += (value * value * scale) ** 2
+    burst.kurtosis = fourth * open_share.sum() / (second * second + 1e-24)

@@ -1,0 +1,150 @@
+"""Finds spectral lines: the narrow peaks that equipment leaves in a signal, and that no muscle does.
+
+The caller divides each sample by the signal's RMS at that moment, so that a QRS complex or a breath counts for no more
+than a quiet stretch. The spectrum is Welch's mean of Hann windows, with a fading memory.
+
+A heart has lines too, at each multiple of its rate. They come as a comb of about equal teeth, so a peak counts only if
+it stands above its neighbours: the near ones, or, for a tone that is switched or beats, those beyond its sidebands.
+"""
+
+import math
+from typing import Final, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cotside.api import Floats, Profile
+from cotside.api.kernels import Record, Records, kernel, records
+
+MOST_LINES: Final = 32
+"""Room for mains and an oscillating ventilator together, each with ten harmonics."""
+
+_FASTEST_HEART_HZ: Final[dict[Profile, float]] = {"neonate": 5.3, "adult": 5.3, "rodent": 13.0}
+"""Just over 300 and 750 beats a minute. No line is sought below it."""
+_WINDOW_S: Final = 1.9
+"""The least length of a window, which resolves the comb of a heart at 60 a minute."""
+_AVERAGED: Final = 4
+_PROMINENCE: Final = 3.0
+_MAIN_LOBE: Final = 3
+"""In bins either side: a Hann window's two, and one for a peak that lies between bins."""
+
+
+class Search(NamedTuple):
+    """The state of a search, with a row per channel."""
+
+    state: Records
+    samples: Floats
+    """The last window, as a ring."""
+    power: Floats
+    window: Floats
+    twiddles: NDArray[np.complex128]
+
+
+def search(channels: int, rate_hz: float, profile: Profile) -> Search:
+    size = 1 << math.ceil(math.log2(_WINDOW_S * rate_hz))
+    state = records(
+        channels,
+        taken=0,
+        windows=0,
+        comb=math.ceil(_FASTEST_HEART_HZ[profile] * size / rate_hz),
+        # The result of the last search, the strongest line first.
+        count=0,
+        lines=records(MOST_LINES, radians=0.0, share=0.0, is_pure=False),
+    )
+    turns = np.arange(size) / size
+    window = np.sin(np.pi * turns) ** 2
+    return Search(state, np.zeros((channels, size)), np.zeros((channels, size // 2)), window, np.exp(-2j * np.pi * turns))
+
+
+@kernel
+def take(state: Record, samples: Floats, value: float) -> bool:
+    """Add a sample to one channel's ring, and say whether `find` is due."""
+    samples[state.taken & (len(samples) - 1)] = value
+    state.taken += 1
+    return bool(state.taken & (len(samples) // 2 - 1) == 0)
+
+
+@kernel
+def find(search: Search, channel: int) -> None:
+    """Set the channel's `count`, and for each line its frequency in `radians` and its `share` of the power."""
+    state: Record = search.state[channel]
+    power, samples = search.power[channel], search.samples[channel]
+    state.windows += 1
+    _add_periodogram(power, np.roll(samples, -state.taken) * search.window, search.twiddles, state.windows)
+    total, state.count = power.sum(), 0
+    for k in range(state.comb, len(power) - 1):
+        if power[k - 1] < power[k] >= power[k + 1]:
+            prominence = _prominence(power, k, _MAIN_LOBE, state.comb)
+            if prominence > _PROMINENCE or _tops_cluster(power, k, state.comb):
+                around = power[k - 1] + power[k] + power[k + 1]
+                radians = math.pi * (k + (power[k + 1] - power[k - 1]) / around) / len(power)
+                _insert(state, radians, around / total, prominence > _PROMINENCE**2)
+
+
+@kernel
+def forget(search: Search, channel: int, radians: float) -> None:
+    """Take a line that has been dealt with out of the mean spectrum."""
+    power = search.power[channel]
+    k = round(radians / math.pi * len(power))
+    lobe = power[max(k - _MAIN_LOBE, 0) : k + _MAIN_LOBE + 1]
+    lobe[:] = lobe.min()
+
+
+@kernel
+def _tops_cluster(power: Floats, k: int, comb: int) -> bool:
+    if k < 4 * comb or _prominence(power, k, 3 * comb // 2, 3 * comb) < _PROMINENCE:
+        return False
+    return bool(power[k] == power[k - comb : k + comb].max())
+
+
+@kernel
+def _prominence(power: Floats, k: int, nearest: int, farthest: int) -> float:
+    """A bin's power over the largest at these distances, or 0 if that is under `_PROMINENCE`.
+
+    The caller's high-pass has turned down the heart's lowest teeth, so those below count for more.
+    """
+    most = 1e-30
+    for away in range(nearest, farthest + 1):
+        most = max(most, power[min(k + away, len(power) - 1)], power[k - away] * min(k / (k - away), 2.0) ** 3)
+        if most * _PROMINENCE > power[k]:
+            return 0.0
+    prominence: float = power[k] / most
+    return prominence
+
+
+@kernel
+def _insert(state: Record, radians: float, share: float, is_pure: bool) -> None:
+    """Into the list of lines, in order of share. The weakest falls off a full list."""
+    lines = state.lines
+    place = state.count = min(state.count, MOST_LINES - 1)
+    while place and lines[place - 1].share < share:
+        lines[place] = lines[place - 1]
+        place -= 1
+    lines[place].radians, lines[place].share, lines[place].is_pure = radians, share, is_pure
+    state.count += 1
+
+
+@kernel
+def _add_periodogram(power: Floats, window: Floats, twiddles: NDArray[np.complex128], count: int) -> None:
+    """A real signal's even and odd samples go through one complex transform of half the length."""
+    half = len(power)
+    packed = _fft(window.view(np.complex128), twiddles)
+    pace = 1 / min(count, _AVERAGED)
+    for k in range(1, half):
+        mirrored = packed[half - k].conjugate()
+        value = packed[k] + mirrored - 1j * twiddles[k] * (packed[k] - mirrored)
+        power[k] += pace * (value.real**2 + value.imag**2 - power[k])
+
+
+@kernel
+def _fft(values: NDArray[np.complex128], twiddles: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Stockham's radix-2 transform, since a kernel cannot call numpy's. It overwrites `values`."""
+    half, other, stride = len(values) // 2, np.empty_like(values), 1
+    while stride <= half:
+        for first in range(0, half, stride):
+            twiddle = twiddles[2 * first]
+            for i in range(first, first + stride):
+                a, b = values[i], values[i + half]
+                other[first + i], other[first + i + stride] = a + b, (a - b) * twiddle
+        values, other, stride = other, values, 2 * stride
+    return values

@@ -1,0 +1,209 @@
+"""A bank of sinusoids that follows a channel's spectral lines, and predicts their sum one sample ahead.
+
+Each line has a Kalman filter for its complex amplitude and that amplitude's slope. The measurement noise is the power
+of what the bank fails to predict at that moment, so the bank coasts through a QRS complex and nothing rings.
+
+Each line's process noise is learned. It grows while the innovation holds power at that line's frequency, and decays
+otherwise. So a steady line gets a notch of a fraction of a hertz, and one that swells or is switched gets a wide one.
+"""
+
+import cmath
+import math
+from typing import Final
+
+from cotside.api.kernels import Record, kernel, records
+from cotside_plugins.dsp import iir
+from cotside_plugins.dsp.spectral_lines import MOST_LINES
+
+_HEART_HZ: Final = 35.0
+_NOISE_S: Final = 0.005
+_FRAME_S: Final = 0.02
+_RESIDUAL_S: Final = 0.06
+_EMG_BANDWIDTH_HZ: Final = 60.0
+_ATTACK: Final = 15.0
+_DECAY: Final = 0.005
+_NARROWEST_HZ: Final = 0.15
+_WIDEST_HZ: Final = 15.0
+_SPACING: Final = 3.5
+_STEERING: Final = 0.05
+_SIGNIFICANT: Final = 20.0
+_ABSENT_S: Final = 20.0
+
+
+def canceller(rate_hz: float) -> Record:
+    """Frequencies and widths are in radians per sample. Variances are those of one component of a phasor, in µV²."""
+    frame = max(round(_FRAME_S * rate_hz), 2)
+    lines = records(
+        MOST_LINES,
+        radians=0.0,
+        width=0.0,
+        turn=0j,
+        gain=0j,
+        slope_gain=0j,
+        amplitude_uv=0j,
+        slope_uv=0j,
+        variance=0.0,
+        covariance=0.0,
+        slope_variance=0.0,
+        process_noise=0.0,
+        residual=0j,
+        peak_uv2=0.0,
+        absent_s=0.0,
+    )
+    made: Record = records(
+        lines=lines,
+        count=0,
+        per_hz=2 * math.pi / rate_hz,
+        highpass=iir.highpass(_HEART_HZ, rate_hz),
+        noise_pace=1 / max(_NOISE_S * rate_hz, 3),
+        noise_uv2=1.0,
+        peak_uv2=0.0,
+        frame=frame,
+        frames=0,
+        filled=0,
+        keep=math.exp(-frame / (_RESIDUAL_S * rate_hz)),
+        precision=0.0,
+        mean_noise_uv2=1.0,
+        chance=1 / (2 * _RESIDUAL_S) / min(_EMG_BANDWIDTH_HZ, rate_hz / 8),
+        predicted_uv=0.0,
+        variance=0.0,
+    )[0]
+    return made
+
+
+@kernel
+def predict(bank: Record) -> float:
+    """The interference in the next sample."""
+    total_uv = highpassed_uv = variance = 0.0
+    for i in range(bank.count):
+        line: Record = bank.lines[i]
+        amplitude_uv = line.amplitude_uv = (line.amplitude_uv + line.slope_uv) * line.turn
+        slope_uv = line.slope_uv = line.slope_uv * line.turn
+        highpassed_uv += amplitude_uv.real
+        total_uv += (amplitude_uv * line.gain + slope_uv * line.slope_gain).real
+        line.variance += 2 * line.covariance + line.slope_variance
+        line.covariance += line.slope_variance
+        line.slope_variance += line.process_noise
+        variance += line.variance
+    bank.predicted_uv, bank.variance = highpassed_uv, variance
+    return total_uv
+
+
+@kernel
+def observe(bank: Record, value_uv: float, trusted: bool) -> float:
+    """Take in that sample. Returns what was not predicted, in standard deviations."""
+    highpassed_uv = iir.step(bank.highpass, value_uv)
+    innovation_uv = highpassed_uv - bank.predicted_uv
+    bank.peak_uv2 = max(bank.peak_uv2, highpassed_uv * highpassed_uv)
+    if trusted:
+        bank.noise_uv2 += bank.noise_pace * (innovation_uv * innovation_uv + 1e-6 - bank.noise_uv2)
+    precision = trusted / (bank.noise_uv2 + bank.variance)
+    weighted = precision * innovation_uv
+    for i in range(bank.count):
+        line: Record = bank.lines[i]
+        variance, covariance = line.variance, line.covariance
+        line.amplitude_uv = complex(line.amplitude_uv.real + variance * weighted, line.amplitude_uv.imag)
+        line.slope_uv = complex(line.slope_uv.real + covariance * weighted, line.slope_uv.imag)
+        line.variance -= 0.5 * precision * variance * variance
+        line.covariance -= 0.5 * precision * variance * covariance
+        line.slope_variance -= 0.5 * precision * covariance * covariance
+        line.residual = line.residual * line.turn + weighted
+    bank.precision += precision
+    bank.filled += 1
+    return innovation_uv * math.sqrt(precision)
+
+
+@kernel
+def add(bank: Record, radians: float, is_pure: bool) -> bool:
+    """Follow a line at this frequency, unless the bank is full or one of its notches covers it."""
+    first_width = _WIDEST_HZ * bank.per_hz / 10
+    for i in range(bank.count):
+        if abs(bank.lines[i].radians - radians) < max(first_width, 0.0 if is_pure else _SPACING * bank.lines[i].width):
+            return False
+    if bank.count < MOST_LINES:
+        line: Record = bank.lines[bank.count]
+        bank.count += 1
+        line.radians, line.width, line.peak_uv2, line.absent_s = radians, first_width, 0.0, 0.75 * _ABSENT_S
+        line.amplitude_uv = line.slope_uv = line.residual = 0
+        line.variance, line.covariance = 10 * bank.mean_noise_uv2 * first_width, 0.0
+        line.slope_variance = bank.mean_noise_uv2 * first_width**3
+        line.process_noise = bank.mean_noise_uv2 * first_width**4
+        _tune(bank, line)
+    return True
+
+
+@kernel
+def end_frame(bank: Record) -> None:
+    """Due once `filled` reaches `frame`. Sets each line's width and frequency, and drops those that have gone."""
+    samples = bank.frame / (1 - bank.keep)
+    if bank.precision * bank.noise_uv2 > 1:
+        bank.mean_noise_uv2 = samples / bank.precision
+    if bank.noise_uv2 > 4 * bank.peak_uv2:
+        # The bank adds more than the signal has lately held, so it starts again.
+        bank.count = 0
+    bank.frames += 1
+    scale, incoherent = 2 * bank.mean_noise_uv2 / samples**2, 1.0
+    for i in range(bank.count):
+        incoherent -= max(scale * _power(bank.lines[i].residual) - bank.chance / 2, 0.0)
+    for i in range(bank.count - 1, -1, -1):
+        line: Record = bank.lines[i]
+        gap = line.radians if 3 * line.radians < 2 * math.pi else 2 * (math.pi - line.radians)
+        for other in range(bank.count):
+            if other != i:
+                gap = min(gap, abs(bank.lines[other].radians - line.radians))
+        _widen(bank, line, scale * _power(line.residual) / max(incoherent, 0.3), gap)
+        _steer(bank, line)
+        present = _power(line.amplitude_uv) > _SIGNIFICANT * min(line.variance, bank.mean_noise_uv2 * bank.per_hz)
+        line.absent_s = max(line.absent_s + _FRAME_S * (-10 if present else 1), 0.0)
+        line.residual *= bank.keep
+        if line.absent_s > _ABSENT_S or gap < 2 * _NARROWEST_HZ * bank.per_hz:
+            bank.count -= 1
+            bank.lines[i] = bank.lines[bank.count]
+    bank.precision *= bank.keep
+    bank.peak_uv2 *= 1 - _FRAME_S
+    bank.filled = 0
+
+
+@kernel
+def _widen(bank: Record, line: Record, share: float, gap: float) -> None:
+    """`share` is that of the innovation's power which lies at this line, and `gap` the distance to the next one."""
+    widest = min(_WIDEST_HZ * bank.per_hz, gap / _SPACING)
+    # A steady filter's width is the fourth root of process noise over measurement noise.
+    line.width = math.sqrt(math.sqrt(line.process_noise / bank.mean_noise_uv2))
+    growth = math.sqrt(1 + _ATTACK * max(share - bank.chance, 0.0))
+    if line.width > widest:
+        growth = max(widest / line.width, 0.8)
+    elif growth > 1:
+        growth = min(growth, widest / line.width)
+        line.variance *= growth
+        line.covariance *= growth**2
+        line.slope_variance *= growth**3
+    else:
+        growth = 1 + _DECAY / 4 * (1 if line.width < _NARROWEST_HZ * bank.per_hz else -1)
+    line.process_noise *= growth**4
+
+
+@kernel
+def _steer(bank: Record, line: Record) -> None:
+    """Move the turning of the phase out of the slope and into the frequency."""
+    line.peak_uv2 = max(line.peak_uv2 * (1 - _FRAME_S), _power(line.amplitude_uv))
+    turning = (line.slope_uv * line.amplitude_uv.conjugate()).imag / (line.peak_uv2 + _SIGNIFICANT * line.variance)
+    step = _STEERING * turning
+    line.radians += step
+    line.slope_uv -= 1j * step * line.amplitude_uv
+    line.turn *= complex(1 - step * step / 2, step)
+    if bank.frames & 15 == 0:
+        _tune(bank, line)
+
+
+@kernel
+def _tune(bank: Record, line: Record) -> None:
+    """The bank follows the high-passed signal, so its sinusoids are put back through the inverse of that filter."""
+    line.turn = cmath.exp(1j * line.radians)
+    line.gain = 1 / iir.response(bank.highpass, line.radians)
+    line.slope_gain = (1 / iir.response(bank.highpass, line.radians + 1e-6) - line.gain) / 1e-6j
+
+
+@kernel
+def _power(phasor: complex) -> float:
+    return phasor.real * phasor.real + phasor.imag * phasor.imag
