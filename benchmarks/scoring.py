@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from cotside.api import Beat, Breath, Trigger
+from cotside.api import Alarm, Beat, Breath, Trigger, Vitals
 from cotside.engine import config, offline
 from cotside_plugins.sources.infant import Infant
 
@@ -16,6 +16,12 @@ LEARNING_S, TAIL_S = 10.0, 3.0
 LEAD_IN_S, AFTER_MOVEMENT_S, AFTER_LEAD_OFF_S = 0.5, 1.0, 5.0
 EARLIEST_ONSET_S = 0.25
 BEAT_TOLERANCE_S = 0.05
+APNEA_S, ALARM_DUE_S, SILENT_S = 20.0, (18.5, 22.0), 30.0
+"""Each from the end of the last breath."""
+BREATHING_ALARMS = ("apnea", "cannot_tell", "no_signal", "lead_off")
+AFTER_BREATH_S, AFTER_PAUSE_S = 0.5, 2.0
+RATE_WINDOWS_S = {"neonate": (6, 12, 20), "adult": (10, 20, 40), "rodent": (6, 12, 20)}
+RATE_LAG_S, RATE_TOLERANCE, RATE_TOLERANCE_PER_MIN = 1.0, 0.2, 3.0
 
 
 @dataclass
@@ -67,6 +73,41 @@ class Score:
         }
 
 
+@dataclass
+class MonitorScore:
+    """What a nurse is told: the respiratory rate, and the alarms in long apneas. Scores add up."""
+
+    rate_seconds: int = 0
+    wrong_rate_seconds: int = 0
+    apneas: int = 0
+    apnea_minutes: float = 0.0
+    apnea_triggers: int = 0
+    alarms_in_time: int = 0
+    silent_apneas: int = 0
+    false_apnea_alarms: int = 0
+
+    def __add__(self, other):
+        return MonitorScore(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    @property
+    def triggers_per_apnea_minute(self):
+        return self.apnea_triggers / (self.apnea_minutes or np.nan)
+
+    @property
+    def wrong_rate_percent(self):
+        return 100 * self.wrong_rate_seconds / (self.rate_seconds or np.nan)
+
+
+class Events(list):
+    """A run's events without its signals. It can be scored in place of an `offline.Result`."""
+
+    def of(self, kind):
+        return [event for event in self if isinstance(event, kind)]
+
+    def times(self, kind):
+        return np.array([event.t for event in self.of(kind)])
+
+
 def simulate(params, seconds, profile="neonate", overrides=()):
     """The score of the pipeline on one simulated patient."""
     infant = Infant(params, profile)
@@ -100,6 +141,57 @@ def score(result, truth):
         false_beats=false_beats[_outside(false_beats, blind)].tolist(),
         rr_errors_ms=_ms(np.diff(beats - peaks)[peaks_due[1:]]) if truth.get("exact_beats") else [],
     )
+
+
+def apneas(truth):
+    """The pauses that call for an alarm."""
+    return [(start, end) for start, end in truth["pauses"] if end - start > APNEA_S]
+
+
+def monitor_score(result, truth):
+    """An apnea is silent if no alarm about the breathing is active `SILENT_S` into it.
+
+    An apnea alarm is false if it is raised outside any pause. One raised too early in a pause is only not in time.
+    """
+    alarms, triggers = result.of(Alarm), result.times(Trigger)
+    spans = {name: _active_spans(alarms, name) for name in BREATHING_ALARMS}
+    raised = np.array([start for start, _ in spans["apnea"]])
+    total = MonitorScore(*_rate_seconds(result.of(Vitals), truth))
+    total.false_apnea_alarms = sum(not any(a <= t <= b + AFTER_PAUSE_S for a, b in truth["pauses"]) for t in raised)
+    for start, end in apneas(truth):
+        sounding = any(a <= start + SILENT_S < b for name in spans for a, b in spans[name])
+        total += MonitorScore(
+            apneas=1,
+            apnea_minutes=(end - start - AFTER_BREATH_S) / 60,
+            apnea_triggers=int(np.sum((triggers > start + AFTER_BREATH_S) & (triggers < end))),
+            alarms_in_time=int(np.any((raised >= start + ALARM_DUE_S[0]) & (raised <= start + ALARM_DUE_S[1]))),
+            silent_apneas=int(end - start > SILENT_S and not sounding),
+        )
+    return total
+
+
+def _active_spans(alarms, name):
+    changes = []
+    for alarm in alarms:
+        if alarm.name == name and alarm.active != len(changes) % 2:
+            changes.append(alarm.t)
+    return list(zip(changes[::2], [*changes[1::2], np.inf], strict=False))
+
+
+def _rate_seconds(vitals, truth):
+    """The seconds judged, and those whose rate is far from the true one over every window. Null is not wrong."""
+    onsets = np.array([breath["onset"] for breath in truth["breaths"]])
+    windows_s = np.array(RATE_WINDOWS_S[truth["profile"]])
+    judged = [each for each in vitals if windows_s.max() < each.t < truth["seconds"] - TAIL_S]
+    wrong = 0
+    for each in judged:
+        if each.respiratory_rate is not None:
+            until_s = each.t - RATE_LAG_S
+            rates = 60 * (np.searchsorted(onsets, until_s) - np.searchsorted(onsets, until_s - windows_s)) / windows_s
+            lowest = (1 - RATE_TOLERANCE) * rates.min() - RATE_TOLERANCE_PER_MIN
+            highest = (1 + RATE_TOLERANCE) * rates.max() + RATE_TOLERANCE_PER_MIN
+            wrong += not lowest <= each.respiratory_rate <= highest
+    return len(judged), wrong
 
 
 def _match(times, starts, ends):

@@ -76,6 +76,12 @@ class Source(Peripheral[P]):
         """Act on a user's word, as when a simulated infant is told to stop breathing."""
         raise CotsideError(f"This source takes no command {name!r}.")
 
+    def on_trigger(self, t: float) -> None:
+        """The box triggered, armed or not, `t` seconds after this source's first sample. It must return at once.
+
+        A simulated ventilator follows these. A source that reads a patient has no use for them.
+        """
+
 
 class Line(Peripheral[P]):
     """An output that drives a ventilator. It runs in the hardware process, behind its own interlock.

@@ -40,6 +40,8 @@ class Hardware:
     _source: Source[Any]
     _device: Device
     _ring: Ring
+    _first_sample: int
+    """The index in the ring of the source's first sample. It is not 0 after a restart."""
 
     def __init__(self, inherited: linux.Inheritance, cleanup: contextlib.ExitStack) -> None:
         self._service, self._memory_fd, self._wake_fd = inherited
@@ -61,6 +63,7 @@ class Hardware:
         gc.freeze()
         self._realtime = linux.go_realtime()
         self._bridge_outage()
+        self._first_sample = self._board.head
         listen_s = report_s = 0.0
         while True:
             self._acquire()
@@ -115,6 +118,8 @@ class Hardware:
             self._line.update(now_s, inspiring=board.inspiring, permitted=permitted)
             if requested and self._line.fire(time.monotonic(), arrived_s := self._ring.arrived_s(trigger)):
                 self._to_pin.add(time.monotonic() - arrived_s)
+        if requested and trigger >= self._first_sample:
+            self._source.on_trigger((trigger - self._first_sample) / self._ring.stream.rate_hz)
         board.line_live = permitted and self._line is not None and self._line.armed
         if processed > self._processed:
             self._to_decision.add(now_s - self._ring.arrived_s(self._processed))

@@ -31,6 +31,7 @@ UPSETS: Final = {
     "6": ("movement", "Movement"),
     "7": ("lead-off", "Loose lead"),
     "8": ("bradycardia", "Slow heart"),
+    "9": ("interference", "Interference"),
 }
 """By key: a command of the simulated infant, and its label."""
 
@@ -138,7 +139,7 @@ class Cotside(App[None]):
         notice = self._note if time.monotonic() < self._note_until_s else Text()
         if not notice and (upsets := self._upsets()):
             keys = (Text.assemble((key, f"bold {DOUBT}"), f" {UPSETS[key][1]}") for key in upsets)
-            notice = Text("  ").join([Text("Give the simulated infant:", DIM), *keys])
+            notice = Text("  ").join([Text("Simulate:", DIM), *keys])
         self._notice.show(notice)
         self._notice.display = bool(notice)
 

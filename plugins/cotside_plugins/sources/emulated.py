@@ -110,6 +110,9 @@ class Emulated(FrontEndSource[EmulatedParams]):
         else:
             self._chip.inject(_FAULTS[name])
 
+    def on_trigger(self, t: float) -> None:
+        self._infant.trigger(t)
+
     def health(self) -> Health:
         health = super().health()
         own = {"commands": list(_COMMANDS), "clock": self.params.clock}

@@ -38,5 +38,8 @@ class Simulator(Source[SimulatorParams]):
     def command(self, name: str) -> None:
         self._infant.command(name)
 
+    def on_trigger(self, t: float) -> None:
+        self._infant.trigger(t)
+
     def health(self) -> Health:
         return Health(info={"commands": list(COMMANDS)})

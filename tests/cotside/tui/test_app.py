@@ -188,7 +188,7 @@ async def test_a_third_partys_plugin_gets_a_form(daemon):
 @in_event_loop
 async def test_an_apnea_is_shown_paused_and_acknowledged(daemon):
     async with watching(daemon.state_dir, demo=True) as user:
-        await user.sees("5 Apnea  6 Movement  7 Loose lead", "▲═|═▲")
+        await user.sees("5 Apnea  6 Movement  7 Loose lead  8 Slow heart  9 Interference", "▲═|═▲")
         await user.press("5", "m")
         await user.sees("!!! APNEA  No breath for 5 s +a: acknowledge", "Mark an event")
         await user.press("escape", "p")

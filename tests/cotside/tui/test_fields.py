@@ -2,6 +2,7 @@ import pytest
 
 from cotside.engine.registry import Registry
 from cotside.tui.fields import fields_of
+from cotside_plugins.sources.infant import InfantParams
 from tests.lamps import LampParams
 
 REGISTRY = Registry.installed()
@@ -39,3 +40,9 @@ def test_a_field_tells_its_bounds_choices_and_the_profiles_default():
     assert LAMP["shade"].choices == ("warm", "cold")
     assert LAMP["blinks"].choices == ("never", 1, 2, None)
     assert LAMP["dims"].kind == "switch"
+
+
+def test_a_list_of_tables_is_taken_back_as_it_is_shown():
+    [field] = [field for field in fields_of(InfantParams, "neonate") if field.name == "disturbances"]
+    value = InfantParams(disturbances=["pump", {"kind": "tone", "hz": 93.5}]).model_dump(mode="json")[field.name]
+    assert field.parse(field.typed(value)) == value

@@ -35,3 +35,14 @@ def test_a_setting_overrules_a_random_draw(tmp_path):
 def test_a_mistake_gets_one_message_and_writes_nothing(tmp_path, arguments, message):
     assert message in refusal("simulate", tmp_path / arguments[0], *arguments[1:])
     assert not list(tmp_path.iterdir())
+
+
+def test_disturbances_are_set_by_kind_or_by_table_and_lost_samples_stay_lost_in_the_file(tmp_path):
+    setting = 'disturbances=["sample-loss", {kind="tone", start_s=2.5, duration_s=3, hz=93}]'
+    assert cotside("simulate", tmp_path / "a.bdf", "--seconds", 10, "--set", setting).code == 0
+    truth = json.loads((tmp_path / "a.truth.json").read_bytes())
+    loss, tone = truth["disturbances"]
+    assert (loss["span"], tone["span"], tone["hz"]) == ([0, 10], [2.5, 5.5], 93)
+    _, samples = simulate(10, disturbances=truth["params"]["disturbances"])
+    assert samples.flags.any()
+    assert np.array_equal(open_recording(tmp_path / "a.bdf").read().flags, samples.flags)

@@ -228,3 +228,20 @@ def test_breaths_die_away_before_an_apnea_and_come_back_at_full_size():
     _, truth = run(InfantParams(apnea=[[20, 10]], apnea_fade_s=8, size_variability=0, size_drift=1), 40)
     onsets, sizes = np.array([(breath["onset"], breath["peak_uv"]) for breath in truth["breaths"]]).T
     assert sizes == pytest.approx(13 * np.where(onsets < 20, np.minimum((20 - onsets) / 8, 1), 1), abs=0.001)
+
+
+def test_the_command_interference_starts_a_pump_for_40_s_however_the_run_is_cut():
+    whole, cut = Infant(InfantParams()), Infant(InfantParams())
+    whole.take(2000)
+    for _ in range(500):
+        cut.take(4)
+    for infant in (whole, cut):
+        infant.command("interference")
+    values = whole.take(45_000).values
+    np.testing.assert_array_equal(np.concatenate([cut.take(900).values for _ in range(50)]), values)
+    buzz = values[:, 0] - run(InfantParams(), 47)[0].values[2000:, 0]
+    [pump] = whole.truth()["disturbances"]
+    assert (pump["kind"], pump["span"]) == ("pump", [2.6, 42.6])
+    assert strongest_hz(buzz) == pytest.approx(117, rel=0.03)
+    assert not buzz[:600].any()
+    assert not buzz[40_601:].any()

@@ -114,3 +114,19 @@ def test_the_hardware_process_needs_neither_numba_nor_scipy():
     modules = "cotside_plugins.sources.emulated, cotside_plugins.sources.ads129x, cotside_plugins.outputs.gpio"
     code = f"import sys, {modules}; print(*{{'numba', 'scipy'}} & sys.modules.keys())"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_a_trigger_reaches_the_ventilator_behind_the_chip(tmp_path):
+    ventilator = {"kind": "ventilator", "hz": 0.01, "size_uv": 1000}
+    told, untold = (opened(tmp_path, disturbances=[ventilator]) for _ in range(2))
+    for source in (told, untold):
+        read(source, 1)
+    told.on_trigger(0.99)
+    difference = np.abs(joined(read(told, 1)).values - joined(read(untold, 1)).values)
+    assert difference[:10].max() == 0
+    assert difference.max() == pytest.approx(1000, rel=0.3)
+
+
+def test_the_disturbance_sample_loss_is_refused(tmp_path):
+    with pytest.raises(CotsideError, match="simulator"):
+        opened(tmp_path, disturbances=["sample-loss"])

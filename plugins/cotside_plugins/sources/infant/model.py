@@ -5,7 +5,7 @@ time, so the samples do not depend on how long the stretches are.
 """
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,22 +14,23 @@ from cotside.api import STEPS_PER_UV, Channel, CotsideError, Floats, Profile, Sa
 from cotside_plugins.sources.infant import heart, montage
 from cotside_plugins.sources.infant.breathing import Breathing, Breaths
 from cotside_plugins.sources.infant.disturbances import Disturbances, Patient
-from cotside_plugins.sources.infant.params import InfantParams
+from cotside_plugins.sources.infant.params import DisturbanceParams, InfantParams
 from cotside_plugins.sources.infant.pickup import RAIL_UV, Mains, Pickup
 from cotside_plugins.sources.infant.textures import MuscleNoise
 from cotside_plugins.sources.infant.timeline import Episode, Kind, Timeline
 
 TRUTH_VERSION = 1
 
-COMMANDS: dict[str, tuple[Kind, float]] = {
+COMMANDS: dict[str, tuple[Kind | Literal["pump"], float]] = {
     "apnea": ("apnea", 30.0),
     "bradycardia": ("bradycardia", 20.0),
     "tachycardia": ("tachycardia", 30.0),
     "asystole": ("asystole", 10.0),
     "movement": ("movement", 5.0),
     "lead-off": ("lead_off", 10.0),
+    "interference": ("pump", 40.0),
 }
-"""The episode that each command starts, and its duration in seconds."""
+"""The episode or disturbance that each command starts, and its duration in seconds."""
 
 _SHORTEST_STRETCH_S = 0.15
 _LONGEST_STRETCH = 16_384
@@ -37,6 +38,8 @@ _COMMAND_DELAY_S = _SHORTEST_STRETCH_S + heart.LEAD_S + 0.05
 """A command acts just beyond what may already have been decided."""
 _PEAK_FLOW_ML_S: dict[Profile, float] = {"neonate": 30.0, "adult": 500.0, "rodent": 10.0}
 _MARKER_S = 0.01
+_PUMP_HZ, _PUMP_TO_EMG = 117.0, 3.0
+"""The command `interference` gives a buzz in the EMG's band, at any sample rate, that is larger than a breath."""
 
 
 class Infant:
@@ -101,7 +104,16 @@ class Infant:
         start_s = self.position / self.params.rate_hz + _COMMAND_DELAY_S
         if kind == "apnea":
             start_s += self.params.apnea_fade_s
-        self._timeline.add(Episode(start_s, start_s + duration_s, kind))
+        if kind == "pump":
+            size_uv = _PUMP_TO_EMG * self.params.emg_uv
+            # Not validated: building a validator would hold up the loop that reads the samples.
+            self._disturbances.add(
+                DisturbanceParams.model_construct(
+                    kind=kind, start_s=start_s, duration_s=duration_s, size_uv=size_uv, hz=_PUMP_HZ
+                )
+            )
+        else:
+            self._timeline.add(Episode(start_s, start_s + duration_s, kind))
 
     def truth(self) -> dict[str, Any]:
         """All that has happened in the samples taken so far, in JSON's types. Times are in seconds."""

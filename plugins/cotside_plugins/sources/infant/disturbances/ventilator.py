@@ -33,9 +33,9 @@ class Ventilator(Bursts):
         self.next_s += self.rng.random() / self._hz
 
     def trigger(self, t: float, now_s: float) -> None:
-        """A trigger that comes too late for the usual delay acts at `now_s`."""
+        """The samples before `now_s` are gone, so a trigger that comes too late for the usual delay acts then."""
         if self.start_s <= now_s < self.end_s:
-            self._asked.append(max(t + self._delay_s, now_s))
+            self._asked.append(max(min(t, now_s) + self._delay_s, now_s))
 
     def lay_down_until(self, stop_s: float) -> None:
         while self._asked and self._asked[0] < stop_s:
