@@ -11,7 +11,8 @@ class Ventilator(Bursts):
     """It inflates on each trigger outside its refractory time, and by itself at the backup rate, `hz`.
 
     An inflation swings the baseline by `size_uv`. While the chest moves, the electrodes may crackle, and stretched skin
-    and muscle may add noise in the EMG's band.
+    and muscle may add noise in the EMG's band. The noise of a deflation can outlast the refractory time, and that is
+    how a box and a ventilator can keep each other going.
     """
 
     def prepare(self) -> None:
@@ -19,13 +20,13 @@ class Ventilator(Bursts):
         self._hz = self.draw_hz(0.35 * self.breath_hz, 0.85 * self.breath_hz)
         self._delay_s = self.draw("delay_s", 0.02, 0.1)
         self._inflation_s = self.draw("inflation_s", 0.25 / self.breath_hz, 0.45 / self.breath_hz)
-        self._refractory_s = self.draw("refractory_s", 1.25 * self._inflation_s, 1.8 * self._inflation_s)
+        self._refractory_s = self.draw("refractory_s", 1.05 * self._inflation_s, 1.5 * self._inflation_s)
         self._rise_s = self.draw("rise_s", 0.2 * self._inflation_s, self._inflation_s)
-        self._fall_s = self.draw("fall_s", 0.4 * self._inflation_s, 1.2 * self._inflation_s)
+        self._fall_s = self.draw("fall_s", 0.6 * self._inflation_s, 1.6 * self._inflation_s)
         self._crackle_uv = self.draw("crackle_uv", 0.3 * self.emg_uv, 3 * self.emg_uv, chance=0.45)
         self._crackle_hz = self.spread(40, 400)
         self._stretch_uv = self.draw("stretch_uv", 0.3 * self.emg_uv, 3 * self.emg_uv, chance=0.5)
-        self._deflation = self.draw("deflation_share", 0.2, 1, chance=0.5)
+        self._deflation = self.draw("deflation_share", 0.4, 1.5, chance=0.7)
         self._noise = self.draw_noise((0.2, 1.5), (0.3, 2))
         self._asked: deque[float] = deque()
         self._ready_s = self.start_s
@@ -57,8 +58,9 @@ class Ventilator(Bursts):
         length_s = self._inflation_s + self._fall_s
         since_s = self.since(onset_s, length_s)
         volume = gate(since_s, length_s, self._rise_s, self._fall_s)
-        moving = gate(since_s, self._inflation_s, 0.3 * self._rise_s, 0.5 * self._inflation_s)
-        moving += self._deflation * gate(since_s - self._inflation_s, self._fall_s, 0.02, 0.7 * self._fall_s)
+        moving_s = max(self._rise_s, 0.5 * self._inflation_s)
+        moving = gate(since_s, moving_s, 0.3 * self._rise_s, 0.5 * moving_s)
+        moving += self._deflation * gate(since_s - self._inflation_s, self._fall_s, 0.3 * self._fall_s, 0.6 * self._fall_s)
         noise = self._stretch_uv * self._noise.take(len(since_s))
         noise += self._crackle_uv * impulses(self.rng, len(since_s), self._crackle_hz / self.rate_hz)
         self.lay_down(onset_s, self.varied(1, 0.08) * (self._size_uv * volume + moving * noise))
