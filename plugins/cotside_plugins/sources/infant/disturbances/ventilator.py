@@ -60,7 +60,9 @@ class Ventilator(Bursts):
         volume = gate(since_s, length_s, self._rise_s, self._fall_s)
         moving_s = max(self._rise_s, 0.5 * self._inflation_s)
         moving = gate(since_s, moving_s, 0.3 * self._rise_s, 0.5 * moving_s)
-        moving += self._deflation * gate(since_s - self._inflation_s, self._fall_s, 0.3 * self._fall_s, 0.6 * self._fall_s)
+        moving += self._deflation * gate(
+            since_s - self._inflation_s, self._fall_s, 0.3 * self._fall_s, 0.6 * self._fall_s
+        )
         noise = self._stretch_uv * self._noise.take(len(since_s))
         noise += self._crackle_uv * impulses(self.rng, len(since_s), self._crackle_hz / self.rate_hz)
         self.lay_down(onset_s, self.varied(1, 0.08) * (self._size_uv * volume + moving * noise))
