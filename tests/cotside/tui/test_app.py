@@ -40,7 +40,7 @@ async def test_every_page_shows_the_box(daemon, size):
         await user.until(lambda: re.fullmatch(r"1[45]\d [456]\d", " ".join(figures(user))))
         text = await user.sees("Signal +GOOD", "NOT ARMED", "limits 100 to 200", "▲═|═▲", BRAILLE, "SIMULATED", "Quit")
         assert COT in text
-        assert "simulated infant" not in text
+        assert "Simulate:" not in text
         assert ("Recent events" in text) == roomy
 
         await user.press("2")
