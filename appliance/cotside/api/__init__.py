@@ -4,6 +4,7 @@ from cotside.api.devices import BLOCK_S, STALE_S, Box, Device, Health, Line, Out
 from cotside.api.errors import CotsideError, nearest
 from cotside.api.events import (
     Alarm,
+    AlarmSpec,
     Beat,
     Change,
     Condition,
@@ -79,6 +80,7 @@ __all__ = [
     "STALE_S",
     "STEPS_PER_UV",
     "Alarm",
+    "AlarmSpec",
     "Analyzer",
     "Beat",
     "Block",

@@ -4,9 +4,12 @@ import dataclasses
 import functools
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias, get_args
 
 from pydantic import Field
+
+AlarmKind: TypeAlias = Literal["physiological", "technical"]
+Priority: TypeAlias = Literal["low", "medium", "high"]
 
 
 def about(description: str, unit: str | None = None) -> Any:
@@ -78,9 +81,30 @@ class Inspiration(Event):
     valid: bool = True
 
 
+@dataclass(frozen=True, slots=True)
+class AlarmSpec:
+    """An alarm of an analyzer's own, for `Analyzer.alarms`. A high one latches."""
+
+    name: str
+    kind: AlarmKind
+    priority: Priority
+    hold_s: float = 0.0
+    """How long the condition must stay away before the alarm clears."""
+
+    def __post_init__(self) -> None:
+        for value, allowed in ((self.kind, get_args(AlarmKind)), (self.priority, get_args(Priority))):
+            if value not in allowed:
+                raise ValueError(f"the alarm {self.name!r} cannot be {value!r}: choose from {', '.join(allowed)}")
+        if not 0 <= self.hold_s < math.inf:
+            raise ValueError(f"the alarm {self.name!r} cannot have a hold of {self.hold_s} s")
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Condition(Event):
-    """Tells the alarm manager that the condition behind an alarm has begun or ended."""
+    """Tells the alarm manager that the condition behind an alarm was seen to hold, or seen to have ended.
+
+    An analyzer that cannot see reports nothing, and the alarm stays as it is. Reporting the same again is harmless.
+    """
 
     type: ClassVar[str] = "condition"
     published: ClassVar[bool] = False
@@ -88,6 +112,12 @@ class Condition(Event):
     name: str
     active: bool
     detail: str = ""
+    worse: bool = False
+    """It already held and has become graver, so the alarm calls again even if it was acknowledged."""
+    onset: float | None = None
+    """When it really began. This and `baseline` are kept for the analyzer that takes the condition over."""
+    baseline: float | None = None
+    """What was usual before it began, for a condition that is judged against that."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -100,10 +130,12 @@ class Alarm(Event):
     active: Annotated[bool, about("The condition holds now")]
     latched: Annotated[bool, about("The alarm stands until someone acknowledges it, even if the condition ends")]
     acknowledged: Annotated[bool, about("Someone has seen it")]
-    kind: Annotated[Literal["physiological", "technical"], about("Whether it is about the patient or the equipment")]
-    priority: Annotated[Literal["low", "medium", "high"], about("How urgent it is")]
+    kind: Annotated[AlarmKind, about("Whether it is about the patient or the equipment")]
+    priority: Annotated[Priority, about("How urgent it is")]
     paused: Annotated[bool, about("The nurse call is silenced for now")] = False
     detail: Annotated[str, about("The cause, in words")] = ""
+    id: Annotated[str | None, about("The same in every change of one episode; null before the first")] = None
+    off: Annotated[bool, about("Switched off: nothing is watching for its condition")] = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

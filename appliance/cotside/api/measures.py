@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, TypeAlias
 from cotside.api.events import Event, about
 
 Quality: TypeAlias = Literal["learning", "good", "weak", "movement", "mains", "clipped", "lead_off", "no_signal"]
-EpisodeName: TypeAlias = Literal["apnea", "bradycardia", "tachycardia", "tachypnea", "periodic_breathing"]
+EpisodeName: TypeAlias = Literal["apnea", "bradycardia", "tachycardia", "tachypnea", "bradypnea", "periodic_breathing"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -12,14 +12,14 @@ signals. A stage that yields events sets each one's `at` to the index, within th
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Final, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cotside.api.events import Beat, Event, Inspiration
+from cotside.api.events import AlarmSpec, Beat, Condition, Event, Inspiration
 from cotside.api.parameters import Profile
 from cotside.api.plugin import P, Plugin
 from cotside.api.signals import Flags, Floats, Stream
@@ -172,6 +172,10 @@ class Analyzer(Stage[P]):
 
     always: ClassVar[bool] = False
     """Runs even where the configuration has no table for it."""
+    alarms: ClassVar[Sequence[str | AlarmSpec]] = ()
+    """The alarms whose conditions it reports: the box's own by name, and new ones with their kind and priority."""
+    requires: ClassVar[Sequence[str]] = ()
+    """The earlier analyzers that it cannot work without. While one is off, so are this one and its alarms."""
 
     @abstractmethod
     def process(self, block: Block) -> Sequence[Event]:
@@ -180,3 +184,16 @@ class Analyzer(Stage[P]):
     def retune(self, params: P) -> None:
         """Take new parameters between two blocks, and keep what has been seen so far."""
         self.params = params
+
+    @classmethod
+    def alarms_off(cls, params: P) -> Collection[str]:
+        """Those of its alarms that these parameters switch off."""
+        return ()
+
+    def resume(self, conditions: Mapping[str, Condition]) -> Collection[str]:
+        """Hear which conditions hold, after a restart or a change in which alarms are on. Return those it takes over.
+
+        It must report each of those when it next sees it to hold or to have ended. An alarm that no analyzer takes
+        over stands until it is reported again or acknowledged.
+        """
+        return ()

@@ -5,6 +5,7 @@ from typing import Any
 
 from cotside.api import Device, Event, Health, Stream, Wave
 from cotside.engine.choice import Choice
+from cotside.engine.monitor import Standing
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Process:
 
     settled: int | None
     """How far the pipeline before this one got, if there was one."""
-    standing: set[str]
+    standing: Standing
     summary: str
     cold: bool = False
     """Leave out what the ring holds, since it may be what ended the last pipelines."""

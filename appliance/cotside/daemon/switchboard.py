@@ -1,6 +1,7 @@
 """Where every event of a running box passes: through the alarm manager, and on to the outputs and the clients."""
 
 import logging
+import secrets
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -10,6 +11,8 @@ from cotside.daemon.clock import SampleClock
 from cotside.daemon.control import Subscribers
 from cotside.daemon.outputs import OutputThread
 from cotside.engine.alarms import AlarmManager, AlarmParams
+from cotside.engine.coverage import CoverageChange
+from cotside.engine.monitor import Standing, record
 
 _HISTORY = frozenset({"trend", "episode", "alarm", "trial", "mark", "change"})
 _HISTORY_S = 86_400.0
@@ -22,12 +25,12 @@ log = logging.getLogger(__name__)
 
 class Switchboard:
     def __init__(self, clock: SampleClock, params: AlarmParams) -> None:
-        self.alarms = AlarmManager(params)
+        self.alarms = AlarmManager(params, id_prefix=f"{secrets.token_hex(6)}-")
         self.alarm_states = self.alarms.states()
         """Replaced whole on each change, so that other threads may read it."""
         self.outputs: dict[str, OutputThread] = {}
         self.subscribers = Subscribers()
-        self.standing: set[str] = set()
+        self.standing: Standing = {}
         """The conditions that the pipeline last reported as active."""
         self.in_force: list[Change] = []
         """The change by which the running chain took over, once there is one."""
@@ -51,11 +54,13 @@ class Switchboard:
         published: list[Event] = []
         for event in events:
             if isinstance(event, Condition):
-                (self.standing.add if event.active else self.standing.discard)(event.name)
+                record(self.standing, event)
                 # Behind a long look-ahead, an alarm's hold would otherwise be over before it is heard of.
                 published += self.alarms.feed(
                     event if event.active else replace(event, t=max(event.t, now_t - _TIMELY_S))
                 )
+            elif isinstance(event, CoverageChange):
+                published += self.alarms.cover(event)
             elif event.published and not isinstance(event, Trigger):
                 published.append(event)
             if isinstance(event, Vitals):

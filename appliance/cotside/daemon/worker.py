@@ -77,7 +77,8 @@ class Worker:
         triggers = pipeline.feed(samples)
         chain = pipeline.chain
         board.inspiring = chain.trigger.phase == INSPIRING
-        board.confident = not (chain.quality.doubt or chain.too_late or chain.trigger.phase == NOT_READY)
+        inhibited = chain.too_late or chain.config.coverage.why_no_triggers
+        board.confident = not (inhibited or chain.quality.doubt or chain.trigger.phase == NOT_READY)
         board.processed_s = time.monotonic()
         for trigger in triggers:
             board.trigger = pipeline.stream.samples(trigger.t)

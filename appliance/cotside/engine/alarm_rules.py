@@ -1,16 +1,16 @@
 """Every alarm that the box knows. What makes a condition hold is decided by whoever reports it."""
 
 from dataclasses import dataclass
-from typing import Final, Literal, TypeAlias
+from typing import Final
 
-Priority: TypeAlias = Literal["low", "medium", "high"]
+from cotside.api.events import AlarmKind, Priority
 
 PRIORITIES: Final[tuple[Priority, ...]] = ("low", "medium", "high")
 
 
 @dataclass(frozen=True, slots=True)
 class Rule:
-    kind: Literal["physiological", "technical"]
+    kind: AlarmKind
     priority: Priority
     hold_s: float = 0.0
     """How long the condition must stay away before the alarm clears. One that returns sooner is the same alarm."""
@@ -20,12 +20,13 @@ class Rule:
         return self.priority == "high"
 
 
-RULES: Final = {
+_FROM_PIPELINE: Final = {
     "apnea": Rule("physiological", "high"),
     "asystole": Rule("physiological", "high", hold_s=3),
     "bradycardia": Rule("physiological", "high", hold_s=3),
     "tachycardia": Rule("physiological", "medium", hold_s=5),
     "tachypnea": Rule("physiological", "medium", hold_s=5),
+    "bradypnea": Rule("physiological", "medium", hold_s=5),
     "periodic_breathing": Rule("physiological", "low"),
     "weaning_activity": Rule("physiological", "low"),
     "weaning_undisturbed": Rule("physiological", "low"),
@@ -36,14 +37,17 @@ RULES: Final = {
     "lead_off": Rule("technical", "medium", hold_s=3),
     "cannot_tell": Rule("technical", "medium", hold_s=5),
     "no_heart_rate": Rule("technical", "medium", hold_s=5),
+    "weak_signal": Rule("technical", "medium", hold_s=10),
+    "trigger_inhibited": Rule("technical", "medium"),
     "sample_loss": Rule("technical", "low", hold_s=10),
-    # The daemon holds these itself, by the wall clock, because the sample clock may be what has stopped.
+}
+
+FAULTS: Final = {
     "hardware_fault": Rule("technical", "high"),
     "pipeline_fault": Rule("technical", "high"),
     "front_end_fault": Rule("technical", "high"),
     "selftest_failed": Rule("technical", "medium"),
     "plugin_failed": Rule("technical", "medium"),
-    "trigger_inhibited": Rule("technical", "medium"),
     "output_fault": Rule("technical", "medium"),
     "recorder_fault": Rule("technical", "low"),
     "broker_lost": Rule("technical", "low"),
@@ -51,6 +55,9 @@ RULES: Final = {
     "clock_stepped": Rule("technical", "low", hold_s=10),
     "client_fault": Rule("technical", "low"),
 }
+"""The daemon holds these itself, by the wall clock, because the sample clock may be what has stopped."""
+
+RULES: Final = _FROM_PIPELINE | FAULTS
 
 OTHER: Final = Rule("technical", "medium", hold_s=3)
-"""For a name that is not in the table, as from a third party's analyzer. It calls the nurse, but does not latch."""
+"""For a name that is not in the table and that no analyzer declares. It calls the nurse, but does not latch."""

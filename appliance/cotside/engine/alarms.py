@@ -2,14 +2,20 @@
 
 Every method takes the time, first lets all that fell due before it happen, and returns the alarms that changed. A
 timer's change is dated when the timer ran out, so the result does not depend on how often `advance` is called.
+
+An active alarm ends in one of two ways: its condition is reported to have ended, or someone acknowledges it while
+nothing is watching for that end. docs/alarms.md has the invariants that this serves.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cotside.api import Alarm, Condition, CotsideError, Params, nearest, param
-from cotside.engine.alarm_rules import OTHER, PRIORITIES, RULES, Priority, Rule
+from cotside.api.events import Priority
+from cotside.engine.alarm_rules import FAULTS, OTHER, PRIORITIES, RULES, Rule
+from cotside.engine.coverage import CoverageChange
 
 LONGEST_PAUSE_S = 120.0
 
@@ -30,6 +36,9 @@ class _State:
     latched: bool = False
     acknowledged: bool = False
     detail: str = ""
+    id: str | None = None
+    off: bool = False
+    orphaned: bool = False
     clears_t: float = math.inf
     reminds_t: float = math.inf
 
@@ -37,10 +46,21 @@ class _State:
     def standing(self) -> bool:
         return self.active or self.latched
 
+    @property
+    def unwatched(self) -> bool:
+        return self.active and (self.off or self.orphaned)
+
+    def end(self) -> None:
+        self.active = False
+        self.clears_t = self.reminds_t = math.inf
+
 
 class AlarmManager:
-    def __init__(self, params: AlarmParams) -> None:
+    def __init__(self, params: AlarmParams, id_prefix: str = "") -> None:
+        """`id_prefix` keeps the ids of this run's episodes apart from those of other runs."""
         self.params = params
+        self._id_prefix = id_prefix
+        self._episodes: Counter[str] = Counter()
         self.paused_until: float | None = None
         self._states = {name: _State(name, rule) for name, rule in RULES.items()}
         self._due_t = math.inf
@@ -60,16 +80,37 @@ class AlarmManager:
         """Take new settings. Timers that are running keep their ends."""
         self.params = params
 
+    def restore(self, alarms: Iterable[Alarm]) -> None:
+        """Begin with the alarms that stood when the last run stopped. That run's faults are over, but stay latched."""
+        for alarm in alarms:
+            state = self._state(alarm.name, Rule(alarm.kind, alarm.priority))
+            state.active, state.latched = alarm.active and alarm.name not in FAULTS, alarm.latched
+            state.acknowledged, state.detail, state.id = alarm.acknowledged, alarm.detail, alarm.id
+            self._remind_later(state, 0.0)
+
+    def cover(self, change: CoverageChange) -> list[Alarm]:
+        """Hear which alarms are watched for. Switching one off does not end it."""
+        changes = self.advance(change.t, change.at)
+        for name, rule in change.rules.items():
+            self._state(name).rule = rule
+        switched = [state for state in self._states.values() if state.off != (state.name in change.off)]
+        for state in self._states.values():
+            state.off, state.orphaned = state.name in change.off, state.name in change.orphaned
+        return changes + self._stamp(switched, change.t, change.at)
+
     def feed(self, condition: Condition) -> list[Alarm]:
         """Hear that a condition holds or does not. Hearing the same again changes nothing."""
         changes = self.advance(condition.t, condition.at)
-        name = condition.name
-        state = self._states.get(name) or self._states.setdefault(name, _State(name, OTHER))
+        state = self._state(name := condition.name)
+        state.orphaned = False
         if condition.active:
             state.clears_t = math.inf
             if not state.active:
+                self._episodes[name] += 1
+                state.id = f"{self._id_prefix}{name}-{self._episodes[name]}"
+            if condition.worse or not state.active:
                 state.active, state.latched, state.acknowledged = True, state.rule.latches, False
-                state.detail = condition.detail
+                state.detail, state.reminds_t = condition.detail, math.inf
                 changes += self._stamp([state], condition.t, condition.at)
         elif state.active and state.clears_t == math.inf:
             state.clears_t = condition.t + state.rule.hold_s
@@ -92,12 +133,13 @@ class AlarmManager:
         if name is not None and name not in self._states:
             raise CotsideError(f"There is no alarm named {name!r}. {nearest(name, self._states)}")
         changes = self.advance(t, at)
-        seen = [s for s in self._states.values() if s.standing and not s.acknowledged and name in (None, s.name)]
+        named = (state for state in self._states.values() if name in (None, state.name))
+        seen = [state for state in named if state.unwatched or (state.standing and not state.acknowledged)]
         for state in seen:
             state.acknowledged, state.latched = True, False
-            if state.active and self._calls(state):
-                state.reminds_t = t + self.params.remind_s
-                self._due_t = min(self._due_t, state.reminds_t)
+            if state.unwatched:
+                state.end()
+            self._remind_later(state, t)
         return changes + self._stamp(seen, t, at)
 
     def pause(self, t: float, at: int, seconds: float | None = None) -> list[Alarm]:
@@ -122,8 +164,7 @@ class AlarmManager:
         changed = []
         for state in self._states.values():
             if state.clears_t <= t:
-                state.active = False
-                state.clears_t = state.reminds_t = math.inf
+                state.end()
             elif state.reminds_t <= t:
                 state.acknowledged, state.latched = False, state.rule.latches
                 state.reminds_t = math.inf
@@ -131,6 +172,14 @@ class AlarmManager:
                 continue
             changed.append(state)
         return changed
+
+    def _remind_later(self, state: _State, t: float) -> None:
+        if state.active and state.acknowledged and self._calls(state):
+            state.reminds_t = t + self.params.remind_s
+            self._due_t = min(self._due_t, state.reminds_t)
+
+    def _state(self, name: str, rule: Rule = OTHER) -> _State:
+        return self._states.get(name) or self._states.setdefault(name, _State(name, rule))
 
     def _calls(self, state: _State) -> bool:
         return PRIORITIES.index(state.rule.priority) >= PRIORITIES.index(self.params.call_priority)
@@ -153,6 +202,8 @@ class AlarmManager:
             acknowledged=state.acknowledged,
             kind=state.rule.kind,
             priority=state.rule.priority,
+            id=state.id,
+            off=state.off,
             paused=state.standing and self.paused_until is not None,
             detail=state.detail,
         )

@@ -1,5 +1,6 @@
 """A configuration, checked and typed: the device, and a plugin with its parameters for each place."""
 
+import functools
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,10 +9,11 @@ from typing import Any
 
 from pydantic import field_validator
 
-from cotside.api import CotsideError, Device, Params, Profile, nearest, param
+from cotside.api import AlarmSpec, CotsideError, Device, Params, Profile, nearest, param
 from cotside.engine import document
 from cotside.engine.alarms import AlarmParams
 from cotside.engine.choice import Choice
+from cotside.engine.coverage import Coverage
 from cotside.engine.document import DEFAULT_PLUGINS
 from cotside.engine.registry import Registry
 from cotside.engine.validation import as_table, validated
@@ -39,11 +41,17 @@ class Config:
     source: Choice
     stages: Mapping[str, Choice]
     analyzers: Mapping[str, Choice]
-    """Those that run, in their order."""
+    """Those that are enabled, in their order."""
     alarms: AlarmParams
     outputs: Mapping[str, Choice]
     switched_off: tuple[str, ...] = ()
     """The analyzers that would run, were they not set to `enabled = false`."""
+    switched_off_alarms: tuple[str | AlarmSpec, ...] = ()
+    """The alarms that those declare."""
+
+    @functools.cached_property
+    def coverage(self) -> Coverage:
+        return Coverage.of(self.analyzers, self.switched_off_alarms)
 
     def processing(self) -> dict[str, Any]:
         """Every setting that bears on the events, defaults included. `build` takes it back."""
@@ -101,7 +109,7 @@ class Tables:
             if key not in TABLES:
                 raise CotsideError(f"Unknown table or key {key!r}. {nearest(key, TABLES)}")
         analyzers, switched_off = self._analyzers()
-        return Config(
+        config = Config(
             device=self.device,
             source=self.choice("source"),
             stages={stage: self.choice(stage) for stage in STAGES},
@@ -109,7 +117,12 @@ class Tables:
             alarms=validated(AlarmParams, "alarms", self.table("alarms"), self.device.profile, self._folder),
             outputs={name: self.named_choice("outputs", name, given) for name, given in self.table("outputs").items()},
             switched_off=switched_off,
+            switched_off_alarms=tuple(
+                alarm for name in switched_off for alarm in self._registry.plugin("analyzers", name).alarms
+            ),
         )
+        _ = config.coverage  # A faulty declaration is refused here, before anything runs.
+        return config
 
     def _analyzers(self) -> tuple[dict[str, Choice], tuple[str, ...]]:
         """The analyzers that are to run, in their order, and the names of those switched off."""

@@ -12,7 +12,9 @@ from cotside.api import Change, Condition, Event, Flags, Floats, Samples, Stream
 from cotside.engine import config as configuration
 from cotside.engine.alarms import AlarmManager
 from cotside.engine.config import Config
+from cotside.engine.coverage import CoverageChange
 from cotside.engine.intake import Intake
+from cotside.engine.monitor import Standing
 from cotside.engine.nodes import by_decision
 from cotside.engine.pipeline import Pipeline, Step
 
@@ -33,6 +35,8 @@ def steps(config: Config, stream: Stream, chunks: Iterable[Samples], history: Se
             events += alarms.advance(event.at / stream.rate_hz, event.at)
             if isinstance(event, Condition):
                 events += alarms.feed(event)
+            elif isinstance(event, CoverageChange):
+                events += alarms.cover(event)
             elif event.published:
                 events.append(event)
             if isinstance(event, Change):
@@ -52,7 +56,7 @@ class _Rerun:
         self.config = configuration.build(first.processing) if first else config
         self._stream = stream
         self._history = sorted(history, key=by_decision)
-        self._standing: set[str] = set()
+        self._standing: Standing = {}
         self._pipelines: list[Pipeline] = []
         self._begin(self.config, 0, 0)
         later = (change for change in changes if change.reason in ("swap", "restart"))
@@ -66,6 +70,7 @@ class _Rerun:
         for earlier in self._pipelines:
             earlier.monitor.answer_until = min(earlier.monitor.answer_until, answer_from)
         pipeline = Pipeline(config, self._stream, start, answer_from, self._standing)
+        pipeline.monitor.replaces = self._pipelines[-1].monitor if self._pipelines else None
         pipeline.monitor.told.add(event for event in self._history if event.at >= answer_from)
         self._pipelines.append(pipeline)
 

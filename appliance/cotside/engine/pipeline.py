@@ -17,7 +17,7 @@ from cotside.engine.choice import Choice
 from cotside.engine.config import Config
 from cotside.engine.express import Express
 from cotside.engine.intake import Intake
-from cotside.engine.monitor import Monitor
+from cotside.engine.monitor import Monitor, Standing
 from cotside.engine.nodes import KEEP_S, Input
 
 WARM_UP_S = 25.0
@@ -47,7 +47,7 @@ class Pipeline:
         stream: Stream,
         start: int = 0,
         answer_from: int | None = None,
-        standing: set[str] | None = None,
+        standing: Standing | None = None,
     ) -> None:
         self._intake = Intake(stream)
         self.stream = self._intake.stream
@@ -55,7 +55,7 @@ class Pipeline:
         self._input = Input(start, stream.samples(KEEP_S))
         self.chain = Chain(config, self.stream, self._input, start)
         self._express = Express(self.chain, self._intake, self._input)
-        self.monitor = Monitor(self.chain, answer_from or start, set() if standing is None else standing)
+        self.monitor = Monitor(self.chain, answer_from or start, {} if standing is None else standing)
         self._next: Chain | None = None
         self._settled_at = self._shift_start = start
         self._settle_every = stream.samples(_SETTLE_EVERY_S)
@@ -124,6 +124,8 @@ class Pipeline:
         """In words, or an empty string while a breath would trigger."""
         if self.chain.too_late:
             return f"the chain looks {self.chain.lookahead_s * 1e3:.0f} ms ahead"
+        if alarms_off := self.chain.config.coverage.why_no_triggers:
+            return alarms_off
         return doubt_in_words(self.doubt) or ("learning" if self.chain.trigger.phase == NOT_READY else "")
 
     def busy(self) -> Choice | None:

@@ -17,7 +17,7 @@ from cotside.tui.state import BoxState, Json
 from cotside.tui.sweep import Sweep
 
 _HEART_ALARMS: Final = ("asystole", "bradycardia", "tachycardia")
-_BREATH_ALARMS: Final = ("apnea", "tachypnea")
+_BREATH_ALARMS: Final = ("apnea", "bradypnea", "tachypnea")
 _QUALITY_COLOURS: Final = {"good": GOOD, "lead_off": BAD, "no_signal": BAD}
 _RECENT_EVENTS: Final = 5
 _RECENT_BREATH_S: Final = 15.0

@@ -20,12 +20,13 @@ _SIGNS: Final = {
     "mark": ("M", ACCENT),
     "periodic_breathing": ("P", DIM),
     "tachypnea": ("F", DOUBT),
+    "bradypnea": ("S", DOUBT),
     "tachycardia": ("T", DOUBT),
     "bradycardia": ("B", BAD),
     "apnea": ("A", BAD),
 }
 """Where two fall in one cell, the later in this table shows."""
-_LEGEND: Final = "A apnea  B brady  T tachy  F fast breaths  P periodic  M mark  ═ trial"
+_LEGEND: Final = "A apnea  B brady  T tachy  F/S fast/slow breaths  P periodic  M mark  ═ trial"
 
 
 def column_means(trends: list[Json], field: str, start: float, end: float, width: int) -> Floats:

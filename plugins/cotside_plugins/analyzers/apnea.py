@@ -2,7 +2,8 @@
 
 The clock runs from the end of the last certain breath, and only another one restarts it. It runs on through movement
 and stands still while a lead is off. An apnea is called only if most of its time was in plain view, and the last
-seconds were. So after `cannot_tell_s` with no breath seen, one alarm or another always stands.
+seconds were. So after `cannot_tell_s` with no breath seen, one alarm or another always stands. While `no_signal` does,
+there may be no patient: the clock runs, and the apnea is called once a heart is found.
 
 The paper's own rule, an envelope that stays under a level, is the option `rule = "envelope"`. Its level is the tonic
 level, which the paper does not pin down for an envelope at rest; here it lies `level_share` of the way from there to
@@ -10,7 +11,7 @@ the usual peak.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Final, Literal
 
 from cotside import api
@@ -28,7 +29,7 @@ RECOVERY_S: Final = 3.0
 """How long the stages may need, once a lead is back, before they find breaths again."""
 
 FORGET_S: Final = 15.0
-"""With a lead off for so long, what was known about the breathing no longer holds."""
+"""With a lead off for so long, the clock starts anew. An alarm that stands goes on standing."""
 
 LEVEL_BREATHS: Final = 20
 
@@ -48,6 +49,8 @@ class ApneaParams(Params):
 class Apnea(Watcher[ApneaParams]):
     """Raises `apnea` and `cannot_tell`."""
 
+    alarms = ("apnea", "cannot_tell")
+    requires = ("breaths",)
     reads = (Breath, Condition)
     ticks_per_s = 4
 
@@ -72,6 +75,11 @@ class Apnea(Watcher[ApneaParams]):
         self._envelope.write(block.start, block.envelope)
         return super().process(block)
 
+    def resume(self, conditions: Mapping[str, Condition]) -> Collection[str]:
+        self._episodes.resume(conditions)
+        self._others = {name: name in conditions for name in self._others}
+        return super().resume(conditions)
+
     def see(self, event: Event) -> None:
         if isinstance(event, Condition):
             if event.name in self._others:
@@ -87,7 +95,7 @@ class Apnea(Watcher[ApneaParams]):
         p, t = self.params, self.t
         if self._quiet_from is None:
             self._quiet_from = self._connected_t = self.first_t
-        if doubt or self._others["no_signal"] or t - self._disconnected_t < RECOVERY_S:
+        if doubt or t - self._disconnected_t < RECOVERY_S:
             self._lose_sight(doubt)
         else:
             self._connected_t = t
@@ -95,7 +103,7 @@ class Apnea(Watcher[ApneaParams]):
                 self._breathed(t, t)
         quiet_s = t - self._quiet_from - self._stopped_s
         limit_s = min(p.apnea_s, p.with_bradycardia_s) if self._others["bradycardia"] else p.apnea_s
-        if self._episodes.ongoing or quiet_s < min(limit_s, p.cannot_tell_s):
+        if quiet_s < min(limit_s, p.cannot_tell_s) or self.holds("apnea") or self._others["no_signal"]:
             return
         # A breath that began just inside the limit has yet to be reported.
         wait_s = 0.0 if self._goes_by_envelope else self._lag.seconds
@@ -119,10 +127,13 @@ class Apnea(Watcher[ApneaParams]):
             self._breathed(first, breath.end)
 
     def _breathed(self, onset: float, end: float) -> None:
-        self._quiet_from, self._stopped_s, self._hidden_s = end, 0.0, 0.0
         if self._episodes.ongoing:
-            self._episodes.end(onset)
+            self._episodes.end(onset - self._stopped_s)
         self.clear_condition("cannot_tell")
+        self._restart_clock(end)
+
+    def _restart_clock(self, t: float) -> None:
+        self._quiet_from, self._stopped_s, self._hidden_s = t, 0.0, 0.0
 
     def _lose_sight(self, doubt: int) -> None:
         t = self._disturbed_t = self.t
@@ -135,8 +146,8 @@ class Apnea(Watcher[ApneaParams]):
             self._hidden_s += 1 / self.ticks_per_s
             return
         self._stopped_s += 1 / self.ticks_per_s
-        if doubt & api.LEAD_OFF and t - self._connected_t >= FORGET_S:
-            self._breathed(self._connected_t, t)
+        if doubt & api.LEAD_OFF and t - self._connected_t >= FORGET_S and not self._episodes.ongoing:
+            self._restart_clock(t)
 
     def _learn_level(self, breath: Breath) -> None:
         level_uv = (breath.tonic_uv or 0.0) + self.params.level_share * (breath.p2p_uv or 0.0)

@@ -1,22 +1,32 @@
 """Bradycardia (D'Aquino 2019, section 5.2), tachycardia, and a heart that can no longer be found.
 
 Departures from the paper: the baseline is held while the rate is falling, and through the episode, or a long
-bradycardia would become its own baseline and end the alarm. A tachycardia does not enter it, or its end would read as
-a bradycardia.
+bradycardia would become its own baseline and end the alarm. After `baseline_hold_s` it is learned anew, so that only
+the fixed limit can keep an episode going. A tachycardia does not enter it, or its end would read as a bradycardia.
 """
 
 import math
 from collections import deque
+from collections.abc import Collection, Mapping
 from typing import Final
 
-from cotside.api import Beat, Breath, Context, Event, Params, Vitals, param
+from cotside.api import LEAD_OFF, LOST, Beat, Block, Breath, Condition, Context, Event, Flags, Params, Vitals, param
 from cotside_plugins.analyzers.episodes import RateEpisodes
+from cotside_plugins.analyzers.heart_leads import heart_doubt
+from cotside_plugins.analyzers.heart_rate import LONGEST_INTERVAL_S
 from cotside_plugins.analyzers.watcher import Watcher
 
 FALLING_SHARE: Final = 0.85
 """A rate under this share of the baseline stays out of it, unless it stays there without becoming an episode."""
 
 SHORTEST_BASELINE_S: Final = 5
+SEARCH_S: Final = 16.0
+"""How long a heart is sought at the start. The slowest, at 15/min, has beaten four times by then."""
+
+ALARMS: Final = ("asystole", "bradycardia", "tachycardia", "no_heart_rate")
+NEVER_FOUND: Final = (
+    "No heartbeat has been found. It may be the electrodes. For an EMG with no ECG, set analyzers.heart.has_ecg=false"
+)
 
 
 class HeartParams(Params):
@@ -27,6 +37,9 @@ class HeartParams(Params):
     )
     low_share_for_s: float = param(4.0, "How long the rate is under that share before the alarm", unit="s", ge=0, le=60)
     baseline_s: float = param(30.0, "The baseline is a mean over", unit="s", ge=10, le=600)
+    baseline_hold_s: float = param(
+        600.0, "After so long in a bradycardia, the baseline is learned anew", unit="s", ge=60, le=3600
+    )
     high_rate: float = param(200.0, "Tachycardia is a rate over", unit="/min", ge=60, le=900, adult=140.0, rodent=550.0)
     high_for_s: float = param(5.0, "How long the rate is high before the alarm", unit="s", ge=0, le=120)
     asystole_s: float = param(4.0, "Asystole is so long with no beat and no breath", unit="s", ge=3, le=10)
@@ -34,54 +47,99 @@ class HeartParams(Params):
         10.0, "Asystole is also so long with no beat, breaths or not", unit="s", ge=3, le=60
     )
     unknown_s: float = param(20.0, "The alarm for a heart rate that is hidden comes after", unit="s", ge=5, le=600)
+    has_ecg: bool = param(True, "False for an EMG with no ECG in it, such as a needle's: the heart's alarms are off")
 
 
 class Heart(Watcher[HeartParams]):
     """Raises `bradycardia`, `tachycardia`, `asystole` and `no_heart_rate`."""
 
+    alarms = ALARMS
+    requires = ("vitals",)
     reads = (Beat, Breath, Vitals)
 
     def __init__(self, params: HeartParams, context: Context) -> None:
         super().__init__(params, context)
+        self._ecg_columns = context.stream.columns("ecg")
         self._slow = RateEpisodes("bradycardia", self, "under")
         self._fast = RateEpisodes("tachycardia", self, "over")
         self._vitals: Vitals | None = None
         self._baseline: deque[float] = deque()
         self._falling_s = 0
-        self._last_breath_end = -math.inf
-        self._beatless_from = 0.0
+        self._over_low_rate = False
+        """The ongoing bradycardia is one by the baseline alone, so a fall under the fixed limit is news."""
+        self._last_breath_end = self._last_beat_t = -math.inf
+        self._beatless_from: float | None = None
         """The last beat, or the last moment at which one could have gone unseen."""
         self._had_rate = False
         self._leads_stayed_on = False
         self._unknown_s = 0
+        """The seconds without a rate since the heart was last seen to be well, or had an alarm for its rate."""
+
+    @classmethod
+    def alarms_off(cls, params: HeartParams) -> Collection[str]:
+        return () if params.has_ecg else ALARMS
+
+    def resume(self, conditions: Mapping[str, Condition]) -> Collection[str]:
+        self._slow.resume(conditions)
+        self._fast.resume(conditions)
+        return super().resume(conditions)
+
+    def flags(self, block: Block) -> Flags:
+        return heart_doubt(block, self._ecg_columns)
 
     def see(self, event: Event) -> None:
         if isinstance(event, Beat):
-            self._beatless_from = self.t
+            # A lone beat is no rhythm.
+            if self.t - self._last_beat_t <= LONGEST_INTERVAL_S:
+                self._beatless_from = self.t
+            self._last_beat_t = self.t
         elif isinstance(event, Vitals):
             self._vitals = event
         elif isinstance(event, Breath) and event.certain:
             self._last_breath_end = event.end
 
     def tick(self, doubt: int) -> None:
-        if self._vitals is None:
-            return
-        if doubt:
+        p = self.params
+        if doubt or self._beatless_from is None or not p.has_ecg:
             self._beatless_from = self.t
-        p, rate = self.params, self._vitals.heart_rate
-        baseline = sum(self._baseline) / len(self._baseline) if len(self._baseline) >= SHORTEST_BASELINE_S else 0.0
-        for_s = p.low_for_s if rate is not None and rate < p.low_rate else p.low_share_for_s
-        self._slow.follow(rate, max(p.low_rate, p.low_share * baseline), for_s)
+        if self._vitals is None or not p.has_ecg:
+            return
+        rate = self._vitals.heart_rate
+        self._follow_rate(rate)
+        if rate is not None:
+            self._had_rate = self._leads_stayed_on = True
+            # A rate that is beyond a limit ends these only once its own alarm has taken their place.
+            if self._slow.ongoing or not self._slow.beyond:
+                self._unknown_s = 0
+                self.clear_condition("asystole")
+                self.clear_condition("no_heart_rate")
+        elif doubt & LEAD_OFF:
+            self._leads_stayed_on = False
+        else:
+            self._miss_heart(
+                self.t - self._beatless_from, no_signal=self._vitals.quality == "no_signal" and not doubt & LOST
+            )
+
+    def _follow_rate(self, rate: float | None) -> None:
+        p, slow, was_slow = self.params, self._slow, self._slow.ongoing
+        if not was_slow:
+            known = len(self._baseline) >= SHORTEST_BASELINE_S
+            slow.baseline = sum(self._baseline) / len(self._baseline) if known else None
+        elif self.t - slow.recognised_t >= p.baseline_hold_s:
+            slow.baseline = None
+            self._baseline.clear()
+        baseline, under = slow.baseline or 0.0, rate is not None and rate < p.low_rate
+        slow.follow(rate, max(p.low_rate, p.low_share * baseline), p.low_for_s if under else p.low_share_for_s)
         self._fast.follow(rate, p.high_rate, p.high_for_s)
         if rate is None:
-            self._miss_heart(lead_off=self._vitals.quality == "lead_off")
             return
         self._learn_baseline(rate, baseline)
-        self._had_rate = self._leads_stayed_on = True
-        if self._unknown_s:
-            self._unknown_s = 0
-            self.clear_condition("asystole")
-            self.clear_condition("no_heart_rate")
+        if under and self._over_low_rate:
+            self.assert_condition("bradycardia", f"{rate:.0f}/min, under {p.low_rate:.0f}/min", worse=True)
+        if under or not slow.ongoing:
+            self._over_low_rate = False
+        elif not was_slow or rate >= (1 + slow.RETURN_SHARE) * p.low_rate:
+            self._over_low_rate = True
 
     def _learn_baseline(self, rate: float, baseline: float) -> None:
         self._falling_s = self._falling_s + 1 if rate < FALLING_SHARE * baseline else 0
@@ -90,18 +148,18 @@ class Heart(Watcher[HeartParams]):
             while len(self._baseline) > self.params.baseline_s:
                 self._baseline.popleft()
 
-    def _miss_heart(self, *, lead_off: bool) -> None:
+    def _miss_heart(self, beatless_s: float, *, no_signal: bool) -> None:
         p = self.params
-        if lead_off:
-            # The electrodes may go back elsewhere, or not on a patient: no beats then is no proof of an arrest.
-            self._leads_stayed_on, self._unknown_s = False, 1
-            self.clear_condition("asystole")
-            return
+        if no_signal and not self._had_rate:
+            return  # There may be no patient, and `no_signal` is a high alarm.
         self._unknown_s += 1
         still = self.t - self._last_breath_end >= p.asystole_s
-        if self._leads_stayed_on and self.t - self._beatless_from >= (
-            p.asystole_s if still else p.breathing_asystole_s
-        ):
+        # After a lead was off, the detector may need some seconds to find the beats again.
+        limit_s = p.asystole_s if still and self._leads_stayed_on else p.breathing_asystole_s
+        if self._had_rate and beatless_s >= limit_s:
             self.assert_condition("asystole", "No heartbeat and no breath" if still else "No heartbeat")
-        elif self._had_rate and self._unknown_s >= p.unknown_s and not self.holds("asystole"):
+            self._fast.follow(0.0, p.high_rate, p.high_for_s)  # A heart that has stopped is no longer fast.
+        elif beatless_s >= max(limit_s, SEARCH_S) and self._last_breath_end > -math.inf:
+            self.assert_condition("asystole", NEVER_FOUND)
+        elif self._unknown_s >= p.unknown_s and not self.holds("asystole"):
             self.assert_condition("no_heart_rate", "The heartbeats cannot be made out")

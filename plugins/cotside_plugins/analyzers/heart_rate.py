@@ -1,7 +1,8 @@
 """The heart rate, where the beats can be believed to come from a heart.
 
 A QRS detector that adapts its threshold finds beats in noise too. So beats count only if they keep time or, as in an
-arrhythmia, look alike. Slow spikes from a ventilator do both, so a heart must first be found at a plausible rate.
+arrhythmia, look alike. Slow spikes from a ventilator do both, so until a patient is known to be there, a heart must
+first be found at a plausible rate.
 """
 
 import math
@@ -12,11 +13,17 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-from cotside.api import Block, Context, Floats, Tape
+from cotside.api import LEARNING, Block, Context, Floats, Tape
 from cotside.api.kernels import kernel
+from cotside_plugins.analyzers.heart_leads import DISCONNECTED, heart_doubt
 
-MEMORY_S: Final = 20.0
-LONGEST_INTERVAL_S: Final = 3.0
+MEMORY_S: Final = 25.0
+LONGEST_INTERVAL_S: Final = 4.5
+"""A heart of 15/min, and an eighth for its variation. Beats that are further apart are an asystole."""
+
+OVERDUE_S: Final = 3.0
+"""There is no rate after so long without a beat, unless the rhythm was nearly as slow as that."""
+
 STEADY_RATIO: Final = 1.35
 """The longest interval over the shortest, in a rhythm that keeps time."""
 
@@ -32,7 +39,10 @@ class HeartRate:
         self.found = False
         """A heart is being followed, though its rate may be unknown for the moment."""
         self._rate_hz = context.stream.rate_hz
-        self._column = (context.stream.columns("ecg") or [0])[0]
+        self._ecg_columns = context.stream.columns("ecg")
+        self._column = (self._ecg_columns or [0])[0]
+        self._second = math.ceil(self._rate_hz)
+        self._doubt = Tape(self._second)
         self._half_width = context.stream.samples(BEAT_HALF_WIDTH_S[context.profile])
         self._ecg = Tape(context.stream.samples(MEMORY_S))
         self._beats: deque[float] = deque(maxlen=256)
@@ -44,18 +54,21 @@ class HeartRate:
 
     def record(self, block: Block) -> None:
         self._ecg.write(block.start, block.filtered[:, self._column])
+        if self._ecg_columns:
+            self._doubt.write(block.start, heart_doubt(block, self._ecg_columns))
 
     def add(self, beat_t: float, reported_t: float) -> None:
         if not self._beats or beat_t > self._beats[-1]:
             self._beats.append(beat_t)
-            self._latency_s = min(reported_t - beat_t, LONGEST_INTERVAL_S)
+            self._latency_s = min(reported_t - beat_t, OVERDUE_S)
 
-    def interrupt(self) -> None:
-        """Beats may have gone unseen, so no interval may span this moment."""
-        self._beats.clear()
-
-    def each_second(self, at: int, window_s: float, lowest_rate: float, *, disturbed: bool) -> float | None:
-        if disturbed:
+    def each_second(self, at: int, window_s: float, lowest_rate: float, doubt: int) -> float | None:
+        """`doubt` is the EMG's, over the last second."""
+        if doubt and self._ecg_columns:
+            doubt = int(np.bitwise_or.reduce(self._doubt.read(at + 1 - self._second, at + 1)))
+        if doubt & DISCONNECTED:
+            self._beats.clear()  # Beats may have gone unseen, so no interval may span this second.
+        if doubt & ~LEARNING:
             self._disturbed_t = at / self._rate_hz
         rate = self._measure(at, window_s)
         self._plausible_s = self._plausible_s + 1 if rate is not None and rate >= lowest_rate else 0
@@ -71,7 +84,8 @@ class HeartRate:
             return None
         waited_s = t - self._latency_s - recent[-1]
         intervals = sorted([later - earlier for earlier, later in pairwise(recent)])
-        if max(intervals[-1], waited_s) > LONGEST_INTERVAL_S:
+        overdue_s = min(max(OVERDUE_S, STEADY_RATIO * intervals[-1]), LONGEST_INTERVAL_S)
+        if intervals[-1] > LONGEST_INTERVAL_S or waited_s > overdue_s:
             return None
         if len(intervals) > 3 and intervals[-1] > STEADY_RATIO * intervals[-2]:
             intervals = _with_missed_beat_restored(intervals)

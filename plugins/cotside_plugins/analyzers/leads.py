@@ -19,6 +19,7 @@ class LeadsParams(Params):
 class Leads(Watcher[LeadsParams]):
     """Raises `lead_off` and `sample_loss`."""
 
+    alarms = ("lead_off", "sample_loss")
     ticks_per_s = 4
 
     def __init__(self, params: LeadsParams, context: Context) -> None:
@@ -41,8 +42,9 @@ class Leads(Watcher[LeadsParams]):
             self._off_s = min(self.params.off_s, self._off_s + 1 / self.ticks_per_s)
             if self._off_s >= self.params.off_s and not self.holds("lead_off"):
                 self.assert_condition("lead_off", f"Check the electrodes{self._loose_channels()}")
-        elif self._off_s and not doubt & LOST:
-            self._off_s = max(0.0, self._off_s - RECOVERY_SHARE / self.ticks_per_s)
+        elif not doubt & LOST:
+            if self._off_s:
+                self._off_s = max(0.0, self._off_s - RECOVERY_SHARE / self.ticks_per_s)
             self.clear_condition("lead_off")
         if doubt & LOST:
             self.assert_condition("sample_loss", "Samples were lost")

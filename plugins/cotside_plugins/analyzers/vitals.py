@@ -21,7 +21,6 @@ FLAG_STATES: Final[dict[int, tuple[Quality, str]]] = {
 }
 """The most telling first."""
 
-NO_BEATS: Final = api.LEAD_OFF | api.FLAT
 FLAT_ALARM_S: Final = 2
 EMG_ALONE_SILENT_S: Final = 60.0
 """Where there never was an ECG, silence after breathing is an apnea. Only after this long is it no signal as well."""
@@ -34,7 +33,13 @@ class VitalsParams(Params):
     heart_window_s: float = param(5.0, "The heart rate is a mean over", unit="s", ge=2, le=12)
     breath_window_s: float = param(12.0, "The respiratory rate is a mean over", unit="s", ge=5, le=120, adult=30.0)
     lowest_heart_rate: float = param(
-        40.0, "Slower spikes are not taken for a newly found heart", unit="/min", ge=20, le=300, adult=30.0, rodent=80.0
+        40.0,
+        "Slower spikes are no heart until a patient has been seen",
+        unit="/min",
+        ge=20,
+        le=300,
+        adult=30.0,
+        rodent=80.0,
     )
     silent_s: float = param(
         16.0, "So long with neither heart nor breathing is no signal", unit="s", ge=5, le=25, adult=18.0
@@ -45,6 +50,7 @@ class VitalsParams(Params):
 class Vitals(Watcher[VitalsParams]):
     """Gives the heart rate, the respiratory rate and the quality of the signal each second."""
 
+    alarms = ("no_signal", "weak_signal")
     reads = (Beat, Breath)
 
     def __init__(self, params: VitalsParams, context: Context) -> None:
@@ -77,12 +83,10 @@ class Vitals(Watcher[VitalsParams]):
 
     def tick(self, doubt: int) -> None:
         p = self.params
-        if doubt & NO_BEATS:
-            self._heart.interrupt()
         if doubt:
             self._breathing.interrupt(self.t)
-        disturbed = bool(doubt & ~api.LEARNING)
-        heart_rate = self._heart.each_second(self.at, p.heart_window_s, p.lowest_heart_rate, disturbed=disturbed)
+        lowest_rate = 0.0 if self._had_heart or self._breathing.found else p.lowest_heart_rate
+        heart_rate = self._heart.each_second(self.at, p.heart_window_s, lowest_rate, doubt)
         breath_rate = self._breathing.each_second(self.t, p.breath_window_s)
         self._watch_for_life(doubt, beating=heart_rate is not None)
         quality, reason = self._quality(doubt)
@@ -103,23 +107,27 @@ class Vitals(Watcher[VitalsParams]):
         self._had_heart = self._had_heart or beating
         self._flat_s = self._flat_s + 1 if doubt & api.FLAT and not doubt & api.LEAD_OFF else 0
         breathing = self._breathing.found and self.t - self._last_breath_t <= 1
-        if beating or breathing or doubt & api.LEAD_OFF:
+        if self._flat_s > FLAT_ALARM_S:
+            self.assert_condition("no_signal", "The signal is flat")
+            return
+        if beating or breathing:
             self._silent_s = 0.0
             self.clear_condition("no_signal")
+            return
+        if doubt & api.LEAD_OFF:
+            self._silent_s = 0.0
             return
         # Movement and mains can hide a patient who is known to be there. That is for `cannot_tell`.
         known = self._had_heart or self._breathing.found
         if not (known and doubt & ~api.FLAT):
             self._silent_s += 1
         emg_alone = known and not self._had_heart
-        if self._flat_s > FLAT_ALARM_S:
-            self.assert_condition("no_signal", "The signal is flat")
-        elif self._silent_s >= (EMG_ALONE_SILENT_S if emg_alone else self.params.silent_s):
+        if self._silent_s >= (EMG_ALONE_SILENT_S if emg_alone else self.params.silent_s):
             self.assert_condition("no_signal", "Neither heartbeat nor breathing, with the leads on")
             self._breathing.found = False
 
     def _quality(self, doubt: int) -> tuple[Quality, str]:
-        if self.holds("no_signal") and not doubt & (api.LOST | api.CLIPPED | api.FLAT | api.HUM):
+        if self.holds("no_signal") and not doubt & (api.LEAD_OFF | api.LOST | api.CLIPPED | api.FLAT | api.HUM):
             return "no_signal", "Neither heartbeat nor breathing"
         if doubt:
             return next(state for flag, state in FLAG_STATES.items() if doubt & flag)

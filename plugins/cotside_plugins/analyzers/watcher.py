@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import ClassVar
 
 from cotside.api import Analyzer, Block, Condition, Context, Event, Flags
@@ -10,7 +10,11 @@ from cotside.api.plugin import P
 
 
 class Watcher(Analyzer[P]):
-    """`see` and `tick` are called in the order of the samples, with `at` and `t` set to the moment in question."""
+    """`see` and `tick` are called in the order of the samples, with `at` and `t` set to the moment in question.
+
+    Call `assert_condition` whenever a condition is seen to hold, `clear_condition` whenever it is seen not to, and
+    neither while it cannot be seen. Then an alarm that was taken over in `resume` needs no code of its own.
+    """
 
     always = True
 
@@ -27,6 +31,8 @@ class Watcher(Analyzer[P]):
         self._tick_at: int | None = None
         self._doubt = 0
         self._holding: set[str] = set()
+        self._resumed: set[str] = set()
+        """The conditions that were taken over, and have not been seen since to hold or to have ended."""
         self._events: list[Event] = []
 
     def see(self, event: Event) -> None:
@@ -43,17 +49,38 @@ class Watcher(Analyzer[P]):
     def emit(self, event: Event) -> None:
         self._events.append(event)
 
+    def resume(self, conditions: Mapping[str, Condition]) -> Collection[str]:
+        names = {alarm if isinstance(alarm, str) else alarm.name for alarm in self.alarms}
+        self._holding -= names
+        self._resumed = names & conditions.keys()
+        return set(self._resumed)
+
     def holds(self, name: str) -> bool:
+        """Whether this analyzer has reported the condition, so that its alarm surely stands."""
         return name in self._holding
 
-    def assert_condition(self, name: str, detail: str) -> None:
-        if name not in self._holding:
+    def assert_condition(
+        self, name: str, detail: str, *, onset: float | None = None, baseline: float | None = None, worse: bool = False
+    ) -> None:
+        if worse or name not in self._holding:
             self._holding.add(name)
-            self.emit(Condition(t=self.t, at=self.at, name=name, active=True, detail=detail))
+            self.emit(
+                Condition(
+                    t=self.t,
+                    at=self.at,
+                    name=name,
+                    active=True,
+                    detail=detail,
+                    onset=onset,
+                    baseline=baseline,
+                    worse=worse,
+                )
+            )
 
     def clear_condition(self, name: str) -> None:
-        if name in self._holding:
-            self._holding.remove(name)
+        if name in self._holding or name in self._resumed:
+            self._holding.discard(name)
+            self._resumed.discard(name)
             self.emit(Condition(t=self.t, at=self.at, name=name, active=False))
 
     def process(self, block: Block) -> Sequence[Event]:

@@ -5,11 +5,12 @@ them.
 """
 
 from collections import deque
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Final, Literal
 
-from cotside.api import Breath, Context, Episode, Event, Params, Request, Trend, Trial, param
+from cotside.api import Breath, Condition, Context, Episode, Event, Params, Request, Trend, Trial, param
 from cotside_plugins.analyzers.watcher import Watcher
 
 FEWEST_BASELINE_BREATHS: Final = 10
@@ -48,12 +49,14 @@ class _Running:
 class Weaning(Watcher[WeaningParams]):
     """Runs a weaning trial: a baseline, advisories when a limit is crossed, and a summary."""
 
+    alarms = ("weaning_activity", "weaning_undisturbed", "weaning_apneas", "weaning_bradycardias")
     reads = (Breath, Episode, Request, Trend)
 
     def __init__(self, params: WeaningParams, context: Context) -> None:
         super().__init__(params, context)
         self._recent: deque[Breath] = deque()
         self._trial: _Running | None = None
+        self._from_earlier_trial: Collection[str] = ()
 
     def see(self, event: Event) -> None:
         trial = self._trial
@@ -71,6 +74,15 @@ class Weaning(Watcher[WeaningParams]):
         if trial := self._trial:
             self._check_count(trial, "apneas", trial.apneas, self.params.max_apneas)
             self._check_count(trial, "bradycardias", trial.bradycardias, self.params.max_bradycardias)
+        # A restart ends a trial, and its advisories with it.
+        for name in self._from_earlier_trial:
+            self.clear_condition(name)
+        self._from_earlier_trial = ()
+
+    def resume(self, conditions: Mapping[str, Condition]) -> Collection[str]:
+        resumed = super().resume(conditions)
+        self._from_earlier_trial = () if self._trial else resumed
+        return resumed
 
     def _add_breath(self, breath: Breath) -> None:
         self._recent.append(breath)

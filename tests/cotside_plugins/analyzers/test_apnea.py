@@ -71,9 +71,10 @@ def test_a_brief_lead_off_stops_the_clock_but_does_not_reset_it():
     assert spans(found, "apnea") == [[35.25, math.inf]]
 
 
-def test_a_long_lead_off_withdraws_an_apnea():
-    found = Script(Apnea, breathing((1, 11)) + lead_off(40, 100), [(40, 100, LEAD_OFF)]).until(100)
-    assert spans(found, "apnea") == [[31.25, 54.75]]
+def test_a_long_lead_off_neither_ends_an_apnea_nor_adds_to_its_length():
+    found = Script(Apnea, breathing((1, 11), (104, 110)) + lead_off(40, 100), [(40, 100, LEAD_OFF)]).until(110)
+    assert spans(found, "apnea") == [[31.25, 105.7]]
+    assert found[-1].duration_s == pytest.approx(104 - 10.4 - 60, abs=0.3)
     assert raised(found) == {"apnea"}
 
 

@@ -129,7 +129,7 @@ def test_no_patient_is_no_signal_and_nothing_else(noise_uv, qrs):
 
 
 def test_emg_with_no_ecg_is_a_signal_and_its_pause_an_apnea():
-    result, _ = watch(80, ecg_uv=0, apnea=[[35, 30]])
+    result, _ = watch(80, "analyzers.heart.has_ecg=false", ecg_uv=0, apnea=[[35, 30]])
     assert raised(result.events) == {"apnea"}
     assert qualities(result, 15, 80) == {"good"}
     assert {vitals.heart_rate for vitals in result.of(Vitals)} == {None}

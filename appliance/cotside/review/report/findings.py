@@ -6,15 +6,16 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cotside.api import Change, Episode, Mark, Trial
-from cotside.engine.alarm_rules import OTHER, PRIORITIES, RULES, Priority
+from cotside.api.events import Priority
+from cotside.engine.alarm_rules import OTHER, PRIORITIES, RULES
 from cotside.review.report.clock import clock, length
 from cotside.review.report.words import title, whole
 from cotside.review.tally import READABLE, Spell, Tally
 
 _TOGETHER_S = 10.0
-_BLIND = ("cannot_tell", "no_signal")
+_BLIND = ("cannot_tell", "no_signal", "weak_signal")
 _CHANGES = {"swap": "Settings changed", "settings": "Settings changed", "restart": "Restart"}
-_EXTREMES = {"bradycardia": "lowest", "tachycardia": "highest", "tachypnea": "highest"}
+_EXTREMES = {"bradycardia": "lowest", "tachycardia": "highest", "bradypnea": "lowest", "tachypnea": "highest"}
 
 
 class Finding(NamedTuple):
@@ -68,7 +69,7 @@ def _episodes(name: str, by_name: Mapping[str, Sequence[Episode]]) -> str:
     text = f"{title(name)}: {_count(len(episodes), 'episode')}, {'the longest ' if len(episodes) > 1 else ''}"
     text += f"{_lasted(longest)} from {clock(longest.onset)}"
     if name in _EXTREMES and (rates := [e.extreme_rate for e in episodes if e.extreme_rate is not None]):
-        text += f"; {_EXTREMES[name]} rate {min(rates) if name == 'bradycardia' else max(rates):.0f}/min"
+        text += f"; {_EXTREMES[name]} rate {min(rates) if _EXTREMES[name] == 'lowest' else max(rates):.0f}/min"
     if name == "apnea" and (slow := by_name.get("bradycardia")):
         text += f"; {sum(any(_follows(b, apnea) for b in slow) for apnea in episodes)} with bradycardia"
     return f"{text}."

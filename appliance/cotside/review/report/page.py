@@ -25,7 +25,7 @@ PAGE_BYTES = 4_500_000
 
 _BYTES_PER_STRIP, _BYTES_PER_POINT = 3500, 4
 _FEWEST_COLUMNS, _MOST_COLUMNS, _DETAIL_COLUMNS = 200, 1000, 2500
-_BEFORE_ALARM_S = {"apnea": 30.0, "cannot_tell": 30.0, "tachypnea": 20.0, "periodic_breathing": 50.0}
+_BEFORE_ALARM_S = {"apnea": 30.0, "cannot_tell": 30.0, "bradypnea": 50.0, "tachypnea": 20.0, "periodic_breathing": 50.0}
 _USUALLY_BEFORE_S, _AFTER_ALARM_S, _MOST_OF_ALARM_S = 15.0, 8.0, 30.0
 _MOST_ENTRIES = 400
 
