@@ -5,6 +5,7 @@ from cotside.api.errors import CotsideError, nearest
 from cotside.api.events import (
     Alarm,
     AlarmSpec,
+    Artefact,
     Beat,
     Change,
     Condition,
@@ -21,7 +22,6 @@ from cotside.api.measures import Breath, Episode, EpisodeName, Pairing, Quality,
 from cotside.api.parameters import Params, Profile, param
 from cotside.api.plugin import Plugin
 from cotside.api.signals import (
-    BRIDGED_S,
     CLIPPED,
     FLAG_NAMES,
     FLAT,
@@ -64,7 +64,6 @@ from cotside.api.tape import Tape
 
 __all__ = [
     "BLOCK_S",
-    "BRIDGED_S",
     "CLIPPED",
     "FLAG_NAMES",
     "FLAT",
@@ -82,6 +81,7 @@ __all__ = [
     "Alarm",
     "AlarmSpec",
     "Analyzer",
+    "Artefact",
     "Beat",
     "Block",
     "Box",

@@ -100,6 +100,19 @@ class AlarmSpec:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Artefact(Event):
+    """Something in the EMG that is no breath: a burst that began at `t`, or a tone that is there now."""
+
+    type: ClassVar[str] = "artefact"
+    published: ClassVar[bool] = False
+
+    reason: str
+    tone_hz: float | None = None
+    doubted_from: float | None = None
+    """Set if it may be a breath after all. The breaths since this time are then in the same doubt."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Condition(Event):
     """Tells the alarm manager that the condition behind an alarm was seen to hold, or seen to have ended.
 

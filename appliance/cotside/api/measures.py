@@ -5,7 +5,9 @@ from typing import Annotated, ClassVar, Literal, TypeAlias
 
 from cotside.api.events import Event, about
 
-Quality: TypeAlias = Literal["learning", "good", "weak", "movement", "mains", "clipped", "lead_off", "no_signal"]
+Quality: TypeAlias = Literal[
+    "learning", "good", "weak", "movement", "mains", "interference", "clipped", "lead_off", "no_signal"
+]
 EpisodeName: TypeAlias = Literal["apnea", "bradycardia", "tachycardia", "tachypnea", "bradypnea", "periodic_breathing"]
 
 
@@ -28,6 +30,7 @@ class Breath(Event):
     fatigue_ratio: Annotated[float | None, about("Power at 150-350 Hz over power at 20-46.7 Hz")] = None
     certain: Annotated[bool, about("Surely a breath, so that it counts for the rate and ends an apnea")] = True
     reason: Annotated[str, about("Why it is not valid")] = ""
+    evidence: Annotated[float | None, about("How far it stands above rest, in standard deviations of chance")] = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -35,9 +35,6 @@ FLAG_NAMES: Final = {
 }
 """In words, the most telling first."""
 
-BRIDGED_S: Final = 0.006
-"""Lost samples that last no longer than this, and are rare, keep their flag but cast no doubt. Stages fill them in."""
-
 STEPS_PER_UV: Final = 16
 """The box rounds voltages to this grid as they enter, so that a 24-bit recording holds exactly what was processed."""
 
@@ -67,6 +64,11 @@ class Stream:
 
     def samples(self, seconds: float) -> int:
         return round(seconds * self.rate_hz)
+
+    @property
+    def longest_bridge(self) -> int:
+        """So many lost samples in a row, if that is rare, keep their flag but cast no doubt: 3, or 6 ms of them."""
+        return max(3, self.samples(0.006))
 
 
 @dataclass(frozen=True, slots=True)

@@ -68,7 +68,10 @@ class Block:
     flags: Flags
     """A column per channel: the source's flags and, after the `quality` stage, that stage's too."""
     doubt: Flags
-    """One per sample: the flags that hold for the EMG as a whole. Zero while a usable channel is left."""
+    """One per sample: the flags that hold for the EMG as a whole. Zero while a usable channel is left.
+
+    Isolated lost samples are bridged: they are in `flags`, and not here.
+    """
     filtered: Floats = field(default_factory=lambda: _NO_COLUMNS)
     """A column per channel."""
     clean: Floats = field(default_factory=lambda: _NO_COLUMNS)

@@ -31,7 +31,7 @@ from cotside.api import (
 )
 from cotside.api.kernels import kernel
 from cotside.engine.choice import Choice
-from cotside.engine.doubt import judge, silence_broken
+from cotside.engine.doubt import judge, losses, silence_broken
 
 KEEP_S = 50.0
 """How much of each signal and its events is kept: a swap's warm-up, the longest look-ahead, and time to catch up."""
@@ -180,11 +180,13 @@ class QualityNode(Node):
         self.doubt: int = LEARNING
         """That of the newest sample."""
         self._emg = len(context.stream.columns("emg"))
+        self._losses = losses(context.stream)
         self._essential = np.array(essential_columns(context, needs), np.int64)
 
     def judge(self, given: Flags, output: Any, flags: Flags, doubt: Flags) -> None:
         """Fill in `flags` and `doubt`, from the source's flags and the plugin's output."""
-        self.doubt = judge(given, shaped(output, given.shape, np.uint8), self._emg, self._essential, flags, doubt)
+        made = shaped(output, given.shape, np.uint8)
+        self.doubt = judge(given, made, self._emg, self._essential, self._losses, flags, doubt)
 
     def _take(self, output: Any, block: Block) -> None:
         flags, doubt = np.empty_like(block.flags), np.empty_like(block.doubt)

@@ -20,6 +20,7 @@ _TITLES: Final = {
     "cmrr": "CMRR",
     "id": "Chip",
     "mains": "Mains hum",
+    "interference": "Interference",
 }
 
 

@@ -5,6 +5,9 @@ and stands still while a lead is off. An apnea is called only if most of its tim
 seconds were. So after `cannot_tell_s` with no breath seen, one alarm or another always stands. While `no_signal` does,
 there may be no patient: the clock runs, and the apnea is called once a heart is found.
 
+A gap is an apnea only if the breaths before it were clear, or if none has ever been seen. After faint ones, or among
+bursts that may or may not be breaths, it is `cannot_tell`.
+
 The paper's own rule, an envelope that stays under a level, is the option `rule = "envelope"`. Its level is the tonic
 level, which the paper does not pin down for an envelope at rest; here it lies `level_share` of the way from there to
 the usual peak.
@@ -15,8 +18,9 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Final, Literal
 
 from cotside import api
-from cotside.api import Block, Breath, Condition, Context, Event, Params, Tape, doubt_in_words, param
+from cotside.api import Artefact, Block, Breath, Condition, Context, Event, Params, Tape, doubt_in_words, param
 from cotside_plugins.analyzers.breath_rate import ReportLag
+from cotside_plugins.analyzers.clarity import Clarity
 from cotside_plugins.analyzers.episodes import Episodes
 from cotside_plugins.analyzers.watcher import Watcher
 
@@ -30,6 +34,9 @@ RECOVERY_S: Final = 3.0
 
 FORGET_S: Final = 15.0
 """With a lead off for so long, the clock starts anew. An alarm that stands goes on standing."""
+
+FADE_S: Final = 45.0
+"""Breaths that were clear this long before the last one have died away."""
 
 LEVEL_BREATHS: Final = 20
 
@@ -51,7 +58,7 @@ class Apnea(Watcher[ApneaParams]):
 
     alarms = ("apnea", "cannot_tell")
     requires = ("breaths",)
-    reads = (Breath, Condition)
+    reads = (Artefact, Breath, Condition)
     ticks_per_s = 4
 
     def __init__(self, params: ApneaParams, context: Context) -> None:
@@ -70,6 +77,11 @@ class Apnea(Watcher[ApneaParams]):
         self._disturbed_t = self._connected_t = self._disconnected_t = -math.inf
         self._last_onset = -math.inf
         self._cause = 0
+        self._clarity = Clarity()
+        self._has_breathed = False
+        self._clear_t = -math.inf
+        self._doubtful: Artefact | None = None
+        """The last burst that may have been a breath, since the clock was restarted."""
 
     def process(self, block: Block) -> Sequence[Event]:
         self._envelope.write(block.start, block.envelope)
@@ -90,6 +102,8 @@ class Apnea(Watcher[ApneaParams]):
                 self._learn_level(event)
             if event.certain and not self._goes_by_envelope:
                 self._count(event)
+        elif isinstance(event, Artefact) and event.doubted_from is not None and self._quiet_from is not None:
+            self._doubtful, self._quiet_from = event, min(self._quiet_from, event.doubted_from)
 
     def tick(self, doubt: int) -> None:
         p, t = self.params, self.t
@@ -110,26 +124,41 @@ class Apnea(Watcher[ApneaParams]):
         recheck_s = min(p.recheck_s + wait_s, RECHECK_PER_HIDDEN * self._hidden_s)
         in_view = quiet_s - self._hidden_s >= VIEWED_SHARE * limit_s and t - self._disturbed_t > recheck_s
         if quiet_s >= limit_s + wait_s and in_view:
-            because = " with bradycardia" if limit_s < p.apnea_s else ""
-            self._episodes.begin(self._quiet_from, f"No breath for {limit_s:g} s{because}")
-            self.clear_condition("cannot_tell")
+            self._call_pause(limit_s)
         elif self._hidden_s >= p.cannot_tell_s or quiet_s >= max(p.cannot_tell_s, limit_s + wait_s):
             self.assert_condition("cannot_tell", f"Breathing is hidden by: {doubt_in_words(self._cause) or 'lead off'}")
+
+    def _call_pause(self, limit_s: float) -> None:
+        """No breath has been counted for the limit, with the signal in plain view."""
+        assert self._quiet_from is not None
+        if self._doubtful and self.t - self._doubtful.t < self.params.resume_s:
+            self.assert_condition("cannot_tell", f"The bursts may not be breaths: {self._doubtful.reason}")
+        elif self._has_breathed and self._clear_t < self._last_onset - FADE_S and not self._goes_by_envelope:
+            self.assert_condition("cannot_tell", "Breaths are too faint to tell a pause from missed ones")
+        else:
+            because = " with bradycardia" if limit_s < self.params.apnea_s else ""
+            never = "" if self._has_breathed else ". None has been seen yet: it may be the electrodes"
+            self._episodes.begin(self._quiet_from, f"No breath for {limit_s:g} s{because}{never}")
+            self.clear_condition("cannot_tell")
 
     @property
     def _goes_by_envelope(self) -> bool:
         return self.params.rule == "envelope" and self._level_uv is not None
 
     def _count(self, breath: Breath) -> None:
-        """One breath restarts the clock, but it takes two to end an apnea: a lone gasp is no recovery."""
+        """One clear breath restarts the clock. It takes two if they are faint, or to end an apnea: a gasp is no recovery."""
         first, self._last_onset = self._last_onset, breath.t
-        if not self._episodes.ongoing or breath.t - first <= self.params.resume_s:
+        self._clarity.add(breath)
+        if self._clarity.is_clear:
+            self._clear_t = breath.t
+        if (self._clarity.is_clear and not self._episodes.ongoing) or breath.t - first <= self.params.resume_s:
             self._breathed(first, breath.end)
 
     def _breathed(self, onset: float, end: float) -> None:
         if self._episodes.ongoing:
             self._episodes.end(onset - self._stopped_s)
         self.clear_condition("cannot_tell")
+        self._has_breathed, self._doubtful = True, None
         self._restart_clock(end)
 
     def _restart_clock(self, t: float) -> None:

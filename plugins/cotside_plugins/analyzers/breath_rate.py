@@ -9,6 +9,7 @@ LAGS_KEPT: Final = 30
 FIRST_LAG_S: Final = 1.0
 LONGEST_WAIT_FOR_END_S: Final = 0.75
 FOUND_AFTER_BREATHS: Final = 3
+GAP_SHARE: Final = 0.3
 
 
 class ReportLag:
@@ -45,7 +46,8 @@ class BreathRate:
         """Breaths may have gone unseen up to `t`, so no cycle may span it."""
         self._last_onset, self._watched_from = None, t
 
-    def each_second(self, t: float, window_s: float) -> float | None:
+    def each_second(self, t: float, window_s: float, longest_cycle_s: float | None = None) -> float | None:
+        """Where breaths may be missed, pass `longest_cycle_s`: a longer gap in the window makes the rate unknown."""
         if self._watched_from is None:
             self._watched_from = t
         known_to = t - self._lag.seconds
@@ -54,8 +56,10 @@ class BreathRate:
             cycles.popleft()
         waited_s = known_to - self._watched_from
         if not cycles:
-            return 0.0 if waited_s >= window_s else None
+            return 0.0 if waited_s >= window_s and longest_cycle_s is None else None
         self.found = self.found or len(cycles) >= FOUND_AFTER_BREATHS
+        if longest_cycle_s is not None and self._has_gap(waited_s, longest_cycle_s, window_s):
+            return None
         # The oldest cycle counts by the share of it that is inside the window.
         start, end = cycles[0]
         outside_s = max(0.0, opens - start)
@@ -63,3 +67,8 @@ class BreathRate:
         seen_s = sum([end - start for start, end in cycles]) - outside_s
         seen_s += max(0.0, waited_s - seen_s / count)
         return 60 * count / seen_s if seen_s >= window_s / 4 else None
+
+    def _has_gap(self, waited_s: float, longest_cycle_s: float, window_s: float) -> bool:
+        lengths_s = [waited_s, *(end - start for start, end in self._cycles)]
+        gaps_s = sum(length_s for length_s in lengths_s if length_s > longest_cycle_s)
+        return len(self._cycles) < FOUND_AFTER_BREATHS or gaps_s > GAP_SHARE * window_s

@@ -1,4 +1,6 @@
-"""Measures each breath on the envelope, and says how far to believe it (D'Aquino 2019, sections 4.3 to 4.8).
+"""Checks each burst, measures those that are breaths, and says how far to believe them (D'Aquino 2019, 4.3 to 4.8).
+
+A burst that `breath_validator` rejects is no `Breath`. It becomes an `Artefact`, which only other analyzers see.
 
 Departures from the paper:
 
@@ -17,24 +19,44 @@ import numpy as np
 
 from cotside.api import (
     Analyzer,
+    Artefact,
     Beat,
     Block,
     Breath,
     Context,
+    Event,
     Flags,
     Floats,
     Inspiration,
     Params,
+    Profile,
     Tape,
     doubt_in_words,
     param,
 )
 from cotside.api.kernels import kernel
 from cotside_plugins.analyzers.spectrum import Spectrum, Summary
-from cotside_plugins.analyzers.strays import Strays
+from cotside_plugins.dsp import breath_validator, burst_classifier
+from cotside_plugins.dsp.breath_validator import BreathValidator, Verdict
 
 MEMORY_S: Final = 40.0
 """A breath that is reported later than this after its onset cannot be measured."""
+
+INSPIRATION_S: Final[dict[Profile, float]] = {"neonate": 0.35, "adult": 0.9, "rodent": 0.2}
+"""The defaults of the trigger and the breath detector."""
+CHECK_S: Final = 2.0
+"""How often to look for a steady tone. If half this time was in doubt, the electrodes may have moved."""
+
+REASONS: Final = {
+    burst_classifier.BREATH: "",
+    burst_classifier.UNCONFIRMED: "unconfirmed",
+    burst_classifier.AMBIGUOUS: "unlike the earlier breaths",
+    burst_classifier.BRIEF: "too brief",
+    burst_classifier.TONAL: "a tone",
+    burst_classifier.IMPULSIVE: "impulsive",
+    burst_classifier.FLAT_SPECTRUM: "white noise",
+    burst_classifier.UNLIKE: "unlike this patient's breaths",
+}
 
 
 class BreathsParams(Params):
@@ -79,48 +101,88 @@ class Breaths(Analyzer[BreathsParams]):
         self._spectrum = Spectrum(context, self._memory)
         self._first: int | None = None
         self._waiting: deque[tuple[int, Inspiration]] = deque()
-        self._strays = Strays(context.profile)
+        self._validator = BreathValidator(context, INSPIRATION_S[context.profile], params.run_gap_s, params.faint_share)
+        self._recorded = 0
+        """The index up to which the validator has the samples."""
+        self._check_every = context.stream.samples(CHECK_S)
+        self._check_at = 0
         _outline(np.zeros(3), np.zeros(3, np.uint8), 1, 2)  # Compile now, and not at the first breath.
 
-    def process(self, block: Block) -> Sequence[Breath]:
+    def retune(self, params: BreathsParams) -> None:
+        super().retune(params)
+        self._validator.retune(params.run_gap_s, params.faint_share)
+
+    def process(self, block: Block) -> Sequence[Event]:
         if self._first is None:
-            self._first = block.start
+            self._first = self._recorded = block.start
+            self._check_at = (block.start // self._check_every + 2) * self._check_every
+            self._validator.open(block)
         self._spectrum.record(block)
         self._envelope.write(block.start, block.envelope)
         self._doubt.write(block.start, block.doubt)
         waiting = self._waiting
-        breaths: list[Breath] = []
+        found: list[Event] = []
         for event in block.events:
-            if waiting and waiting[0][0] < event.at:
-                breaths += self._measure_due(event.at, self._first)
+            if self._check_at < event.at or (waiting and waiting[0][0] < event.at):
+                found += self._work_due(block, event.at)
             if isinstance(event, Beat):
                 self._spectrum.add_beat(event.t)
+                self._validator.add_beat(event)
             elif isinstance(event, Inspiration):
                 valley_ends = round((event.end + self.params.valley_s) * self.rate_hz)
                 waiting.append((max(event.at, valley_ends, waiting[-1][0] if waiting else 0), event))
-        breaths += self._measure_due(block.stop, self._first)
-        return breaths
+        found += self._work_due(block, block.stop)
+        self._record(block, block.stop)
+        return found
 
-    def _measure_due(self, stop: int, first: int) -> Iterator[Breath]:
-        while self._waiting and self._waiting[0][0] < stop:
-            at, found = self._waiting.popleft()
-            yield self._measure(found, at, max(first, at - self._memory))
+    def _record(self, block: Block, stop: int) -> None:
+        signals = block.filtered, block.clean, block.weight
+        rows = self._recorded - block.start, stop - block.start
+        breath_validator.record(self._validator.channels, block.start, *signals, *rows)
+        self._recorded = stop
 
-    def _measure(self, found: Inspiration, at: int, oldest: int) -> Breath:
-        rate_hz = self.rate_hz
+    def _work_due(self, block: Block, stop: int) -> Iterator[Event]:
+        """The bursts and the checks for a tone that are due before `stop`, in order."""
+        while (at := min(self._check_at, self._waiting[0][0] if self._waiting else stop)) < stop:
+            self._record(block, at + 1)
+            if at == self._check_at:
+                self._check_at += self._check_every
+                yield from self._check_signal(at)
+            else:
+                yield from self._judge(self._waiting.popleft()[1], at)
+
+    def _check_signal(self, at: int) -> Iterator[Artefact]:
+        t = at / self.rate_hz
+        if 2 * np.count_nonzero(self._doubt.read(at - self._check_every, at)) > self._check_every:
+            self._validator.note_upset(t)
+        if tone_hz := self._validator.steady_tone_hz():
+            yield Artefact(t=t, at=at, reason=REASONS[burst_classifier.TONAL], tone_hz=tone_hz)
+
+    def _judge(self, found: Inspiration, at: int) -> Iterator[Event]:
+        assert self._first is not None
+        rate_hz, oldest = self.rate_hz, max(self._first, at - self._memory)
         onset, end, valley = round(found.t * rate_hz), round(found.end * rate_hz), round(self.params.valley_s * rate_hz)
         if not oldest <= onset < end:
-            return _unmeasured(found, at)
+            yield _unmeasured(found, at)
+            return
         start, stop = max(oldest, onset - valley), min(end + valley, at) + 1
         envelope, doubt = self._envelope.read(start, stop), self._doubt.read(start, stop)
         outline = Outline(*_outline(envelope, doubt, onset - start, end - start))
-        spectrum = Summary() if outline.doubt else self._spectrum.of_breath(onset, end)
+        verdict = self._validator.judge(found.t, found.end, learns=not outline.doubt)
+        if verdict.kind <= burst_classifier.AMBIGUOUS:
+            spectrum = Summary() if outline.doubt else self._spectrum.of_breath(onset, end)
+            yield self._breath(found, at, outline, spectrum, verdict)
+        if verdict.kind == burst_classifier.AMBIGUOUS:
+            yield Artefact(t=found.t, at=at, reason=REASONS[verdict.kind], doubted_from=verdict.unchanged_t)
+        elif verdict.kind > burst_classifier.FAINT:
+            tone_hz = verdict.tone_hz or None
+            yield Artefact(t=found.t, at=at, reason=REASONS[verdict.kind], tone_hz=tone_hz)
+
+    def _breath(self, found: Inspiration, at: int, outline: Outline, spectrum: Summary, verdict: Verdict) -> Breath:
         tonic_uv = (outline.before_uv + outline.after_uv) / 2
         p2p_uv = outline.peak_uv - tonic_uv
-        objection = doubt_in_words(outline.doubt) or self._objection(found, p2p_uv, spectrum)
+        objection = doubt_in_words(outline.doubt) or REASONS[verdict.kind]
         reason = objection or self._flaw(found, outline, p2p_uv)
-        if not objection:
-            self._strays.learn(found.end - found.t, p2p_uv)
         return Breath(
             t=found.t,
             at=at,
@@ -128,24 +190,17 @@ class Breaths(Analyzer[BreathsParams]):
             valid=not reason,
             p2p_uv=p2p_uv,
             dp2p_uv=self._mean_swing_uv(outline),
-            auc_uv_s=outline.area / rate_hz,
+            auc_uv_s=outline.area / self.rate_hz,
             tonic_uv=tonic_uv,
-            etp_uv_s=outline.area_above_tonic / rate_hz,
+            etp_uv_s=outline.area_above_tonic / self.rate_hz,
             inspiratory_time_s=found.end - found.t,
             median_frequency_hz=spectrum.median_hz,
             mean_frequency_hz=spectrum.mean_hz,
             fatigue_ratio=spectrum.fatigue_ratio,
             certain=not objection,
             reason=reason,
+            evidence=verdict.evidence,
         )
-
-    def _objection(self, found: Inspiration, p2p_uv: float, spectrum: Summary) -> str:
-        """Why this may be no breath at all."""
-        if self._strays.is_heartbeat(found.end - found.t, spectrum.median_hz):
-            return "like a heartbeat"
-        if not self._strays.is_confirmed(found.t, p2p_uv, self.params.faint_share, self.params.run_gap_s):
-            return "unconfirmed"
-        return ""
 
     def _flaw(self, found: Inspiration, outline: Outline, p2p_uv: float) -> str:
         """Why a breath is not fit for the trends."""

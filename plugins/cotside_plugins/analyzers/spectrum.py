@@ -13,7 +13,7 @@ from typing import Final, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cotside.api import Block, Context, Floats, Tape
+from cotside.api import LOST, Block, Context, Floats, Tape
 from cotside.api.kernels import kernel
 
 LOW_BAND_HZ: Final = (20.0, 46.7)
@@ -48,7 +48,7 @@ class Spectrum:
         self._describe(np.zeros(2), [])  # Compile now, and not at the first breath.
 
     def record(self, block: Block) -> None:
-        emg, flags = block.filtered[:, 0], block.flags[:, 0]
+        emg, flags = block.filtered[:, 0], block.flags[:, 0] & ~np.uint8(LOST)
         self._emg.write(block.start, np.where(flags, np.nan, emg) if flags.any() else emg)
 
     def add_beat(self, t: float) -> None:

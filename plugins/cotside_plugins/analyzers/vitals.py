@@ -1,12 +1,14 @@
-"""The rates and the state of the signal, each second. Raises `no_signal`."""
+"""The rates and the state of the signal, each second. Raises `no_signal` and `weak_signal`."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from typing import Final
 
 from cotside import api
-from cotside.api import Beat, Block, Breath, Context, Event, Params, Quality, param
+from cotside.api import Artefact, Beat, Block, Breath, Context, Event, Params, Quality, param
 from cotside_plugins.analyzers.breath_rate import BreathRate
+from cotside_plugins.analyzers.clarity import GAP_RATIO, Clarity
 from cotside_plugins.analyzers.heart_rate import HeartRate
 from cotside_plugins.analyzers.watcher import Watcher
 
@@ -15,7 +17,7 @@ FLAG_STATES: Final[dict[int, tuple[Quality, str]]] = {
     api.LOST: ("no_signal", "Samples were lost"),
     api.CLIPPED: ("clipped", "The signal is at the amplifier's limit"),
     api.FLAT: ("no_signal", "The signal is flat"),
-    api.HUM: ("mains", "Mains hum drowns the EMG"),
+    api.HUM: ("mains", "Mains hum at 50 or 60 Hz drowns the EMG"),
     api.MOVEMENT: ("movement", "Movement disturbs the signal"),
     api.LEARNING: ("learning", "Learning the signal"),
 }
@@ -27,6 +29,8 @@ EMG_ALONE_SILENT_S: Final = 60.0
 
 STRENGTH_BREATHS: Final = 10
 STRONG_AGAIN: Final = 1.2
+ARTEFACTS: Final = 2
+"""So many within the window of the respiratory rate take the quality off good. One may be a cough."""
 
 
 class VitalsParams(Params):
@@ -44,6 +48,9 @@ class VitalsParams(Params):
     silent_s: float = param(
         16.0, "So long with neither heart nor breathing is no signal", unit="s", ge=5, le=25, adult=18.0
     )
+    weak_for_s: float = param(
+        20.0, "The alarm for a weak signal comes once breaths have been missed for", unit="s", ge=5, le=600, adult=40.0
+    )
     weak_ratio: float = param(2.0, "The signal is weak when P2P is under this many times the tonic level", ge=0, le=10)
 
 
@@ -51,7 +58,7 @@ class Vitals(Watcher[VitalsParams]):
     """Gives the heart rate, the respiratory rate and the quality of the signal each second."""
 
     alarms = ("no_signal", "weak_signal")
-    reads = (Beat, Breath)
+    reads = (Artefact, Beat, Breath)
 
     def __init__(self, params: VitalsParams, context: Context) -> None:
         super().__init__(params, context)
@@ -63,18 +70,25 @@ class Vitals(Watcher[VitalsParams]):
         self._flat_s = 0
         self._p2p_uv = self._tonic_uv = 0.0
         self._weak = False
+        self._clarity = Clarity()
+        self._artefacts: deque[Artefact] = deque(maxlen=4 * ARTEFACTS)
+        self._missing_s = 0
 
     def process(self, block: Block) -> Sequence[Event]:
         self._heart.record(block)
         return super().process(block)
 
     def see(self, event: Event) -> None:
+        if isinstance(event, Artefact):
+            self._artefacts.append(event)
+            return
         if not isinstance(event, Breath):
             self._heart.add(event.t, self.t)
             return
         self._breathing.add(event, self.t)
         if event.certain:
             self._last_breath_t = self.t
+            self._clarity.add(event)
             # One breath is no proof of a patient, but buys time for the next.
             self._silent_s = max(0.0, self._silent_s - self.params.breath_window_s / 4)
             self._p2p_uv += ((event.p2p_uv or 0.0) - self._p2p_uv) / STRENGTH_BREATHS
@@ -87,8 +101,14 @@ class Vitals(Watcher[VitalsParams]):
             self._breathing.interrupt(self.t)
         lowest_rate = 0.0 if self._had_heart or self._breathing.found else p.lowest_heart_rate
         heart_rate = self._heart.each_second(self.at, p.heart_window_s, lowest_rate, doubt)
-        breath_rate = self._breathing.each_second(self.t, p.breath_window_s)
+        while self._artefacts and self._artefacts[0].t < self.t - p.breath_window_s:
+            self._artefacts.popleft()
+        none_missed = self._clarity.is_clear and not self._artefacts
+        longest_cycle_s = None if none_missed else GAP_RATIO * self._clarity.usual_cycle_s
+        breath_rate = self._breathing.each_second(self.t, p.breath_window_s, longest_cycle_s)
         self._watch_for_life(doubt, beating=heart_rate is not None)
+        if not doubt:
+            self._watch_for_missed_breaths(missing=breath_rate is None and not self._clarity.is_clear)
         quality, reason = self._quality(doubt)
         self.emit(
             api.Vitals(
@@ -96,7 +116,7 @@ class Vitals(Watcher[VitalsParams]):
                 at=self.at,
                 heart_rate=None if heart_rate is None else round(heart_rate, 1),
                 respiratory_rate=round(breath_rate, 1)
-                if breath_rate is not None and quality in ("good", "weak")
+                if breath_rate is not None and quality in ("good", "weak", "interference")
                 else None,
                 quality=quality,
                 reason=reason,
@@ -126,6 +146,15 @@ class Vitals(Watcher[VitalsParams]):
             self.assert_condition("no_signal", "Neither heartbeat nor breathing, with the leads on")
             self._breathing.found = False
 
+    def _watch_for_missed_breaths(self, *, missing: bool) -> None:
+        """Time with a rate makes up for time without, so that a signal on the edge neither chatters nor stays silent."""
+        missing &= self._had_heart or self._breathing.found
+        self._missing_s = min(max(self._missing_s + (1 if missing else -1), 0), math.ceil(self.params.weak_for_s))
+        if self._missing_s >= self.params.weak_for_s:
+            self.assert_condition("weak_signal", "Breaths are too faint to count: move the electrodes")
+        elif not self._missing_s and self._clarity.usual_cycle_s < math.inf:
+            self.clear_condition("weak_signal")
+
     def _quality(self, doubt: int) -> tuple[Quality, str]:
         if self.holds("no_signal") and not doubt & (api.LEAD_OFF | api.LOST | api.CLIPPED | api.FLAT | api.HUM):
             return "no_signal", "Neither heartbeat nor breathing"
@@ -133,6 +162,21 @@ class Vitals(Watcher[VitalsParams]):
             return next(state for flag, state in FLAG_STATES.items() if doubt & flag)
         if not (self._had_heart or self._breathing.found):
             return "learning", "Looking for heartbeats and breaths"
-        if self._weak:
+        if len(self._artefacts) >= ARTEFACTS:
+            return "interference", _in_words(self._artefacts)
+        if self._last_breath_t == -math.inf:
+            return (
+                ("weak", "No breath has been seen")
+                if self.holds("weak_signal")
+                else ("learning", "Looking for breaths")
+            )
+        if self._weak or not self._clarity.is_clear or self.holds("weak_signal"):
             return "weak", "Breaths barely stand out from the background"
         return "good", ""
+
+
+def _in_words(artefacts: Sequence[Artefact]) -> str:
+    tones_hz = sorted(artefact.tone_hz for artefact in artefacts if artefact.tone_hz)
+    if len(tones_hz) >= ARTEFACTS or artefacts[-1].tone_hz:
+        return f"Interference at {tones_hz[len(tones_hz) // 2]:.0f} Hz"
+    return f"Bursts that are not breaths: {artefacts[-1].reason}"

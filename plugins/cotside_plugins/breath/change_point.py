@@ -125,14 +125,22 @@ def _detect(
         effort.take(leads, clean, weight, flags, doubt, row, stop)
         effort.end_tick(meter, leads, now + 1)
         doubted = not meter.freedom or doubt[stop - 1] != 0
-        state.level[now & _WRAP], state.weight[now & _WRAP] = min(meter.level, _LARGEST * state.usual_peak), 0.0 if doubted else meter.weight
+        state.level[now & _WRAP], state.weight[now & _WRAP] = (
+            min(meter.level, _LARGEST * state.usual_peak),
+            0.0 if doubted else meter.weight,
+        )
         state.doubted_for[now & _WRAP] = state.doubted_for[(now - 1) & _WRAP] + 1 if doubted else 0
         state.at = max(state.at, now - _MOST_HALF - 1)
         if state.at < now - state.half:
             state.at += 1
             if _follow(state, meter, state.at):
                 valid = _is_clear(state, int(state.onset) - _LEAST_HALF, now + 1)
-                found[count, 0], found[count, 1], found[count, 2], found[count, 3] = stop - 1, state.onset, state.end, valid
+                found[count, 0], found[count, 1], found[count, 2], found[count, 3] = (
+                    stop - 1,
+                    state.onset,
+                    state.end,
+                    valid,
+                )
                 count += 1
         if state.at < now - state.half and not state.rising:
             state.at += 1

@@ -15,6 +15,19 @@ from cotside_plugins.dsp import iir
 
 BANDS: Final = 5
 
+# The traits of a burst.
+SIZE: Final = 0
+"""The logarithm of its RMS in µV."""
+LENGTH: Final = 1
+"""The logarithm of its equivalent duration in seconds."""
+BASELINE: Final = 2
+"""The median of the filtered signal, in units of 40 µV, through asinh. An inflation or a jolt shifts it."""
+CENTRE: Final = 3
+"""Where its power is centred, from 0 to 1. A ramp gives about 0.65, and a flat top 0.55."""
+KURTOSIS: Final = 4
+"""The logarithm of the samples' kurtosis, with the burst's outline divided out."""
+TRAITS: Final = 5
+
 _EDGES_HZ: Final[dict[Profile, tuple[float, ...]]] = {
     "neonate": (40.0, 90.0, 140.0, 210.0, 320.0, 470.0),
     "adult": (30.0, 70.0, 110.0, 180.0, 300.0, 450.0),
@@ -51,21 +64,19 @@ def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
         now=0,
         emg_uv=np.zeros(_RING, np.float32),
         weight=np.zeros(_RING, np.float32),
+        filtered_uv=np.zeros(_RING, np.float32),
     )[0]
     return made
 
 
 def features() -> Record:
     made: Record = records(
-        seen_s=0.0,
         evidence=0.0,
-        contrast=0.0,
-        size_uv=0.0,
-        length_s=0.0,
-        centre=0.0,
+        traits=np.zeros(TRAITS),
+        excess_uv2=0.0,
         tonality=0.0,
         tone_hz=0.0,
-        kurtosis=0.0,
+        flatness=0.0,
         band_uv2=np.zeros(BANDS),
         rest_uv2=np.zeros(BANDS),
         band_variance=np.zeros(BANDS),
@@ -74,25 +85,51 @@ def features() -> Record:
 
 
 @kernel
-def record(history: Record, start: int, clean_uv: Floats, weight: Floats) -> None:
-    """Add one channel's samples from index `start` on."""
-    skip = -start % history.stride
-    for row in range(len(clean_uv)):
-        value_uv = iir.step(history.highpass, clean_uv[row])
-        if skip == 0:
-            if history.first < 0:
-                history.first = history.now = (start + row) // history.stride
-            history.emg_uv[history.now & _WRAP], history.weight[history.now & _WRAP] = value_uv, weight[row]
-            history.now += 1
-            skip = history.stride
-        skip -= 1
+def record(history: Record, index: int, kept: bool, filtered_uv: float, clean_uv: float, weight: float) -> None:
+    """Take in one sample. One in `stride` is `kept`."""
+    emg_uv = iir.step(history.highpass, clean_uv)
+    if kept:
+        if history.first < 0:
+            history.first = history.now = index // history.stride
+        slot = history.now & _WRAP
+        history.emg_uv[slot], history.weight[slot], history.filtered_uv[slot] = emg_uv, weight, filtered_uv
+        history.now += 1
 
 
 @kernel
-def hide_beat(history: Record, t: float) -> None:
+def hide_beat(history: Record, t: float, reported_t: float) -> None:
     peak = round(t * history.rate_hz)
-    for i in range(max(peak - history.half_qrs, history.now - _WRAP), min(peak + history.half_qrs, history.now)):
+    stop = min(peak + history.half_qrs, int(reported_t * history.rate_hz), history.now)
+    for i in range(max(peak - history.half_qrs, history.now - _WRAP), stop):
         history.weight[i & _WRAP] = 0.0
+
+
+@kernel
+def steady_tone_hz(history: Record) -> float:
+    """The frequency of a tone that holds half the power in the last few inspirations' time, or 0."""
+    frames, frame = _REST_FRAMES // 2, history.frame
+    gated = np.empty(frames * frame + _LAGS)
+    if history.now - history.first < len(gated):
+        return 0.0
+    for i in range(len(gated)):
+        slot = (history.now - len(gated) + i) & _WRAP
+        gated[i] = history.emg_uv[slot] * _gate(history.weight[slot])
+    # Each frame counts the same, so that a breath does not hide the tone.
+    shares = np.empty(frames)
+    for f in range(frames):
+        shares[f] = 1 / (1e-9 + _sum_of_squares(gated[f * frame : _LAGS + (f + 1) * frame]))
+    autocovariance = _autocovariance(gated, shares, frame)
+    long = autocovariance[history.first_long_lag :]
+    is_tone = 2 * _sum_of_squares(long) / len(long) > (autocovariance[0] / 2) ** 2 > 1e-12
+    return _strongest(autocovariance) * history.rate_hz if is_tone else 0.0
+
+
+@kernel
+def _sum_of_squares(values: Floats) -> float:
+    total = 0.0
+    for value in values:
+        total += value * value
+    return total
 
 
 @kernel
@@ -132,10 +169,13 @@ def measure(history: Record, onset_s: float, end_s: float, burst: Record) -> boo
         return False
     rest = _autocovariance(gated, quiet, frame) / rest_count
     total = _autocovariance(gated, inside, frame) / burst_count
-    burst.seen_s = burst_count / history.rate_hz
     _measure_spectrum(history, total, rest, burst_count, rest_count, burst)
     _measure_outline(history, power[before:], (quiet * energy).sum() / (quiet * seen).sum(), burst)
     _measure_kurtosis(gated[_LAGS + before * frame :], power[before:], open_share[before:], frame, burst)
+    levels_uv = np.zeros(count)
+    for i in range(count * frame):
+        levels_uv[i // frame] += history.filtered_uv[(stop - 1 - i) & _WRAP]
+    burst.traits[BASELINE] = math.asinh(_quantile(levels_uv, 0.5) / frame / 40)
     return True
 
 
@@ -184,11 +224,13 @@ def _autocovariance(gated: Floats, shares: Floats, frame: int) -> Floats:
                 scale = shares[f] * past[_LAGS - 1]
                 for lag in range(_LAGS):
                     sums[lag] += scale * past[lag]
-    return sums[::-1]
+    return sums[::-1].copy()
 
 
 @kernel
-def _measure_spectrum(history: Record, total: Floats, rest: Floats, count: float, rest_count: float, burst: Record) -> None:
+def _measure_spectrum(
+    history: Record, total: Floats, rest: Floats, count: float, rest_count: float, burst: Record
+) -> None:
     evidence = 0.0
     for band in range(BANDS):
         band_uv2 = rest_uv2 = 0.0
@@ -201,7 +243,12 @@ def _measure_spectrum(history: Record, total: Floats, rest: Floats, count: float
         burst.band_variance[band] = 2 / (width * count) + 2 / (width * rest_count) * min(rest_uv2 / band_uv2, 1) ** 2
         ratio = max(band_uv2 / rest_uv2, 1.0)
         evidence += width * count * (ratio - 1 - math.log(ratio))
-    burst.evidence, burst.contrast = math.sqrt(evidence), math.sqrt(total[0] / (rest[0] + 1e-12))
+    # Where the top band is there to be seen: its density, less two SDs, over that of the lower three.
+    top_uv2 = burst.band_uv2[-1] * (1 - 2 * math.sqrt(burst.band_variance[-1])) - burst.rest_uv2[-1]
+    lower_uv2 = max(burst.band_uv2[:3].sum() - burst.rest_uv2[:3].sum(), 0.3 * burst.band_uv2[:3].sum())
+    burst.flatness = max(top_uv2, 0.0) / (history.band_width[-1] + 1e-9) / (lower_uv2 / history.band_width[:3].sum())
+    burst.evidence = math.sqrt(evidence)
+    burst.excess_uv2 = max(burst.band_uv2.sum() - burst.rest_uv2.sum(), 0.1 * burst.rest_uv2.sum())
 
     # A tone of power p gives an autocovariance of p cos(w lag), whose mean square is half that of p.
     long_uv4 = chance_uv4 = 0.0
@@ -235,9 +282,9 @@ def _measure_outline(history: Record, power: Floats, rest_uv2: float, burst: Rec
     for f in range(len(excess)):
         height = excess[f] if cap * cap < 2 * 6.25 * rest_uv2 else min(excess[f], cap)
         area, square, moment = area + height**2, square + height**4, moment + height**2 * (f + 0.5)
-    burst.length_s = area * area / (square + 1e-24) * history.frame / history.rate_hz
-    burst.size_uv = math.sqrt(square / (area + 1e-12))
-    burst.centre = moment / (area + 1e-12) / len(excess)
+    area, square = area + 1e-12, square + 1e-24
+    burst.traits[LENGTH] = math.log(area * area / square * history.frame / history.rate_hz)
+    burst.traits[SIZE], burst.traits[CENTRE] = math.log(square / area) / 2, moment / area / len(excess)
 
 
 @kernel
@@ -248,4 +295,4 @@ def _measure_kurtosis(gated: Floats, power: Floats, open_share: Floats, frame: i
         for value in gated[f * frame : (f + 1) * frame]:
             second += value * value * scale
             fourth += (value * value * scale) ** 2
-    burst.kurtosis = fourth * open_share.sum() / (second * second + 1e-24)
+    burst.traits[KURTOSIS] = math.log((fourth * open_share.sum() + 1e-24) / (second * second + 1e-24))

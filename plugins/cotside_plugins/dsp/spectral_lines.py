@@ -53,7 +53,9 @@ def search(channels: int, rate_hz: float, profile: Profile) -> Search:
     )
     turns = np.arange(size) / size
     window = np.sin(np.pi * turns) ** 2
-    return Search(state, np.zeros((channels, size)), np.zeros((channels, size // 2)), window, np.exp(-2j * np.pi * turns))
+    return Search(
+        state, np.zeros((channels, size)), np.zeros((channels, size // 2)), window, np.exp(-2j * np.pi * turns)
+    )
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import Final, Literal
 
 import numpy as np
 
-from cotside.api import BRIDGED_S, CLIPPED, FLAT, LEAD_OFF, LOST, Block, Context, Filter, Flags, Floats, Params, param
+from cotside.api import CLIPPED, FLAT, LEAD_OFF, LOST, Block, Context, Filter, Flags, Floats, Params, param
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.dsp import blanking, iir, spectral_lines
 from cotside_plugins.filter import _canceller
@@ -36,7 +36,7 @@ class AdaptiveMains(Filter[AdaptiveMainsParams]):
             mains_radians=0.0 if params.mains_hz == "auto" else 2 * math.pi * params.mains_hz / self.rate_hz,
             canceller=_canceller.canceller(self.rate_hz),
             blanker=blanking.blanker(self.rate_hz),
-            longest_bridge=context.stream.samples(BRIDGED_S),
+            longest_bridge=context.stream.longest_bridge,
             lost=0,
             joined=False,
             offset_uv=0.0,
@@ -54,7 +54,9 @@ class AdaptiveMains(Filter[AdaptiveMainsParams]):
 
 
 @kernel
-def _filter(channels: Records, state, samples, power, window, twiddles, raw: Floats, flags: Flags, filtered: Floats) -> None:
+def _filter(
+    channels: Records, state, samples, power, window, twiddles, raw: Floats, flags: Flags, filtered: Floats
+) -> None:
     search = spectral_lines.Search(state, samples, power, window, twiddles)
     for column in range(len(channels)):
         channel: Record = channels[column]

@@ -131,5 +131,7 @@ def is_drowned(contact: Record, bands: Record, learning: bool, disturbed: bool) 
 @kernel
 def is_humming(contact: Record, bands: Record) -> bool:
     """Whether the mains has been too strong to cancel for longer than a QRS complex lasts."""
-    contact.humming = contact.humming + 1 if bands.fast_uv2 > max(contact.strongest_hum_uv2, bands.humless_uv2 / _TONAL) else 0
+    contact.humming = (
+        contact.humming + 1 if bands.fast_uv2 > max(contact.strongest_hum_uv2, bands.humless_uv2 / _TONAL) else 0
+    )
     return bool(contact.humming >= _HUM_TICKS)

@@ -9,7 +9,6 @@ from typing import Final
 import numpy as np
 
 from cotside.api import (
-    BRIDGED_S,
     CLIPPED,
     FLAT,
     HUM,
@@ -68,7 +67,7 @@ class Guard(QualityCheck[GuardParams]):
             ),
             movement=_movement.movement(smallest_uv=params.movement_uv, period_s=params.longest_breath_s),
             blanker=blanking.blanker(self.rate_hz),
-            longest_bridge=stream.samples(BRIDGED_S),
+            longest_bridge=stream.longest_bridge,
             lost=0,
             held=LEARNING,
             seen=0,
@@ -111,7 +110,9 @@ def _sample(channel: Record, value_uv: float, given: int) -> int:
         channel.held |= LEARNING
     channel.was_unusable = unusable != 0
     channel.seen |= unusable
-    ticked = _bands.push(channel.bands, value_uv if unusable else blanking.step(channel.blanker, value_uv, channel.lost > 0))
+    ticked = _bands.push(
+        channel.bands, value_uv if unusable else blanking.step(channel.blanker, value_uv, channel.lost > 0)
+    )
     if _contact.jolts(channel.contact, channel.bands):
         channel.jolt_hold = _JOLT_HOLD
         channel.held |= MOVEMENT

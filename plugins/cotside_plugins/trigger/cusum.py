@@ -1,16 +1,22 @@
 """The default trigger: Page's cumulative sum on the likelihood ratio of "rest plus effort" against "rest".
 
-`effort` gives the EMG's power over its resting level, a tick at a time. Each tick adds its log odds to the evidence,
-in proportion to its weight, so a heartbeat pauses the sum and resets nothing. Three guards keep false triggers rare:
+`effort` gives the EMG's power over its resting level, a tick at a time. Each tick adds its log-likelihood ratio to the
+evidence, in proportion to its weight, so a heartbeat pauses the sum and resets nothing. Evidence may come in only so
+fast, so that no spike triggers by itself. Early in the cycle an effort may be the last breath's tail, and must be more.
 
-- evidence may come in only so fast, so that no spike triggers by itself;
-- early in the cycle, where an effort is more likely the last breath's tail, it must be larger;
-- once a breath is overdue it takes more evidence, since a long pause gives chance many tries.
+Once a burst is over, `breath_validator` says whether it was a breath. That sets what the next one must prove:
+
+- after a breath, nothing more: it triggers at once;
+- after a false burst, deep in a pause, or if it leaps up as no breath of this patient does, it must first last a while
+  and look like a breath so far;
+- in a pause with false bursts in it, it does not trigger at all, and a whole true breath must be seen first. So a
+  ventilator's inflations and the triggers cannot keep each other going.
 
 E. S. Page, "Continuous inspection schemes", Biometrika 41 (1954).
 """
 
 import math
+from collections import deque
 from typing import Final
 
 import numpy as np
@@ -19,6 +25,7 @@ from cotside.api import (
     INSPIRING,
     NOT_READY,
     REST,
+    Beat,
     Block,
     Context,
     Flags,
@@ -29,7 +36,8 @@ from cotside.api import (
     param,
 )
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.dsp import effort
+from cotside_plugins.dsp import breath_validator, burst_classifier, effort
+from cotside_plugins.dsp.breath_validator import BreathValidator
 
 _TICK_S: Final = 0.002
 
@@ -51,8 +59,7 @@ _HIDDEN_SAY: Final = 0.6
 _EARLY: Final = 6.0
 _EARLY_UNTIL: Final = 0.7
 _OVERDUE: Final = 2.0
-_OVERDUE_FROM: Final = 1.5
-_PERIOD_BLEND: Final = 0.2
+_BLEND: Final = 0.2
 
 # In typical inspirations. The base is the level between breaths, which follows a fall at once and a rise slowly.
 _SMOOTHING: Final = 0.12
@@ -60,14 +67,18 @@ _BASE_UP: Final = 3.0
 _BASE_DOWN: Final = 0.1
 _SHORTEST: Final = 0.5
 _LONGEST: Final = 3.0
-_LONGEST_CYCLE: Final = 12.0
+_SLOW_PROOF: Final = 0.25
+_RUN_GAP: Final = 8.0
 
 _FALLEN: Final = 0.35
 """A breath is over at this share of its peak power."""
-_PROOF: Final = 40.0
-_PROOF_RISE: Final = 3.0
-_MOST_LEVEL: Final = 10.0
-"""A breath is proven by those log odds for that rise, with no tick counted above this."""
+_LEAP: Final = 4.0
+_PESTERED: Final = 0.35
+
+# What the kernel stops for.
+_NOTHING: Final = 0
+_PROOF_DUE: Final = 1
+_BURST_OVER: Final = 2
 
 
 class CusumParams(Params):
@@ -93,6 +104,8 @@ class Cusum(TriggerDetector[CusumParams]):
         super().__init__(params, context)
         self._meter = effort.meter(self.rate_hz, _TICK_S, params.inspiration_s)
         self._leads: Records | None = None
+        self._validator = BreathValidator(context, params.inspiration_s, _RUN_GAP * params.inspiration_s, 0.0)
+        self._beats: deque[Beat] = deque()
         slower = max(params.inspiration_s / _NEONATAL_S, 1.0) ** _SLOWER
         caution = 2 ** ((5 - params.sensitivity) / 3)
         self._state = records(
@@ -104,20 +117,53 @@ class Cusum(TriggerDetector[CusumParams]):
             level=1.0,
             base=1.0,
             peak=1.0,
-            proof=0.0,
             clear_s=0.0,
-            since_trigger_s=1e6,
-            since_breath_s=1e6,
+            doubted_s=0.0,
+            t=0.0,
+            foot_t=0.0,
+            burst_t=-1e6,
+            breath_t=-1e6,
+            in_burst=False,
+            lasted_s=0.0,
+            proof_due_s=0.0,
+            leap=0.0,
+            usual_leap=1e6,
             period_s=2 * params.inspiration_s,
+            false_bursts=0,
+            artefacts=0,
+            false_share=0.0,
+            upset_t=-1e6,
+            request=_NOTHING,
         )
 
     def process(self, block: Block) -> Phases:
+        validator = self._validator
         if self._leads is None:
             self._leads = effort.leads(block.clean.shape[1], self.rate_hz, self.context.profile)
-        phases = np.empty(len(block.raw), np.int8)
-        signals = block.clean, block.weight, block.flags, block.doubt
-        _detect(self._state, self._meter, self._leads, block.start, *signals, phases)
-        return phases
+            validator.open(block)
+        if block.events:
+            self._beats += block.beats
+        phases, row = np.empty(len(block.raw), np.int8), 0
+        signals = block.filtered, block.clean, block.weight, block.flags, block.doubt
+        while True:
+            row, request = _detect(
+                self._state, self._meter, self._leads, validator.channels, block.start, row, *signals, phases
+            )
+            while self._beats and self._beats[0].at < block.start + row:
+                validator.add_beat(self._beats.popleft())
+            if request == _NOTHING:
+                return phases
+            foot_t, t, upset_t = _times(self._state)
+            if request == _BURST_OVER:
+                validator.note_upset(upset_t)
+                _take_verdict(self._state, validator.judge(foot_t, t).kind)
+            elif validator.may_be_breath(foot_t, t):
+                self._state["phase"] = phases[row - 1] = INSPIRING
+
+
+@kernel
+def _times(states: Records) -> tuple[float, float, float]:
+    return states[0].foot_t, states[0].t, states[0].upset_t
 
 
 @kernel
@@ -125,17 +171,22 @@ def _detect(
     states: Records,
     meters: Records,
     leads: Records,
+    channels: Records,
     start: int,
+    first: int,
+    filtered: Floats,
     clean: Floats,
     weight: Floats,
     flags: Flags,
     doubt: Flags,
     phases: Phases,
-) -> None:
+) -> tuple[int, int]:
+    """Fill in `phases` from row `first`, to the end or until the validator is needed. Returns the next row, and why."""
     state: Record = states[0]
     meter: Record = meters[0]
-    row, done = 0, start // meter.tick
-    while row < len(clean):
+    row, done = first, (start + first) // meter.tick
+    state.request = _NOTHING
+    while row < len(clean) and state.request == _NOTHING:
         done += 1
         ends = done * meter.tick - start
         stop = min(ends, len(clean))
@@ -144,18 +195,23 @@ def _detect(
             phases[waiting] = state.phase
         if stop == ends:
             effort.end_tick(meter, leads, done)
+            state.t = done * meter.tick_s
             _step(state, meter, doubt[stop - 1] != 0)
             phases[stop - 1] = state.phase
         row = stop
+    breath_validator.record(channels, start, filtered, clean, weight, first, row)
+    return row, state.request
 
 
 @kernel
 def _step(state: Record, meter: Record, doubted: bool) -> None:
-    state.since_trigger_s += meter.tick_s
-    state.since_breath_s += meter.tick_s
+    state.doubted_s = state.doubted_s + meter.tick_s if doubted else 0.0
+    if state.doubted_s > _LONGEST * state.inspiration_s:
+        state.upset_t = state.t
     if doubted or not meter.freedom:
         state.phase = REST if meter.freedom else NOT_READY
         state.clear_s = state.evidence = 0.0
+        state.in_burst = False
         return
     seen_s = meter.tick_s * meter.weight
     state.clear_s += seen_s
@@ -166,9 +222,9 @@ def _step(state: Record, meter: Record, doubted: bool) -> None:
         state.base = max(state.level, 1.0)
         return
     seen = seen_s / state.inspiration_s
-    state.level += (min(meter.level, _MOST_LEVEL * max(state.level, 1.0)) - state.level) * (seen / _SMOOTHING)
-    if state.phase == INSPIRING:
-        _inspire(state, meter)
+    state.level += (min(meter.level, 10 * max(state.level, 1.0)) - state.level) * (seen / _SMOOTHING)
+    if state.in_burst:
+        _follow_burst(state, meter)
     else:
         lag = _BASE_UP if state.level > state.base else _BASE_DOWN
         state.base = max(state.base + (min(state.level, 2 * state.base) - state.base) * (seen / lag), 1.0)
@@ -178,33 +234,57 @@ def _step(state: Record, meter: Record, doubted: bool) -> None:
 @kernel
 def _weigh(state: Record, meter: Record) -> None:
     """Add a tick at rest to the evidence, and trigger if that is enough."""
-    early = max(1 - state.since_trigger_s / (_EARLY_UNTIL * state.period_s), 0.0)
-    overdue = min(max(state.since_breath_s / state.period_s - _OVERDUE_FROM, 0.0), 1.0)
-    threshold = state.threshold * (1 + _OVERDUE * overdue)
+    since = (state.t - state.breath_t) / state.period_s
+    early = max(1 - since / _EARLY_UNTIL, 0.0)
     rise = min(max(_RISE_SHARE * meter.rise, _RISE_BOUNDS[0]), _RISE_BOUNDS[1])
     level = min(meter.level / (state.base * (1 + _EARLY * early)), _OUTLIER * (1 + rise))
+    threshold = state.threshold * (1 + 2 * min(max(since - 1.5, 0.0), 1.0))
     most = threshold * state.tick_share * max(meter.weight, _HIDDEN_SAY)
+    if not state.evidence:
+        state.foot_t, state.leap, state.lasted_s = state.t, 0.0, 0.0
     state.evidence = max(state.evidence + min(meter.weight * effort.log_odds(meter, level, rise), most), 0.0)
-    if state.evidence > threshold:
-        state.phase, state.since_trigger_s, state.peak, state.proof = INSPIRING, 0.0, state.level, state.threshold
+    state.leap += meter.tick_s * meter.weight * meter.level
+    state.lasted_s += meter.tick_s * meter.weight
+    if state.evidence <= threshold:
+        return
+    state.in_burst, state.burst_t, state.peak = True, state.t, state.level
+    state.leap /= state.lasted_s
+    state.lasted_s, state.proof_due_s = 0.0, _SLOW_PROOF * state.inspiration_s
+    overdue = since > _OVERDUE
+    if overdue and state.artefacts:
+        state.proof_due_s = np.inf
+    elif not (overdue or state.false_bursts or state.false_share > _PESTERED or state.leap > _LEAP * state.usual_leap):
+        state.phase = INSPIRING
 
 
 @kernel
-def _inspire(state: Record, meter: Record) -> None:
-    """Follow a breath until it has fallen away. Only one that proves itself is learnt from."""
+def _follow_burst(state: Record, meter: Record) -> None:
+    """Follow a burst until it has fallen away."""
     state.peak = max(state.peak, state.level)
-    if state.proof < _PROOF:
-        state.proof += meter.weight * effort.log_odds(meter, min(meter.level / state.base, _MOST_LEVEL), _PROOF_RISE)
-        if state.proof >= _PROOF:
-            _learn_period(state)
-    lasted = state.since_trigger_s / state.inspiration_s
-    if lasted > _LONGEST or (lasted > _SHORTEST and state.level - state.base < _FALLEN * (state.peak - state.base)):
-        state.phase, state.evidence, state.base = REST, 0.0, max(state.level, 1.0)
+    state.lasted_s += meter.tick_s * meter.weight
+    lasted = (state.t - state.burst_t) / state.inspiration_s
+    height = (state.level - state.base) / max(state.peak - state.base, 1e-9)
+    if lasted > _LONGEST or (height < _FALLEN and lasted > (_SHORTEST if state.phase == INSPIRING else _SLOW_PROOF)):
+        state.phase, state.in_burst, state.evidence, state.base = REST, False, 0.0, max(state.level, 1.0)
+        state.request = _BURST_OVER
+    elif state.phase == REST and state.lasted_s > state.proof_due_s and height > 0.8 and lasted < 1:
+        state.proof_due_s = state.lasted_s + _SMOOTHING * state.inspiration_s
+        state.request = _PROOF_DUE
 
 
 @kernel
-def _learn_period(state: Record) -> None:
-    cycle_s = state.since_breath_s - state.since_trigger_s
-    if cycle_s < _LONGEST_CYCLE * state.inspiration_s:
-        state.period_s += _PERIOD_BLEND * (min(cycle_s, _OVERDUE_FROM * state.period_s) - state.period_s)
-    state.since_breath_s = state.since_trigger_s
+def _take_verdict(states: Records, verdict: int) -> None:
+    state: Record = states[0]
+    is_breath = verdict <= burst_classifier.UNCONFIRMED
+    state.false_share += _BLEND / 2 * ((not is_breath) - state.false_share)
+    if not is_breath:
+        state.false_bursts += 1
+        state.artefacts += verdict != burst_classifier.FAINT
+        return
+    cycle_s = state.burst_t - state.breath_t
+    if cycle_s < 1.5 * _RUN_GAP * state.inspiration_s:
+        state.period_s += _BLEND * (min(cycle_s, 1.5 * state.period_s) - state.period_s)
+    state.usual_leap = (
+        state.leap if state.usual_leap == 1e6 else state.usual_leap * (state.leap / state.usual_leap) ** _BLEND
+    )
+    state.breath_t, state.artefacts, state.false_bursts = state.burst_t, 0, verdict == burst_classifier.UNCONFIRMED

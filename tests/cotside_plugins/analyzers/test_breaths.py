@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from cotside_plugins.analyzers.strays import Strays
 
 from cotside.api import MOVEMENT, Breath, Inspiration, Trend
 from cotside_plugins.analyzers.breaths import Breaths
-from cotside_plugins.analyzers.strays import Strays
 from cotside_plugins.sources.infant import Infant, InfantParams
 from tests.scenarios import Script, spans, watch
 

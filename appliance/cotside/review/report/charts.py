@@ -24,6 +24,7 @@ INK, GREY, BLUE, RED = "#1d2733", "#8a94a0", "#1b64a8", "#c0292b"
 COLOURS = {
     "high": RED, "medium": "#d98a00", "low": "#2b9bb3", "note": "#6b4fa0",
     "good": "#7fbf8a", "weak": "#cfe3a6", "learning": "#c9ced4", "movement": "#e9a93f", "mains": "#a98bd0",
+    "interference": "#d9b8e6",
     "clipped": "#d9766c", "lead_off": "#3d4753", "no_signal": RED,
 }  # fmt: skip
 

@@ -1,0 +1,37 @@
+"""Whether breaths stand out so clearly that a gap between them is a real pause, and not breaths that were missed."""
+
+import math
+from collections import deque
+from statistics import median
+from typing import Final
+
+from cotside.api import Breath
+
+BREATHS: Final = 20
+CLEAR_EVIDENCE: Final = 36.0
+FAIR_EVIDENCE: Final = 18.0
+GAP_RATIO: Final = 1.6
+MOST_GAPS: Final = 2
+
+
+class Clarity:
+    def __init__(self) -> None:
+        self.is_clear = False
+        self.usual_cycle_s = math.inf
+        self._evidence: deque[float] = deque(maxlen=BREATHS)
+        self._cycles_s: deque[float] = deque(maxlen=BREATHS)
+        self._last_onset: float | None = None
+
+    def add(self, breath: Breath) -> None:
+        """Take in a certain breath. One from an analyzer that gives no evidence is taken to be clear."""
+        self._evidence.append(math.inf if breath.evidence is None else breath.evidence)
+        if self._last_onset is not None:
+            self._cycles_s.append(breath.t - self._last_onset)
+            self.usual_cycle_s = median(self._cycles_s)
+        self._last_onset = breath.t
+        evidence = median(self._evidence)
+        if not FAIR_EVIDENCE <= evidence < CLEAR_EVIDENCE:
+            self.is_clear = evidence >= CLEAR_EVIDENCE
+            return
+        gaps = sum(cycle_s > GAP_RATIO * self.usual_cycle_s for cycle_s in self._cycles_s)
+        self.is_clear = len(self._cycles_s) >= BREATHS / 4 and gaps * BREATHS <= MOST_GAPS * len(self._cycles_s)

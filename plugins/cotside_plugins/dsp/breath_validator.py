@@ -1,0 +1,138 @@
+"""The check on each burst that the default trigger and the `breaths` analyzer share, over all EMG channels.
+
+`burst_features` measures a burst and `burst_classifier` judges it. The channel that has shown the breathing best gives
+the verdict. The others learn from the breaths that it accepts, so that one of them can take over.
+"""
+
+from collections import deque
+from typing import Final, NamedTuple
+
+from cotside.api import Beat, Block, Context, Floats
+from cotside.api.kernels import Record, Records, kernel, records
+from cotside_plugins.dsp import burst_classifier, burst_features
+from cotside_plugins.dsp.burst_classifier import BREATH, FAINT
+
+_BEATS_KEPT: Final = 64
+
+
+class Verdict(NamedTuple):
+    kind: int
+    """One of the verdicts of `burst_classifier`."""
+    evidence: float = 0.0
+    tone_hz: float = 0.0
+    unchanged_t: float = 0.0
+    """When the bursts were last plainly the patient's."""
+
+
+class BreathValidator:
+    def __init__(self, context: Context, inspiration_s: float, run_gap_s: float, faint_share: float) -> None:
+        self._fields = {
+            "history": burst_features.history(context.stream.rate_hz, context.profile, inspiration_s),
+            "burst": burst_features.features(),
+            "classifier": burst_classifier.classifier(inspiration_s, run_gap_s, faint_share),
+        }
+        self._beats: deque[Beat] = deque(maxlen=_BEATS_KEPT)
+        self._rate_hz = context.stream.rate_hz
+        self.channels = records(0, **self._fields, usual_evidence=0.0, measured=False)
+        """For `record`. Empty until `open`."""
+
+    def open(self, block: Block) -> None:
+        """Make room for as many channels as the remover gives, and compile now rather than at the first breath."""
+        self.channels = records(block.clean.shape[1], **self._fields, usual_evidence=0.0, measured=False)
+        self.judge(0.0, 0.0, learns=False)
+        self.may_be_breath(0.0, 0.0)
+        self.steady_tone_hz()
+
+    def retune(self, run_gap_s: float, faint_share: float) -> None:
+        self.channels["classifier"]["run_gap_s"], self.channels["classifier"]["faint_share"] = run_gap_s, faint_share
+
+    def add_beat(self, beat: Beat) -> None:
+        """Call this once the samples up to the beat's report are recorded."""
+        self._beats.append(beat)
+
+    def note_upset(self, t: float) -> None:
+        """The electrodes may have moved, so the breaths that follow may look different."""
+        self.channels["classifier"]["upset_t"] = t
+
+    def judge(self, onset_s: float, end_s: float, *, learns: bool = True) -> Verdict:
+        self._hide_beats()
+        return Verdict(*_judge(self.channels, _measure(self.channels, onset_s, end_s), onset_s, learns))
+
+    def may_be_breath(self, onset_s: float, now_s: float) -> bool:
+        """Whether a burst that is still under way is like a breath so far."""
+        self._hide_beats()
+        return _may_be_breath(self.channels, _measure(self.channels, onset_s, now_s), now_s)
+
+    def steady_tone_hz(self) -> float:
+        """The frequency of a tone that has lately dominated the best channel, or 0."""
+        self._hide_beats()
+        return _steady_tone_hz(self.channels)
+
+    def _hide_beats(self) -> None:
+        while self._beats:
+            beat = self._beats.popleft()
+            _hide_beat(self.channels, beat.t, beat.at / self._rate_hz)
+
+
+@kernel
+def record(
+    channels: Records, start: int, filtered: Floats, clean: Floats, weight: Floats, first: int, stop: int
+) -> None:
+    """Take in these rows of a block that begins at sample `start`."""
+    for column in range(len(channels)):
+        history: Record = channels[column].history
+        # Where a remover merges channels, its first stands for them all.
+        source = min(column, clean.shape[1] - 1)
+        skip = -(start + first) % history.stride
+        for row in range(first, stop):
+            burst_features.record(
+                history, start + row, skip == 0, filtered[row, column], clean[row, source], weight[row, source]
+            )
+            skip = (skip or history.stride) - 1
+
+
+@kernel
+def _hide_beat(channels: Records, t: float, reported_t: float) -> None:
+    for column in range(len(channels)):
+        burst_features.hide_beat(channels[column].history, t, reported_t)
+
+
+@kernel
+def _measure(channels: Records, onset_s: float, end_s: float) -> int:
+    """Measure the burst in each channel. Returns the one that gives the verdict, or -1 if none can."""
+    leader, best = -1, -1.0
+    for column in range(len(channels)):
+        channel: Record = channels[column]
+        channel.measured = burst_features.measure(channel.history, onset_s, end_s, channel.burst)
+        if channel.measured and channel.usual_evidence + 1e-3 * channel.burst.evidence > best:
+            leader, best = column, channel.usual_evidence + 1e-3 * channel.burst.evidence
+    return leader
+
+
+@kernel
+def _judge(channels: Records, leader: int, t: float, learns: bool) -> tuple[int, float, float, float]:
+    if leader < 0:
+        return FAINT, 0.0, 0.0, 0.0
+    burst, classifier = channels[leader].burst, channels[leader].classifier
+    verdict = burst_classifier.judge(classifier, burst, t, learns)
+    for column in range(len(channels) if learns and verdict == BREATH else 0):
+        channel: Record = channels[column]
+        agrees = channel.measured and (
+            column == leader or burst_classifier.judge(channel.classifier, channel.burst, t, learns) == BREATH
+        )
+        channel.usual_evidence += (agrees * channel.burst.evidence - channel.usual_evidence) / burst_classifier.MEMORY
+    return verdict, burst.evidence, burst.tone_hz, classifier.unchanged_t
+
+
+@kernel
+def _may_be_breath(channels: Records, leader: int, t: float) -> bool:
+    return leader >= 0 and burst_classifier.may_be_breath(channels[leader].classifier, channels[leader].burst, t)
+
+
+@kernel
+def _steady_tone_hz(channels: Records) -> float:
+    leader = 0
+    for column in range(len(channels)):
+        if channels[column].usual_evidence > channels[leader].usual_evidence:
+            leader = column
+    return burst_features.steady_tone_hz(channels[leader].history)

@@ -1,0 +1,242 @@
+"""Decides whether a burst is a breath, from its `burst_features`.
+
+A burst must first be something that a diaphragm can do: long enough, broadband, coloured, and not made of a few
+impulses. Then it is set against a `burst_model` of the patient's own breaths, and one of each recent kind of artefact.
+It is a breath if it is near the first and not nearer one of the others. In a pause it must be nearer still.
+
+Only breaths teach the patient's model, so interference is never learned, however long it lasts. An artefact's model
+becomes the patient's in three cases:
+
+- it has the patient's spectrum, and its run began as the old breaths stopped: the breathing has changed;
+- its run began as a movement or a loose lead ended: the electrodes have moved;
+- both were there from the start, and it is the more like a diaphragm.
+
+Some bursts pass one by one, and still may not be breaths. They are `AMBIGUOUS` if their mean has moved away from that
+of the last minutes, or if another rhythm that was there from the start has stopped.
+"""
+
+import math
+from typing import Final
+
+import numpy as np
+
+from cotside.api.kernels import Record, kernel, records
+from cotside_plugins.dsp import burst_model
+from cotside_plugins.dsp.burst_features import CENTRE, KURTOSIS, LENGTH, SIZE
+
+# Verdicts. The first three may be breaths, and those after `FAINT` are artefacts.
+BREATH: Final = 0
+UNCONFIRMED: Final = 1
+AMBIGUOUS: Final = 2
+FAINT: Final = 3
+BRIEF: Final = 4
+TONAL: Final = 5
+IMPULSIVE: Final = 6
+FLAT_SPECTRUM: Final = 7
+UNLIKE: Final = 8
+
+_LEAST_EVIDENCE: Final = 5.0
+_BRIEFEST: Final = 0.32
+_MOST_TONALITY: Final = 0.4
+_MOST_KURTOSIS: Final = 5.5
+_FLATTEST: Final = 0.5
+
+_FARTHEST_IN_RUN: Final = 24.0
+_FARTHEST_IN_PAUSE: Final = 17.0
+_ODDS: Final = 2.0
+_DISTINCT: Final = 5.0
+_CHANGED: Final = 16.0
+MEMORY: Final = 16
+_RUN: Final = 3
+_KINDS: Final = 3
+_FORGET_GAPS: Final = 40
+
+
+def classifier(inspiration_s: float, run_gap_s: float, faint_share: float) -> Record:
+    own, spare, recent, lasting = burst_model.models([MEMORY, MEMORY, MEMORY // 2 - 1, 4 * MEMORY])
+    made: Record = records(
+        inspiration_s=inspiration_s,
+        run_gap_s=run_gap_s,
+        faint_share=faint_share,
+        own=own,
+        spare=spare,
+        recent=recent,
+        lasting=lasting,
+        artefacts=burst_model.models([MEMORY] * _KINDS),
+        burst_t=-np.inf,
+        artefact_t=-np.inf,
+        upset_t=-np.inf,
+        unchanged_t=0.0,
+        changed=False,
+        paused=False,
+    )[0]
+    return made
+
+
+@kernel
+def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
+    """The verdict on a burst that began at `t`. Unless it `learns`, the models stay as they are."""
+    own = classifier.own
+    verdict = _objection(classifier, burst)
+    if verdict == FAINT:
+        return FAINT
+    alone, classifier.burst_t = t - classifier.burst_t > classifier.run_gap_s, t
+    classifier.paused |= t - own.last_t > classifier.run_gap_s
+    distance = burst_model.distance(own, burst) if own.count else 0.0
+    nearest, rival_distance = _nearest_artefact(classifier, burst, t)
+    if verdict == BREATH and own.count:
+        in_run = t - max(own.last_t, classifier.upset_t) < max(classifier.run_gap_s / 2, 1.8 * own.interval_s)
+        if distance > (_FARTHEST_IN_RUN if in_run else _FARTHEST_IN_PAUSE):
+            verdict = UNLIKE
+        elif (distance - rival_distance) / 2 > (_ODDS if in_run else -_ODDS):
+            verdict = UNLIKE if _is_distinct(own, classifier.artefacts[nearest], burst) else BREATH
+        elif alone and not in_run and math.exp(burst.traits[SIZE] - own.traits[SIZE]) < classifier.faint_share:
+            return FAINT
+    if not learns:
+        return verdict
+    if verdict == BREATH:
+        typical = own.count < _RUN or distance < min(_FARTHEST_IN_PAUSE, rival_distance)
+        burst_model.learn(own, burst, t, classifier.run_gap_s, 1.0 if typical else 0.25)
+    elif not _learn_artefact(classifier, nearest if rival_distance < _FARTHEST_IN_PAUSE else -1, burst, t, verdict):
+        return verdict
+    return _confirm(classifier, burst, t)
+
+
+@kernel
+def may_be_breath(classifier: Record, burst: Record, t: float) -> bool:
+    """For the first part of a burst, whose length and shape are still unknown."""
+    if _objection(classifier, burst) > BRIEF:
+        return False
+    misfit = burst_model.spectral_misfit(classifier.own, burst) if classifier.own.count else 0.0
+    for kind in range(_KINDS):
+        artefact = classifier.artefacts[kind]
+        is_about = artefact.count > 1 and t - artefact.last_t < 4 * classifier.run_gap_s
+        if is_about and misfit - burst_model.spectral_misfit(artefact, burst) > _ODDS:
+            return False
+    return misfit < _FARTHEST_IN_RUN / 2
+
+
+@kernel
+def _objection(classifier: Record, burst: Record) -> int:
+    """What no diaphragm does, or `BREATH`."""
+    if burst.tonality > _MOST_TONALITY:
+        return TONAL
+    if burst.evidence < _LEAST_EVIDENCE:
+        return FAINT
+    if math.exp(burst.traits[KURTOSIS]) > _MOST_KURTOSIS:
+        return IMPULSIVE
+    if burst.flatness > _FLATTEST:
+        return FLAT_SPECTRUM
+    return BRIEF if math.exp(burst.traits[LENGTH]) < _BRIEFEST * classifier.inspiration_s else BREATH
+
+
+@kernel
+def _nearest_artefact(classifier: Record, burst: Record, t: float) -> tuple[int, float]:
+    nearest, least = -1, np.inf
+    for kind in range(_KINDS):
+        artefact = classifier.artefacts[kind]
+        if artefact.count and t - artefact.last_t < _FORGET_GAPS * classifier.run_gap_s:
+            distance = burst_model.distance(artefact, burst)
+            if distance < least:
+                nearest, least = kind, distance
+    return nearest, least
+
+
+@kernel
+def _is_distinct(own: Record, artefact: Record, burst: Record) -> bool:
+    """An artefact's model that lies nearer the patient's was made of odd breaths, and must not claim others."""
+    return bool(artefact.count > 1 and burst_model.separation(own, artefact, burst) > _DISTINCT)
+
+
+@kernel
+def _learn_artefact(classifier: Record, kind: int, burst: Record, t: float, verdict: int) -> bool:
+    """Add the burst to this kind, or to a new one. True if that kind turns out to be the patient's breathing."""
+    if kind < 0:
+        kind = _new_artefact(classifier, t)
+    artefact = classifier.artefacts[kind]
+    burst_model.learn(artefact, burst, t, classifier.run_gap_s, 1.0)
+    artefact.implausible += ((verdict != UNLIKE) - artefact.implausible) / min(artefact.count, MEMORY)
+    if verdict != UNLIKE or not _takes_over(classifier, artefact, burst):
+        classifier.artefact_t = t
+        return False
+    classifier.spare = classifier.own
+    classifier.own = artefact
+    classifier.artefacts[kind] = classifier.spare
+    artefact.from_start, artefact.after_upset, artefact.implausible = classifier.own.from_start, False, 0.0
+    artefact.count *= artefact.from_start
+    artefact.breaths_meanwhile = classifier.recent.count = classifier.lasting.count = 0
+    return True
+
+
+@kernel
+def _new_artefact(classifier: Record, t: float) -> int:
+    """Clear the model that has been seen least and longest ago."""
+    kind, least = 0, np.inf
+    for other in range(_KINDS):
+        model = classifier.artefacts[other]
+        worth = model.last_t + min(model.count, MEMORY) * classifier.run_gap_s
+        if worth < least:
+            kind, least = other, worth
+    artefact = classifier.artefacts[kind]
+    artefact.count, artefact.breaths_meanwhile, artefact.last_t = 0, 0, -np.inf
+    artefact.from_start = classifier.own.count < 2 * _RUN
+    artefact.after_upset = t - classifier.upset_t < 2 * classifier.run_gap_s
+    return kind
+
+
+@kernel
+def _takes_over(classifier: Record, artefact: Record, burst: Record) -> bool:
+    own = classifier.own
+    if artefact.implausible > 1 / _RUN or artefact.count < _RUN:
+        return False
+    if artefact.from_start and (own.count < _RUN or _prior(classifier, artefact) > _prior(classifier, own) + 1):
+        return True
+    if artefact.run < _RUN or artefact.breaths_meanwhile > _RUN:
+        return False
+    return bool(artefact.after_upset or burst_model.spectral_separation(own, artefact, burst) < _DISTINCT / 2)
+
+
+@kernel
+def _prior(classifier: Record, model: Record) -> float:
+    """The log odds of a diaphragm: its bursts swell as a ramp does, are Gaussian, and are seldom brief.
+
+    The means and SDs are those between 40 simulated patients.
+    """
+    brief = min(model.traits[LENGTH] - math.log(0.7 * classifier.inspiration_s), 0.0) / 0.3
+    early = min(model.traits[CENTRE] - 0.65, 0.0) / 0.04
+    impulsive = (model.traits[KURTOSIS] - 1.0) / 0.12
+    return float(-0.5 * (brief**2 + early**2 + impulsive**2))
+
+
+@kernel
+def _confirm(classifier: Record, burst: Record, t: float) -> int:
+    """The verdict on a burst that is like a breath by itself."""
+    ambiguous = _has_changed(classifier, burst, t)
+    for kind in range(_KINDS):
+        other = classifier.artefacts[kind]
+        other.breaths_meanwhile += 1
+        other.run = 0
+        rhythmic = other.count >= MEMORY // 2 and other.interval_s < classifier.run_gap_s
+        stopped = 2 < (t - other.last_t) / classifier.run_gap_s < _FORGET_GAPS
+        if other.from_start and rhythmic and stopped and other.implausible < 1 / _RUN:
+            ambiguous, classifier.unchanged_t = True, min(classifier.unchanged_t, other.last_t)
+    if ambiguous:
+        return AMBIGUOUS
+    if classifier.paused and classifier.own.run < _RUN and t - classifier.artefact_t < 4 * classifier.run_gap_s:
+        return UNCONFIRMED
+    classifier.paused = False
+    return BREATH
+
+
+@kernel
+def _has_changed(classifier: Record, burst: Record, t: float) -> bool:
+    """A change that has stood for `_FORGET_GAPS`, long after its alarm, is learned as the patient's."""
+    recent, lasting = classifier.recent, classifier.lasting
+    burst_model.learn(recent, burst, t, classifier.run_gap_s, 1.0)
+    change = burst_model.change(recent, lasting, burst) if lasting.count > _RUN else 0.0
+    classifier.changed = change > (_CHANGED / 2 if classifier.changed else _CHANGED)
+    if change < _CHANGED / 2:
+        classifier.unchanged_t = t
+    if change < _CHANGED / 2 or t - classifier.unchanged_t > _FORGET_GAPS * classifier.run_gap_s:
+        burst_model.learn(lasting, burst, t, classifier.run_gap_s, 1.0)
+    return bool(classifier.changed)

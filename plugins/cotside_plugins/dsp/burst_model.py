@@ -1,0 +1,140 @@
+"""A running Gaussian model of one kind of burst: its traits, and the spectrum of its excess over rest.
+
+Distances are minus twice a log likelihood, and about 7 for a burst of the model's own kind.
+"""
+
+import math
+from typing import Final
+
+import numpy as np
+
+from cotside.api import Floats
+from cotside.api.kernels import Record, Records, kernel, records
+from cotside_plugins.dsp.burst_features import BANDS, BASELINE, LENGTH, SIZE, TRAITS
+
+_TRAIT_SD: Final = (0.3, 0.17, 0.35, 0.04, 0.11)
+"""From breath to breath, over 40 simulated patients. A patient's own spread takes over where it is wider."""
+_BAND_VARIANCE: Final = 0.02
+_TAILS: Final = 10.0
+_TRAIT_DRIFT: Final = (0.4, 0.12, 0.25, 0.01, 0.03)
+_BAND_DRIFT: Final = 0.003
+_PATTERN: Final = 7.0
+
+
+def models(memories: list[int]) -> Records:
+    """Each is a mean over about so many bursts."""
+    made = records(
+        len(memories),
+        memory=0,
+        count=0,
+        traits=np.zeros(TRAITS),
+        variance=np.zeros(TRAITS),
+        spectrum=np.zeros(BANDS),
+        last_t=-np.inf,
+        interval_s=0.0,
+        run=0,
+        # For models of artefacts.
+        implausible=0.0,
+        breaths_meanwhile=0,
+        from_start=False,
+        after_upset=False,
+    )
+    made["memory"] = memories
+    return made
+
+
+@kernel
+def learn(model: Record, burst: Record, t: float, run_gap_s: float, trust: float) -> None:
+    model.count += 1
+    pace = trust / min(model.count, model.memory)
+    for i in range(TRAITS):
+        change, prior = burst.traits[i] - model.traits[i], _TRAIT_SD[i] ** 2
+        model.traits[i] += (max(pace, 2 / model.memory) if i == SIZE else pace) * change
+        model.variance[i] += trust / model.memory * (min(change * change, 6 * prior) - model.variance[i])
+        if model.count == 1:
+            model.variance[i] = prior
+    for band in range(BANDS):
+        share = (burst.band_uv2[band] - burst.rest_uv2[band]) / burst.excess_uv2
+        model.spectrum[band] += pace * (share - model.spectrum[band])
+    gap_s, model.last_t = t - model.last_t, t
+    model.run = model.run + 1 if gap_s < run_gap_s else 1
+    if model.count > 1:
+        model.interval_s += (min(gap_s, 1.5 * run_gap_s) - model.interval_s) / min(model.count - 1, model.memory)
+
+
+@kernel
+def distance(model: Record, burst: Record) -> float:
+    total: float = spectral_misfit(model, burst) + _trait_distance(model, burst.traits, burst)
+    count: int = model.count
+    return total / (1 + 1 / count)
+
+
+@kernel
+def spectral_misfit(model: Record, burst: Record) -> float:
+    """The chi-square of the burst's bands against rest plus the model's spectrum, at the size that fits best."""
+    return _chi_square(burst.band_uv2, _expected(model, burst), burst, 1.0, 0.0)
+
+
+@kernel
+def spectral_separation(one: Record, other: Record, burst: Record) -> float:
+    """The misfit that one model's spectrum has under the other, in a burst as clear as this one."""
+    return _chi_square(_expected(other, burst), _expected(one, burst), burst, 1.0, 0.0)
+
+
+@kernel
+def separation(one: Record, other: Record, burst: Record) -> float:
+    return spectral_separation(one, other, burst) + _trait_distance(one, other.traits, burst)
+
+
+@kernel
+def change(recent: Record, lasting: Record, burst: Record) -> float:
+    """The chi-square of the difference between two means, beyond what real breathing drifts by.
+
+    Breathing changes its size, length and rate at will, so those can add to the result but not decide it.
+    """
+    share = 1 / min(recent.count, 2 * recent.memory - 1) + 1 / min(lasting.count, 2 * lasting.memory - 1)
+    total = _chi_square(_expected(recent, burst), _expected(lasting, burst), burst, share, _BAND_DRIFT)
+    pattern = (math.log((recent.interval_s + 1e-3) / (lasting.interval_s + 1e-3)) / _TRAIT_SD[LENGTH]) ** 2
+    for i in range(TRAITS):
+        variance = share * _variance(lasting, i, burst) + _TRAIT_DRIFT[i] ** 2
+        term = (recent.traits[i] - lasting.traits[i]) ** 2 / variance
+        if i <= BASELINE:
+            pattern += term
+        else:
+            total += term
+    return total + min(pattern, _PATTERN)
+
+
+@kernel
+def _variance(model: Record, trait: int, burst: Record) -> float:
+    """A faint burst's traits are measured less well: the variance doubles at an evidence of 10."""
+    variance: float = max(model.variance[trait], _TRAIT_SD[trait] ** 2) * (1 + (10 / (burst.evidence + 1e-3)) ** 2)
+    return variance
+
+
+@kernel
+def _trait_distance(model: Record, traits: Floats, burst: Record) -> float:
+    """By Student's t, so that one odd trait, as in a sigh, does not decide."""
+    total = 0.0
+    for i in range(TRAITS):
+        total += (_TAILS + 1) * math.log(1 + (traits[i] - model.traits[i]) ** 2 / (_TAILS * _variance(model, i, burst)))
+    return total
+
+
+@kernel
+def _expected(model: Record, burst: Record) -> Floats:
+    expected = np.empty(BANDS)
+    for band in range(BANDS):
+        expected[band] = burst.rest_uv2[band] + burst.excess_uv2 * max(model.spectrum[band], 1e-3)
+    return expected
+
+
+@kernel
+def _chi_square(found: Floats, expected: Floats, burst: Record, share: float, drift: float) -> float:
+    """Of the logarithms, less their weighted mean. `share` is that of one burst's variance which is left."""
+    weights = mean = square = 0.0
+    for band in range(BANDS):
+        weight = 1 / (share * (burst.band_variance[band] + _BAND_VARIANCE) + drift)
+        error = math.log(found[band] / expected[band])
+        weights, mean, square = weights + weight, mean + weight * error, square + weight * error * error
+    return square - mean * mean / weights
