@@ -44,6 +44,8 @@ def _patient(status: Figures) -> Iterator[tuple[str, str]]:
         yield "ALARM", f"{alarm['name']} ({', '.join(notes)}) {alarm['detail']}"
     if not status["alarms"]:
         yield "Alarms", "none"
+    if off := status.get("alarms_off"):
+        yield "ALARMS OFF", ", ".join(off)
     if status["paused_until"] is not None:
         yield "Paused", f"the nurse call is silent for {status['paused_until'] - status['t']:.0f} s more"
     if status["trial"]:

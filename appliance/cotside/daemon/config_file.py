@@ -1,9 +1,6 @@
 """The configuration file of a running box: what was last accepted from it, and how a change is saved in it."""
 
 import copy
-import os
-import stat
-import tempfile
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,6 +9,7 @@ from typing import Any
 import tomlkit
 
 from cotside.api import CotsideError
+from cotside.daemon.atomic_file import replace_file
 from cotside.engine import document
 from cotside.engine.registry import Registry
 
@@ -56,7 +54,7 @@ class ConfigFile:
         if not _means(edited := toml.as_string(), meant):
             raise CotsideError(f"{self.path} cannot be edited safely. Write its settings under [table] headings")
         try:
-            _replace(self.path.resolve(), edited)
+            replace_file(self.path.resolve(), edited)
         except OSError as error:
             raise CotsideError(f"cannot write {self.path}: {error.strerror}") from error
 
@@ -74,23 +72,3 @@ def _means(text: str, meant: Mapping[str, Any]) -> bool:
         return tomllib.loads(text) == meant
     except tomllib.TOMLDecodeError:
         return False
-
-
-def _replace(path: Path, text: str) -> None:
-    with tempfile.NamedTemporaryFile(
-        "w", encoding="utf-8", dir=path.parent, prefix=f".{path.name}.", delete=False
-    ) as new:
-        try:
-            new.write(text)
-            new.flush()
-            os.fchmod(new.fileno(), stat.S_IMODE(path.stat().st_mode))
-            os.fsync(new.fileno())
-            Path(new.name).replace(path)
-        except OSError:
-            Path(new.name).unlink()
-            raise
-    folder = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)

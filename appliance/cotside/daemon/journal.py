@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from cotside.api import Box, Event, Health, Output, Params
+from cotside.daemon import alarm_store
 
 FILE_NAME = "journal.jsonl"
 FORMAT = 1
@@ -15,12 +16,16 @@ _MOST_UNWRITTEN = 10_000_000
 
 
 class Journal(Output[Params]):
-    """Appends a line per event and syncs it. Lines wait in memory while the disk will not take them."""
+    """Appends a line per event and syncs it. Lines wait in memory while the disk will not take them.
+
+    Its thread also saves the alarms that stand, after each change of one.
+    """
 
     _box: Box
     _file: BinaryIO | None = None
     _unwritten = b""
-    _fault = ""
+    _fault = _store_fault = ""
+    _alarms_changed = True
 
     @property
     def path(self) -> Path:
@@ -30,13 +35,25 @@ class Journal(Output[Params]):
         self._box = box
 
     def publish(self, event: Event) -> None:
+        self._alarms_changed |= event.type == "alarm"
         if event.type in _KEPT and len(self._unwritten) < _MOST_UNWRITTEN:
             line: dict[str, Any] = {"format": FORMAT, "time": self._box.utc(event.t).isoformat(timespec="milliseconds")}
             self._unwritten += json.dumps(line | event.to_json() | {"simulated": self._box.simulated}).encode() + b"\n"
 
     def tick(self) -> None:
-        if not self._unwritten:
-            return
+        if self._alarms_changed:
+            self._save_alarms()
+        if self._unwritten:
+            self._write_lines()
+
+    def _save_alarms(self) -> None:
+        try:
+            alarm_store.save(self.device.state_dir, self._box.alarms())
+            self._alarms_changed, self._store_fault = False, ""
+        except OSError as error:
+            self._store_fault = f"Cannot save the alarms in {self.device.state_dir}: {error.strerror}"
+
+    def _write_lines(self) -> None:
         try:
             file = self._file or self._reopen()
             while self._unwritten:
@@ -53,7 +70,8 @@ class Journal(Output[Params]):
         return file
 
     def health(self) -> Health:
-        return Health({"recorder_fault": self._fault} if self._fault else {}, {"path": str(self.path)})
+        fault = self._fault or self._store_fault
+        return Health({"recorder_fault": fault} if fault else {}, {"path": str(self.path)})
 
     def close(self) -> None:
         if self._file is not None:

@@ -15,7 +15,7 @@ import time
 from typing import Any
 
 from cotside.api import CotsideError
-from cotside.daemon import state_folder
+from cotside.daemon import alarm_store, state_folder
 from cotside.daemon.box import LiveBox
 from cotside.daemon.clock import TICK_S, SampleClock, WallClockWatch
 from cotside.daemon.config_file import ConfigFile
@@ -98,6 +98,7 @@ class Service:
         self.ring = Ring(shared.memory_fd, await self.hardware.open())
         self.clock = SampleClock(self.ring)
         self.switchboard = Switchboard(self.clock, chosen.alarms)
+        self.switchboard.restore(alarm_store.load(chosen.device.state_dir))
         self.box = LiveBox(self.ring, self.clock, self.switchboard, simulated=not chosen.source.plugin.reads_patient)
         self._outputs = OutputKeeper(chosen.device, self.box, self.switchboard)
         self.settings = Settings(self.file, chosen, self.hardware, self.pipeline, self._outputs, self.switchboard)

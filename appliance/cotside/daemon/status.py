@@ -51,6 +51,7 @@ def status(service: "Service") -> dict[str, Any]:
             "lookahead_s": pipeline.latest.lookahead_s,
         },
         "alarms": [alarm.to_json() for alarm in sorted(standing, key=_urgency, reverse=True)],
+        "alarms_off": [alarm.name for alarm in switchboard.alarm_states if alarm.off],
         "calling": switchboard.alarms.calling,
         "paused_until": switchboard.alarms.paused_until,
         "trial": switchboard.trial and switchboard.trial.to_json(),

@@ -42,6 +42,13 @@ class Switchboard:
         self._history: deque[Event] = deque(maxlen=_MOST_HISTORY)
         self._last_trigger_t = -_SAME_TRIGGER_S
 
+    def restore(self, alarms: Sequence[Alarm]) -> None:
+        """Begin with the last run's alarms. The first pipeline takes over the conditions of those that are active."""
+        self.alarms.restore(alarms)
+        self.alarm_states = self.alarms.states()
+        for alarm in self.alarm_states:
+            record(self.standing, Condition(t=0.0, at=0, name=alarm.name, active=alarm.active, detail=alarm.detail))
+
     def trigger(self, trigger: Trigger) -> None:
         """A restarted pipeline goes over the last moments of the one before, and finds their triggers again."""
         if trigger.t - self._last_trigger_t >= _SAME_TRIGGER_S:
@@ -126,7 +133,9 @@ class Switchboard:
 def _log(event: Event) -> None:
     if isinstance(event, Change):
         log.info("%s", event.summary)
+    elif isinstance(event, Alarm) and event.off:
+        log.warning("Alarm %s is switched off", event.name)
     elif isinstance(event, Alarm) and event.active and not event.acknowledged:
         log.warning("Alarm %s: %s", event.name, event.detail)
     elif isinstance(event, Alarm):
-        log.info("Alarm %s %s", event.name, "was acknowledged" if event.acknowledged and event.active else "has ended")
+        log.info("Alarm %s %s", event.name, "was acknowledged" if event.active else "is not active")

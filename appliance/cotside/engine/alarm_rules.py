@@ -57,7 +57,7 @@ FAULTS: Final = {
 }
 """The daemon holds these itself, by the wall clock, because the sample clock may be what has stopped."""
 
-RULES: Final = _FROM_PIPELINE | FAULTS
+RULES: Final = _FROM_PIPELINE | FAULTS | {"alarms_unreadable": Rule("technical", "medium")}
 
 OTHER: Final = Rule("technical", "medium", hold_s=3)
 """For a name that is not in the table and that no analyzer declares. It calls the nurse, but does not latch."""

@@ -85,7 +85,8 @@ class AlarmManager:
         for alarm in alarms:
             state = self._state(alarm.name, Rule(alarm.kind, alarm.priority))
             state.active, state.latched = alarm.active and alarm.name not in FAULTS, alarm.latched
-            state.acknowledged, state.detail, state.id = alarm.acknowledged, alarm.detail, alarm.id
+            state.acknowledged, state.detail = alarm.acknowledged, alarm.detail
+            state.id = alarm.id or self._new_id(state.name)
             self._remind_later(state, 0.0)
 
     def cover(self, change: CoverageChange) -> list[Alarm]:
@@ -101,13 +102,12 @@ class AlarmManager:
     def feed(self, condition: Condition) -> list[Alarm]:
         """Hear that a condition holds or does not. Hearing the same again changes nothing."""
         changes = self.advance(condition.t, condition.at)
-        state = self._state(name := condition.name)
+        state = self._state(condition.name)
         state.orphaned = False
         if condition.active:
             state.clears_t = math.inf
             if not state.active:
-                self._episodes[name] += 1
-                state.id = f"{self._id_prefix}{name}-{self._episodes[name]}"
+                state.id = self._new_id(condition.name)
             if condition.worse or not state.active:
                 state.active, state.latched, state.acknowledged = True, state.rule.latches, False
                 state.detail, state.reminds_t = condition.detail, math.inf
@@ -177,6 +177,10 @@ class AlarmManager:
         if state.active and state.acknowledged and self._calls(state):
             state.reminds_t = t + self.params.remind_s
             self._due_t = min(self._due_t, state.reminds_t)
+
+    def _new_id(self, name: str) -> str:
+        self._episodes[name] += 1
+        return f"{self._id_prefix}{name}-{self._episodes[name]}"
 
     def _state(self, name: str, rule: Rule = OTHER) -> _State:
         return self._states.get(name) or self._states.setdefault(name, _State(name, rule))

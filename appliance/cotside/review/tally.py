@@ -31,6 +31,8 @@ class Tally:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.spells: list[Spell] = []
+        self.alarms_off: set[str] = set()
+        """Those that were switched off at any time."""
         self.notes: list[Change | Mark | Trial] = []
         self.episodes: list[Episode] = []
         """The last word on each."""
@@ -47,6 +49,8 @@ class Tally:
 
     def add(self, event: Event) -> None:
         self.counts[event.type] += 1
+        if isinstance(event, Alarm) and event.off:
+            self.alarms_off.add(event.name)
         match event:
             case Breath(valid=True):
                 self._valid_breaths += 1

@@ -37,6 +37,8 @@ def banner(state: BoxState, width: int, height: int, *, flash: bool = False) -> 
     if others := alarms[own_rows:]:
         loudest = min(others, key=lambda alarm: (alarm["acknowledged"], _RANKS[alarm["priority"]]))
         rows.append(_Row(Text(" ").join(map(_name, others)), Text(f" {len(others)} more "), _style(loudest)))
+    if off := state.alarms_off:
+        rows = _with_alarms_off(rows, off, height)
     rows = rows or [_Row(Text(" No alarms"), Text(), DIM)]
     if paused_until is not None:
         pause = Text(f" CALL PAUSED {words.stopwatch(paused_until - state.t)} ", f"bold {DOUBT} on {PANEL}")
@@ -45,8 +47,16 @@ def banner(state: BoxState, width: int, height: int, *, flash: bool = False) -> 
     return [row.fitted(width) for row in rows]
 
 
+def _with_alarms_off(rows: list[_Row], off: list[str], height: int) -> list[_Row]:
+    """They take a row if one is free, and else are counted at the end of the first."""
+    style = f"bold {DOUBT} on {PANEL}"
+    if len(rows) < height:
+        return [*rows, _Row(Text(f" ALARMS OFF  {', '.join(map(words.title, off))}"), Text(f" {len(off)} off "), style)]
+    return [rows[0]._replace(right=Text.assemble((f" {len(off)} OFF ", style), rows[0].right)), *rows[1:]]
+
+
 def _name(alarm: Json) -> Text:
-    over = "" if alarm["active"] else " (over)"
+    over = (" (off)" if alarm.get("off") else "") if alarm["active"] else " (over)"
     return Text(f" {words.URGENCY[alarm['priority']]} {words.title(alarm['name']).upper()}{over} ", "bold")
 
 

@@ -49,7 +49,9 @@ def _told(event: Json, alarms: dict[str, Json]) -> Iterator[tuple[str, str, str]
 
 def _alarm(alarm: Json, before: Json) -> Iterator[tuple[str, str, str]]:
     name = words.title(alarm["name"])
-    if alarm["active"] and not before.get("active"):
+    if alarm.get("off", False) != before.get("off", False):
+        yield name, ACCENT, f"alarm switched {'off' if alarm.get('off') else 'on'}"
+    elif alarm["active"] and not before.get("active"):
         yield f"{words.URGENCY[alarm['priority']]} {name}", ALARM_TEXT[alarm["priority"]], alarm["detail"]
     elif before.get("active") and not alarm["active"]:
         if alarm["name"] not in get_args(EpisodeName):  # An episode tells of its own end.

@@ -83,16 +83,17 @@ def _active(state: BoxState, names: tuple[str, ...]) -> Json | None:
 def _heart_limits(state: BoxState) -> str:
     if not state.status:
         return ""
-    heart = state.analyzer("heart")
-    return f"limits {heart['low_rate']:g} to {heart['high_rate']:g}" if heart else "HEART ALARMS OFF"
+    if "bradycardia" in state.alarms_off or not (heart := state.analyzer("heart")):
+        return "HEART ALARMS OFF"
+    return f"limits {heart['low_rate']:g} to {heart['high_rate']:g}"
 
 
 def _breath_limits(state: BoxState) -> str:
     if not state.status:
         return ""
-    if not (apnea := state.analyzer("apnea")):
+    if "apnea" in state.alarms_off or not (apnea := state.analyzer("apnea")):
         return "APNEA ALARM OFF"
-    highest = state.analyzer("breathing").get("high_rate")
+    highest = "tachypnea" not in state.alarms_off and state.analyzer("breathing").get("high_rate")
     return f"apnea {apnea['apnea_s']:g} s" + (f" · high {highest:g}" if highest else "")
 
 

@@ -105,6 +105,10 @@ class BoxState:
         return self.status.get("vitals") or {}
 
     @property
+    def alarms_off(self) -> list[str]:
+        return list(self.status.get("alarms_off", ()))
+
+    @property
     def line(self) -> str | None:
         """The name of the output that drives the ventilator, if there is one."""
         return next((name for name, figures in self.status.get("outputs", {}).items() if "armed" in figures), None)

@@ -115,10 +115,9 @@ class Heart(Watcher[HeartParams]):
                 self.clear_condition("no_heart_rate")
         elif doubt & LEAD_OFF:
             self._leads_stayed_on = False
-        else:
-            self._miss_heart(
-                self.t - self._beatless_from, no_signal=self._vitals.quality == "no_signal" and not doubt & LOST
-            )
+        # Where no heart was ever found, there may be no patient. `no_signal` is the high alarm for that.
+        elif self._had_rate or self._vitals.quality != "no_signal" or doubt & LOST:
+            self._miss_heart(self.t - self._beatless_from, emg_on=self._vitals.quality != "lead_off")
 
     def _follow_rate(self, rate: float | None) -> None:
         p, slow, was_slow = self.params, self._slow, self._slow.ongoing
@@ -148,18 +147,16 @@ class Heart(Watcher[HeartParams]):
             while len(self._baseline) > self.params.baseline_s:
                 self._baseline.popleft()
 
-    def _miss_heart(self, beatless_s: float, *, no_signal: bool) -> None:
+    def _miss_heart(self, beatless_s: float, *, emg_on: bool) -> None:
         p = self.params
-        if no_signal and not self._had_rate:
-            return  # There may be no patient, and `no_signal` is a high alarm.
         self._unknown_s += 1
         still = self.t - self._last_breath_end >= p.asystole_s
         # After a lead was off, the detector may need some seconds to find the beats again.
         limit_s = p.asystole_s if still and self._leads_stayed_on else p.breathing_asystole_s
         if self._had_rate and beatless_s >= limit_s:
-            self.assert_condition("asystole", "No heartbeat and no breath" if still else "No heartbeat")
+            self.assert_condition("asystole", "No heartbeat and no breath" if still and emg_on else "No heartbeat")
             self._fast.follow(0.0, p.high_rate, p.high_for_s)  # A heart that has stopped is no longer fast.
-        elif beatless_s >= max(limit_s, SEARCH_S) and self._last_breath_end > -math.inf:
+        elif beatless_s >= max(limit_s, SEARCH_S):
             self.assert_condition("asystole", NEVER_FOUND)
         elif self._unknown_s >= p.unknown_s and not self.holds("asystole"):
             self.assert_condition("no_heart_rate", "The heartbeats cannot be made out")

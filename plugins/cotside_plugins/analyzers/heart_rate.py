@@ -65,6 +65,8 @@ class HeartRate:
     def each_second(self, at: int, window_s: float, lowest_rate: float, doubt: int) -> float | None:
         """`doubt` is the EMG's, over the last second."""
         if doubt and self._ecg_columns:
+            if doubt & DISCONNECTED:
+                lowest_rate = 0.0  # No breath can show that a patient is there, so the ECG lead is believed.
             doubt = int(np.bitwise_or.reduce(self._doubt.read(at + 1 - self._second, at + 1)))
         if doubt & DISCONNECTED:
             self._beats.clear()  # Beats may have gone unseen, so no interval may span this second.

@@ -32,3 +32,10 @@ def test_a_long_cause_never_pushes_the_name_or_the_key_off_the_row():
     assert len(row) == 80
     assert row.startswith(" !!! APNEA")
     assert row.endswith("a: acknowledge ")
+
+
+def test_alarms_that_are_off_show_however_full_the_banner_is():
+    (row,) = rows(2, alarms_off=["apnea", "cannot_tell"])
+    assert row.startswith(" ALARMS OFF  Apnea, Cannot tell if breathing")
+    first, rest = rows(2, alarms=MANY, alarms_off=["asystole", "tachycardia"], paused_until=165.0)
+    assert ("APNEA" in first, "2 OFF" in first, "BROKER LOST" in rest) == (True, True, True)

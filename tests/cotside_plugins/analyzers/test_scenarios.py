@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from cotside.api import LEAD_OFF, LOST, Alarm, Breath, Episode, Request, Trend, Trial, Vitals
+from cotside.api import LEAD_OFF, LOST, Alarm, Breath, Change, Episode, Request, Trend, Trial, Vitals
+from cotside.engine import config
 from tests.running import run
 from tests.scenarios import raised, spans, watch
 
@@ -133,6 +134,31 @@ def test_emg_with_no_ecg_is_a_signal_and_its_pause_an_apnea():
     assert raised(result.events) == {"apnea"}
     assert qualities(result, 15, 80) == {"good"}
     assert {vitals.heart_rate for vitals in result.of(Vitals)} == {None}
+
+
+def test_a_breathing_infant_with_no_heart_to_be_seen_gets_a_high_alarm():
+    result, _ = watch(40, ecg_uv=0)
+    assert [(alarm.name, alarm.priority, alarm.t <= 20) for alarm in result.of(Alarm)] == [("asystole", "high", True)]
+
+
+@pytest.mark.parametrize("rate", [35, 18, 15])
+def test_a_heart_that_is_slow_from_the_first_sample_gets_a_high_alarm_that_stays(rate):
+    result, _ = watch(60, bradycardia=[[0, 100]], bradycardia_rate=rate)
+    [(start, end), *_] = sorted(
+        spans(result.events, "bradycardia") + spans(result.events, "asystole"), key=lambda span: -span[1]
+    )
+    assert (start <= 30, end) == (True, math.inf)
+
+
+@pytest.mark.parametrize("block", [90_000, 700])
+def test_a_rerun_carries_an_alarm_over_a_restart_whatever_the_cut(block):
+    processing = config.load().processing()
+    cold = Change(
+        t=50, at=50_000, reason="restart", summary="", processing=processing, warm_from=50_000, takeover=50_000
+    )
+    result, _ = watch(90, history=[cold], block=block, apnea=[[29.2, 40]], bradycardia=[[30, 40]])
+    changes = [(alarm.id, alarm.active, alarm.t > 69) for alarm in result.of(Alarm)]
+    assert sorted(changes) == [(f"{name}-1", on, not on) for name in ("apnea", "bradycardia") for on in (False, True)]
 
 
 def test_cannot_tell_that_lasts_raises_its_own_alarm():

@@ -33,6 +33,13 @@ def test_a_silent_cot_is_marked_stale_and_its_numbers_go():
     assert rows(ward, STALE_AFTER_S + 1) == ["cot-1 STALE 6 s -- -- -- -- last known: !!lead_off"]
 
 
+def test_alarms_that_are_off_are_named():
+    ward = Ward()
+    tell(ward, "cot-1/status", state="online", alarms_off=["apnea", "cannot_tell"])
+    tell(ward, "cot-1/vitals", quality="good")
+    assert rows(ward, 1.0) == ["cot-1 live -- -- good not armed OFF: apnea, cannot_tell"]
+
+
 def test_strange_messages_are_shown_as_text_or_ignored():
     ward = Ward()
     for payload in (b"\xff", b"[]", b"{", b"[" * 100_000):

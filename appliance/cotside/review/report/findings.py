@@ -40,12 +40,16 @@ def findings(tally: Tally, summary: Mapping[str, Any]) -> list[Finding]:
     for episode in sorted(tally.episodes, key=lambda episode: episode.name):
         by_name.setdefault(episode.name, []).append(episode)
     found = [Finding(_priority(name), _episodes(name, by_name)) for name in by_name]
+    priorities = {spell.alarm.name: spell.alarm.priority for spell in tally.spells}
     for name, totals in summary["alarms"].items():
         if name not in by_name:
             text = f"{title(name)}: {_count(totals['count'], 'alarm')}, active for {length(totals['seconds'])}."
-            found.append(Finding(_priority(name), text + (" An apnea may be hidden there." if name in _BLIND else "")))
+            found.append(Finding(priorities[name], text + (" An apnea may be hidden there." if name in _BLIND else "")))
     found.sort(key=lambda finding: -PRIORITIES.index(finding.priority or "low"))
-    if absent := [name for name in watched(summary) if name not in by_name]:
+    if tally.alarms_off:
+        off = ", ".join(title(name).lower() for name in sorted(tally.alarms_off))
+        found.append(Finding("medium", f"Switched off for some or all of the time: {off}."))
+    if absent := [name for name in watched(tally, summary) if name not in by_name]:
         found.append(Finding(None, f"No {' and no '.join(absent)} was found while the signal could be read."))
     found += [
         Finding(None, f"Weaning trial to {clock(trial['t'])}: {trial['summary']}") for trial in summary["trials"][-3:]
@@ -53,14 +57,13 @@ def findings(tally: Tally, summary: Mapping[str, Any]) -> list[Finding]:
     return [*found, _readability(summary)]
 
 
-def watched(summary: Mapping[str, Any]) -> list[str]:
+def watched(tally: Tally, summary: Mapping[str, Any]) -> list[str]:
     """Those of apnea and bradycardia that were looked for, in a signal that could have shown them."""
-    analyzers = summary["configuration"]["analyzers"]
     possible = {
-        ("apnea", "apnea"): any(state in summary["quality_share"] for state in READABLE),
-        ("bradycardia", "heart"): summary["heart_rate"]["count"] > 0,
+        "apnea": any(state in summary["quality_share"] for state in READABLE),
+        "bradycardia": summary["heart_rate"]["count"] > 0,
     }
-    return [name for (name, analyzer), seen in possible.items() if seen and analyzers[analyzer] != {"enabled": False}]
+    return [name for name, seen in possible.items() if seen and name not in tally.alarms_off]
 
 
 def _episodes(name: str, by_name: Mapping[str, Sequence[Episode]]) -> str:

@@ -65,7 +65,7 @@ def write_report(
         "spectra": spectrum,
         "spells": tally.spells,
         "findings": findings.findings(tally, summary),
-        "watched": findings.watched(summary),
+        "watched": findings.watched(tally, summary),
         "detail": drawn.strip(*stretch, _DETAIL_COLUMNS),
         "configuration": tomlkit.dumps(_without_nulls(summary["configuration"])),
     }

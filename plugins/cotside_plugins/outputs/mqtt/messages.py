@@ -53,6 +53,7 @@ class Status:
     rate_hz: Annotated[float, about("The sample rate", "Hz")]
     armed: Annotated[bool, about("A trigger would reach the line now")]
     source: Annotated[dict[str, Any], about("The source's plugin and, for a front end, its self-test and CMRR")]
+    alarms_off: Annotated[list[str], about("The alarms that are switched off")]
 
 
 def timestamp(moment: datetime) -> str:

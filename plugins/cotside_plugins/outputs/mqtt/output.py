@@ -122,6 +122,7 @@ class Mqtt(Output[MqttParams]):
             rate_hz=self._box.stream.rate_hz,
             armed=self._box.armed,
             source={key: value for key, value in source.items() if key.startswith(SOURCE_FACTS)},
+            alarms_off=[alarm.name for alarm in self._box.alarms() if alarm.off],
         )
 
     def _offline(self, reason: str) -> dict[str, Any]:

@@ -36,7 +36,7 @@ class RetainedAlarms:
         self._saved = {name: (alarm.kind, alarm.priority) for name, alarm in self.cleared.items()}
 
     def note(self, alarm: Alarm) -> None:
-        if alarm.name in self._saved or not (alarm.active or alarm.latched):
+        if alarm.name in self._saved or not (alarm.active or alarm.latched or alarm.off):
             return
         self._saved[alarm.name] = (alarm.kind, alarm.priority)
         draft = self._path.with_suffix(".new")

@@ -65,6 +65,9 @@ def _row(cot: _Cot, now_s: float) -> list[Text]:
     if cot.status.get("simulated") or cot.vitals.get("simulated"):
         state = Text.assemble(state, ", simulated")
     alarms = Text(", ").join(_alarm(name, body) for name, body in sorted(cot.alarms.items(), key=_urgency))
+    if isinstance(off := cot.status.get("alarms_off"), list) and off:
+        switched_off = Text(f"OFF: {_printable(', '.join(map(str, off)))}", "bold yellow")
+        alarms = Text("; ").join([alarms, switched_off]) if alarms else switched_off
     if silence:
         return [state, *[Text("--")] * 4, Text.assemble("last known: ", alarms) if alarms else Text("not known")]
     return [
