@@ -38,6 +38,8 @@ FORGET_S: Final = 15.0
 FADE_S: Final = 45.0
 """Breaths that were clear this long before the last one have died away."""
 
+MOST_UNCERTAIN: Final = 4
+
 LEVEL_BREATHS: Final = 20
 
 
@@ -80,6 +82,7 @@ class Apnea(Watcher[ApneaParams]):
         self._clarity = Clarity()
         self._has_breathed = False
         self._clear_t = -math.inf
+        self._uncertain = 0
         self._doubtful: Artefact | None = None
         """The last burst that may have been a breath, since the clock was restarted."""
 
@@ -102,6 +105,7 @@ class Apnea(Watcher[ApneaParams]):
                 self._learn_level(event)
             if event.certain and not self._goes_by_envelope:
                 self._count(event)
+            self._uncertain += not event.certain
         elif isinstance(event, Artefact) and event.doubted_from is not None and self._quiet_from is not None:
             self._doubtful, self._quiet_from = event, min(self._quiet_from, event.doubted_from)
 
@@ -133,6 +137,8 @@ class Apnea(Watcher[ApneaParams]):
         assert self._quiet_from is not None
         if self._doubtful and self.t - self._doubtful.t < self.params.resume_s:
             self.assert_condition("cannot_tell", f"The bursts may not be breaths: {self._doubtful.reason}")
+        elif self._has_breathed and self._uncertain > MOST_UNCERTAIN:
+            self.assert_condition("cannot_tell", "Breaths cannot be told from the bursts around them")
         elif self._has_breathed and self._clear_t < self._last_onset - FADE_S and not self._goes_by_envelope:
             self.assert_condition("cannot_tell", "Breaths are too faint to tell a pause from missed ones")
         else:
@@ -158,7 +164,7 @@ class Apnea(Watcher[ApneaParams]):
         if self._episodes.ongoing:
             self._episodes.end(onset - self._stopped_s)
         self.clear_condition("cannot_tell")
-        self._has_breathed, self._doubtful = True, None
+        self._has_breathed, self._doubtful, self._uncertain = True, None, 0
         self._restart_clock(end)
 
     def _restart_clock(self, t: float) -> None:

@@ -32,7 +32,7 @@ _TURN: Final = 3.5
 _LOWEST_TROUGH: Final = 0.8
 _OVER: Final = 0.3
 _ENDED: Final = 0.6
-_LARGEST: Final = 4.0
+_LARGEST: Final = 2.5
 
 _IN_RUN: Final = 7.5
 _ALONE: Final = 12.0

@@ -16,6 +16,7 @@ _LEAP: Final = 8.0
 """A spike's bend over the recent mean. Gaussian EMG reaches this once in a thousand million samples."""
 _SPIKE_S: Final = 0.02
 """The longest blanking. A pacing pulse lasts up to 2 ms, and a recorder's filter can ring for ten times that."""
+_SLOWEST_PACING_S: Final = 2.0
 
 
 def blanker(rate_hz: float) -> Record:
@@ -29,6 +30,8 @@ def blanker(rate_hz: float) -> Record:
         bend_uv=0.0,
         mean_bend_uv=0.0,
         blanked=0,
+        slowest=round(_SLOWEST_PACING_S * rate_hz),
+        expected=0,
         height_uv=0.0,
         offset_uv=0.0,
         filled_uv=0.0,
@@ -50,7 +53,10 @@ def step(blanker: Record, value_uv: float, lost: bool) -> float:
     rise_uv = blanker.slope_uv if lost else value_uv - blanker.given_uv
     bend_uv = abs(rise_uv - blanker.rise_uv)
     blanker.given_uv += rise_uv
-    if blanker.blanked or bend_uv > max(blanker.sharpest_uv, _LEAP * blanker.mean_bend_uv):
+    # A recorder's filter may ring ahead of each spike. Once there are spikes, a zigzag is the start of the next.
+    zigzags = blanker.expected > 0 and rise_uv * blanker.rise_uv < 0
+    blanker.expected -= 1
+    if blanker.blanked or bend_uv > max(0.0 if zigzags else blanker.sharpest_uv, _LEAP * blanker.mean_bend_uv):
         _blank(blanker, max(bend_uv, blanker.bend_uv))
     else:
         blanker.mean_bend_uv += blanker.pace * (bend_uv + TINY - blanker.mean_bend_uv)
@@ -68,8 +74,10 @@ def _blank(blanker: Record, bend_uv: float) -> None:
     blanker.height_uv = max(blanker.height_uv if blanker.blanked else 0.0, abs(away_uv))
     blanker.blanked += 1
     blanker.slope_uv = 0.0
-    returned = abs(away_uv) < blanker.height_uv / 2
-    if returned and bend_uv < max(blanker.sharpest_uv / 4, 3 * blanker.mean_bend_uv):
+    returned = abs(away_uv) < max(blanker.height_uv, blanker.sharpest_uv) / 2
+    if returned and bend_uv < max(blanker.height_uv / 50, _LEAP * blanker.mean_bend_uv):
+        if blanker.height_uv > blanker.sharpest_uv:
+            blanker.expected = blanker.slowest
         blanker.offset_uv += away_uv
         blanker.blanked = 0
     elif blanker.blanked > (blanker.longest if returned else blanker.longest // 3):

@@ -46,6 +46,7 @@ _FARTHEST_IN_PAUSE: Final = 17.0
 _ODDS: Final = 2.0
 _DISTINCT: Final = 5.0
 _CHANGED: Final = 16.0
+_CHANGED_ALONE: Final = 26.0
 MEMORY: Final = 16
 _RUN: Final = 3
 _KINDS: Final = 3
@@ -65,10 +66,12 @@ def classifier(inspiration_s: float, run_gap_s: float, faint_share: float) -> Re
         artefacts=burst_model.models([MEMORY] * _KINDS),
         burst_t=-np.inf,
         artefact_t=-np.inf,
+        artefacts_t=-np.inf,
         upset_t=-np.inf,
         unchanged_t=0.0,
         changed=False,
         paused=False,
+        confirmations=0,
     )[0]
     return made
 
@@ -81,7 +84,8 @@ def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
     if verdict == FAINT:
         return FAINT
     alone, classifier.burst_t = t - classifier.burst_t > classifier.run_gap_s, t
-    classifier.paused |= t - own.last_t > classifier.run_gap_s
+    cycle_s = classifier.lasting.interval_s if classifier.lasting.count > _RUN else classifier.run_gap_s
+    classifier.paused |= t - own.last_t > min(2.6 * cycle_s, classifier.run_gap_s)
     distance = burst_model.distance(own, burst) if own.count else 0.0
     nearest, rival_distance = _nearest_artefact(classifier, burst, t)
     if verdict == BREATH and own.count:
@@ -96,6 +100,12 @@ def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
         return verdict
     if verdict == BREATH:
         typical = own.count < _RUN or distance < min(_FARTHEST_IN_PAUSE, rival_distance)
+        in_rhythm = typical and 0.5 < (t - own.last_t) / cycle_s < 1.7
+        classifier.confirmations = (
+            classifier.confirmations + 1
+            if in_rhythm
+            else max(classifier.confirmations - 1, 0) * (t - own.last_t < 2.6 * cycle_s)
+        )
         burst_model.learn(own, burst, t, classifier.run_gap_s, 1.0 if typical else 0.25)
     elif not _learn_artefact(classifier, nearest if rival_distance < _FARTHEST_IN_PAUSE else -1, burst, t, verdict):
         return verdict
@@ -157,6 +167,8 @@ def _learn_artefact(classifier: Record, kind: int, burst: Record, t: float, verd
     burst_model.learn(artefact, burst, t, classifier.run_gap_s, 1.0)
     artefact.implausible += ((verdict != UNLIKE) - artefact.implausible) / min(artefact.count, MEMORY)
     if verdict != UNLIKE or not _takes_over(classifier, artefact, burst):
+        if t - classifier.artefact_t < 4 * classifier.run_gap_s:
+            classifier.artefacts_t = t
         classifier.artefact_t = t
         return False
     classifier.spare = classifier.own
@@ -222,9 +234,13 @@ def _confirm(classifier: Record, burst: Record, t: float) -> int:
             ambiguous, classifier.unchanged_t = True, min(classifier.unchanged_t, other.last_t)
     if ambiguous:
         return AMBIGUOUS
-    if classifier.paused and classifier.own.run < _RUN and t - classifier.artefact_t < 4 * classifier.run_gap_s:
+    if (
+        classifier.paused
+        and classifier.confirmations < _RUN - 1
+        and t - classifier.artefact_t < 4 * classifier.run_gap_s
+    ):
         return UNCONFIRMED
-    classifier.paused = False
+    classifier.paused, classifier.confirmations = False, _RUN - 1
     return BREATH
 
 
@@ -234,9 +250,11 @@ def _has_changed(classifier: Record, burst: Record, t: float) -> bool:
     recent, lasting = classifier.recent, classifier.lasting
     burst_model.learn(recent, burst, t, classifier.run_gap_s, 1.0)
     change = burst_model.change(recent, lasting, burst) if lasting.count > _RUN else 0.0
-    classifier.changed = change > (_CHANGED / 2 if classifier.changed else _CHANGED)
+    # Real breaths drift too, with posture and sleep. It takes less to doubt them while artefacts are about.
+    limit = _CHANGED if t - classifier.artefacts_t < _FORGET_GAPS * classifier.run_gap_s / 2 else _CHANGED_ALONE
+    classifier.changed = change > (limit / 2 if classifier.changed else limit)
     if change < _CHANGED / 2:
         classifier.unchanged_t = t
-    if change < _CHANGED / 2 or t - classifier.unchanged_t > _FORGET_GAPS * classifier.run_gap_s:
+    if change < limit / 2 or t - classifier.unchanged_t > _FORGET_GAPS * classifier.run_gap_s / 2:
         burst_model.learn(lasting, burst, t, classifier.run_gap_s, 1.0)
     return bool(classifier.changed)

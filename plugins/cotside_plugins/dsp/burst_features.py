@@ -162,6 +162,9 @@ def measure(history: Record, onset_s: float, end_s: float, burst: Record) -> boo
     slow = _smoothed(energy[:before], seen[:before], frame, 3)
     quiet = np.zeros(before + count)
     quiet[:before] = slow <= _quantile(slow, 0.35)
+    rest_uv2 = (quiet * energy).sum() / ((quiet * seen).sum() + 1e-9)
+    before = _foot(power, before, rest_uv2)
+    count = len(power) - before
     inside = np.zeros(before + count)
     inside[before:] = np.minimum(4 * _quantile(power[before:], 0.5) / (power[before:] + 1e-12), 1.0)
     rest_count, burst_count = (quiet * open_share).sum(), (inside * open_share).sum()
@@ -170,13 +173,27 @@ def measure(history: Record, onset_s: float, end_s: float, burst: Record) -> boo
     rest = _autocovariance(gated, quiet, frame) / rest_count
     total = _autocovariance(gated, inside, frame) / burst_count
     _measure_spectrum(history, total, rest, burst_count, rest_count, burst)
-    _measure_outline(history, power[before:], (quiet * energy).sum() / (quiet * seen).sum(), burst)
+    _measure_outline(history, power[before:], rest_uv2, burst)
     _measure_kurtosis(gated[_LAGS + before * frame :], power[before:], open_share[before:], frame, burst)
     levels_uv = np.zeros(count)
     for i in range(count * frame):
         levels_uv[i // frame] += history.filtered_uv[(stop - 1 - i) & _WRAP]
     burst.traits[BASELINE] = math.asinh(_quantile(levels_uv, 0.5) / frame / 40)
     return True
+
+
+@kernel
+def _foot(power: Floats, given: int, rest_uv2: float) -> int:
+    """The frame near `given` at which a clear burst leaves rest, so that its traits do not depend on who found it."""
+    usual_uv2 = _quantile(power[given:], 0.6)
+    if usual_uv2 < 4 * rest_uv2:
+        return given
+    foot, low_uv2 = given, 1.5 * rest_uv2 + 0.04 * usual_uv2
+    while foot > given - _FRAMES // 2 and low_uv2 < power[foot - 1] < usual_uv2:
+        foot -= 1
+    while foot < len(power) - 2 and power[foot] < low_uv2:
+        foot += 1
+    return foot
 
 
 @kernel
@@ -277,10 +294,10 @@ def _strongest(autocovariance: Floats) -> float:
 @kernel
 def _measure_outline(history: Record, power: Floats, rest_uv2: float, burst: Record) -> None:
     excess = np.sqrt(np.maximum(power - rest_uv2, 0.0))
-    cap = 2.5 * _quantile(excess, 0.4)
+    usual = _quantile(excess, 0.6)
     area = square = moment = 0.0
     for f in range(len(excess)):
-        height = excess[f] if cap * cap < 2 * 6.25 * rest_uv2 else min(excess[f], cap)
+        height = usual if excess[f] > 2.2 * usual and usual * usual > 3 * rest_uv2 else excess[f]
         area, square, moment = area + height**2, square + height**4, moment + height**2 * (f + 0.5)
     area, square = area + 1e-12, square + 1e-24
     burst.traits[LENGTH] = math.log(area * area / square * history.frame / history.rate_hz)

@@ -157,8 +157,8 @@ class Cusum(TriggerDetector[CusumParams]):
             if request == _BURST_OVER:
                 validator.note_upset(upset_t)
                 _take_verdict(self._state, validator.judge(foot_t, t).kind)
-            elif validator.may_be_breath(foot_t, t):
-                self._state["phase"] = phases[row - 1] = INSPIRING
+            else:
+                phases[row - 1] = _take_proof(self._state, validator.may_be_breath(foot_t, t))
 
 
 @kernel
@@ -267,9 +267,23 @@ def _follow_burst(state: Record, meter: Record) -> None:
     if lasted > _LONGEST or (height < _FALLEN and lasted > (_SHORTEST if state.phase == INSPIRING else _SLOW_PROOF)):
         state.phase, state.in_burst, state.evidence, state.base = REST, False, 0.0, max(state.level, 1.0)
         state.request = _BURST_OVER
-    elif state.phase == REST and state.lasted_s > state.proof_due_s and height > 0.8 and lasted < 1:
+    elif state.lasted_s > state.proof_due_s and (state.phase == INSPIRING or (height > 0.8 and lasted < 1)):
         state.proof_due_s = state.lasted_s + _SMOOTHING * state.inspiration_s
         state.request = _PROOF_DUE
+
+
+@kernel
+def _take_proof(states: Records, may_be_breath: bool) -> int:
+    """Trigger if that was waited for. If it was not, learn whether the trigger came too soon. Returns the phase."""
+    state: Record = states[0]
+    if state.phase == INSPIRING:
+        state.false_share += _BLEND / 2 * (not may_be_breath) * (1 - state.false_share)
+    elif may_be_breath:
+        state.phase = INSPIRING
+    if state.phase == INSPIRING:
+        state.proof_due_s = np.inf
+    phase: int = state.phase
+    return phase
 
 
 @kernel
