@@ -24,11 +24,21 @@ _STAMPS: dict[str, int] = {}
 
 def kernel(function: F) -> F:
     """Compile `function` on first use, and keep the result on disk. Division by zero gives inf or NaN, as in numpy."""
+    return _compiled(function, set())
+
+
+def summing_kernel(function: F) -> F:
+    """A kernel that may add in any order, which makes long sums several times faster. Their last digits then depend
+    on the processor and on where the arrays begin, so it is not for a recursion that spans blocks."""
+    return _compiled(function, {"reassoc", "contract"})
+
+
+def _compiled(function: F, fastmath: set[str]) -> F:
     # numba checks a kept kernel against its own file only, and would go on running an old copy of one that it calls.
     # The name that it is kept under therefore changes with theirs.
     if callees := _stamp_of_callees(function):
         function.__qualname__ += f"_{callees:x}"
-    return cast("F", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast("F", numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath or False)(function))
 
 
 def _stamp_of_callees(function: Callable[..., Any]) -> int:

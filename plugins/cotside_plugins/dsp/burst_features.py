@@ -10,7 +10,7 @@ from typing import Final
 import numpy as np
 
 from cotside.api import Floats, Profile
-from cotside.api.kernels import Record, kernel, records
+from cotside.api.kernels import Record, kernel, records, summing_kernel
 from cotside_plugins.dsp import iir
 
 BANDS: Final = 5
@@ -40,6 +40,8 @@ _LAGS: Final = 40
 _FRAMES: Final = 16
 """In a typical inspiration."""
 _REST_FRAMES: Final = 5 * _FRAMES
+_QUIET_SHARE: Final = 0.35
+"""Of those frames. Even fast breathing leaves this share at rest."""
 
 
 def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
@@ -108,28 +110,17 @@ def hide_beat(history: Record, t: float, reported_t: float) -> None:
 def steady_tone_hz(history: Record) -> float:
     """The frequency of a tone that holds half the power in the last few inspirations' time, or 0."""
     frames, frame = _REST_FRAMES // 2, history.frame
-    gated = np.empty(frames * frame + _LAGS)
-    if history.now - history.first < len(gated):
+    if history.now - history.first < frames * frame + _LAGS:
         return 0.0
-    for i in range(len(gated)):
-        slot = (history.now - len(gated) + i) & _WRAP
-        gated[i] = history.emg_uv[slot] * _gate(history.weight[slot])
+    gated, energy, seen, _ = _frames(history, history.now, frames)
     # Each frame counts the same, so that a breath does not hide the tone.
-    shares = np.empty(frames)
+    shares = _smoothed(energy, seen, frame, 1)
     for f in range(frames):
-        shares[f] = 1 / (1e-9 + _sum_of_squares(gated[f * frame : _LAGS + (f + 1) * frame]))
-    autocovariance = _autocovariance(gated, shares, frame)
+        shares[f] = 1 / (shares[f] + 1e-9)
+    autocovariance = _autocovariance(gated, shares, frame, 1.0)
     long = autocovariance[history.first_long_lag :]
-    is_tone = 2 * _sum_of_squares(long) / len(long) > (autocovariance[0] / 2) ** 2 > 1e-12
+    is_tone = 2 * _dot(long, long) / len(long) > (autocovariance[0] / 2) ** 2 > 1e-12
     return _strongest(autocovariance) * history.rate_hz if is_tone else 0.0
-
-
-@kernel
-def _sum_of_squares(values: Floats) -> float:
-    total = 0.0
-    for value in values:
-        total += value * value
-    return total
 
 
 @kernel
@@ -142,42 +133,29 @@ def measure(history: Record, onset_s: float, end_s: float, burst: Record) -> boo
     before = min(_REST_FRAMES, (stop - oldest) // frame - count)
     if count < 2 or before < _FRAMES:
         return False
-    first = stop - (before + count) * frame - _LAGS
-    gated = np.empty(stop - first)
-    energy, seen, open_share = np.zeros(before + count), np.zeros(before + count), np.zeros(before + count)
-    for i in range(_LAGS):
-        gated[i] = history.emg_uv[(first + i) & _WRAP] * _gate(history.weight[(first + i) & _WRAP])
-    for f in range(before + count):
-        total = trust = passed = 0.0
-        for i in range(_LAGS + f * frame, _LAGS + (f + 1) * frame):
-            value, weight = history.emg_uv[(first + i) & _WRAP], history.weight[(first + i) & _WRAP]
-            gate = _gate(weight)
-            gated[i] = value * gate
-            total += weight * value * value
-            trust += weight * weight
-            passed += gate * gate
-        energy[f], seen[f], open_share[f] = total, trust, passed
-
-    power = _smoothed(energy, seen, frame, 1)
-    slow = _smoothed(energy[:before], seen[:before], frame, 3)
-    quiet = np.zeros(before + count)
-    quiet[:before] = slow <= _quantile(slow, 0.35)
-    rest_uv2 = (quiet * energy).sum() / ((quiet * seen).sum() + 1e-9)
+    gated, energy, seen, passed = _frames(history, stop, before + count)
+    power, slow = _smoothed(energy, seen, frame, 1), _smoothed(energy[:before], seen[:before], frame, 3)
+    # How much each frame counts for the rest, and for the burst. A few loud frames do not speak for the whole burst.
+    quiet, inside, limit = np.zeros(len(power)), np.zeros(len(power)), _quantile(slow, _QUIET_SHARE)
+    for f in range(before):
+        quiet[f] = slow[f] <= limit
+    rest_uv2 = _dot(quiet, energy) / (_dot(quiet, seen) + 1e-9)
     before = _foot(power, before, rest_uv2)
-    count = len(power) - before
-    inside = np.zeros(before + count)
-    inside[before:] = np.minimum(4 * _quantile(power[before:], 0.5) / (power[before:] + 1e-12), 1.0)
-    rest_count, burst_count = (quiet * open_share).sum(), (inside * open_share).sum()
+    count, limit = len(power) - before, 4 * _quantile(power[before:], 0.5)
+    for f in range(before, len(power)):
+        inside[f] = min(limit / (power[f] + 1e-12), 1.0)
+    rest_count, burst_count = _dot(quiet, passed), _dot(inside, passed)
     if min(rest_count, burst_count) < frame:
         return False
-    rest = _autocovariance(gated, quiet, frame) / rest_count
-    total = _autocovariance(gated, inside, frame) / burst_count
+    rest = _autocovariance(gated, quiet, frame, rest_count)
+    total = _autocovariance(gated, inside, frame, burst_count)
     _measure_spectrum(history, total, rest, burst_count, rest_count, burst)
     _measure_outline(history, power[before:], rest_uv2, burst)
-    _measure_kurtosis(gated[_LAGS + before * frame :], power[before:], open_share[before:], frame, burst)
+    _measure_kurtosis(gated[_LAGS + before * frame :], power[before:], passed[before:], frame, burst)
     levels_uv = np.zeros(count)
-    for i in range(count * frame):
-        levels_uv[i // frame] += history.filtered_uv[(stop - 1 - i) & _WRAP]
+    for f in range(count):
+        for i in range(stop - (f + 1) * frame, stop - f * frame):
+            levels_uv[f] += history.filtered_uv[i & _WRAP]
     burst.traits[BASELINE] = math.asinh(_quantile(levels_uv, 0.5) / frame / 40)
     return True
 
@@ -197,21 +175,51 @@ def _foot(power: Floats, given: int, rest_uv2: float) -> int:
 
 
 @kernel
-def _gate(weight: float) -> float:
-    return max(2.0 * weight - 1.0, 0.0)
+def _frames(history: Record, stop: int, count: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """The frames that end at `stop`: their gated samples, with `_LAGS` more in front, and three sums for each.
+
+    The first over the second is a frame's power. The third is the number of samples that the gate let through.
+    """
+    first = stop - count * history.frame - _LAGS
+    gated, energy, seen, passed = np.empty(stop - first), np.zeros(count), np.zeros(count), np.zeros(count)
+    i = 0
+    for f in range(-1, count):
+        total = trust = through = 0.0
+        for _ in range(history.frame if f >= 0 else _LAGS):
+            value, weight = history.emg_uv[(first + i) & _WRAP], history.weight[(first + i) & _WRAP]
+            gate = max(2.0 * weight - 1.0, 0.0)
+            gated[i] = value * gate
+            total, trust, through, i = (
+                total + weight * value * value,
+                trust + weight * weight,
+                through + gate * gate,
+                i + 1,
+            )
+        energy[f], seen[f], passed[f] = total, trust, through
+    return gated, energy, seen, passed
+
+
+@summing_kernel
+def _dot(one: Floats, other: Floats) -> float:
+    total = 0.0
+    for i in range(len(one)):
+        total += one[i] * other[i]
+    return total
 
 
 @kernel
 def _quantile(values: Floats, share: float) -> float:
     """By counting, which for so few values is quicker to run and to compile than a sort."""
-    found = np.inf
+    found, too_low = np.inf, -np.inf
     for value in values:
-        if value < found:
+        if too_low < value < found:
             below = 0
             for other in values:
                 below += other <= value
             if below > share * len(values):
                 found = value
+            else:
+                too_low = value
     return found
 
 
@@ -231,17 +239,18 @@ def _smoothed(energy: Floats, seen: Floats, frame: int, reach: int) -> Floats:
 
 
 @kernel
-def _autocovariance(gated: Floats, shares: Floats, frame: int) -> Floats:
-    """The sum over the frames, each by its share. The longest lag comes first."""
-    sums = np.zeros(_LAGS)
-    for f in range(len(shares)):
-        if shares[f]:
-            for i in range(f * frame + 1, (f + 1) * frame + 1):
-                past = gated[i : i + _LAGS]
-                scale = shares[f] * past[_LAGS - 1]
-                for lag in range(_LAGS):
-                    sums[lag] += scale * past[lag]
-    return sums[::-1].copy()
+def _autocovariance(gated: Floats, shares: Floats, frame: int, count: float) -> Floats:
+    """The sum over the frames, each by its share, divided by `count`."""
+    sums, scaled, first = np.zeros(_LAGS), np.empty(len(shares) * frame), 0
+    for f in range(len(shares) + 1):
+        if f < len(shares) and shares[f]:
+            for i in range(f * frame, (f + 1) * frame):
+                scaled[i] = shares[f] / count * gated[_LAGS + i]
+            continue
+        for lag in range(_LAGS if first < f else 0):
+            sums[lag] += _dot(scaled[first * frame : f * frame], gated[_LAGS + first * frame - lag :])
+        first = f + 1
+    return sums
 
 
 @kernel
@@ -305,11 +314,11 @@ def _measure_outline(history: Record, power: Floats, rest_uv2: float, burst: Rec
 
 
 @kernel
-def _measure_kurtosis(gated: Floats, power: Floats, open_share: Floats, frame: int, burst: Record) -> None:
+def _measure_kurtosis(gated: Floats, power: Floats, passed: Floats, frame: int, burst: Record) -> None:
     second = fourth = 0.0
     for f in range(len(power)):
         scale = 1 / (power[f] + 1e-12)
         for value in gated[f * frame : (f + 1) * frame]:
             second += value * value * scale
             fourth += (value * value * scale) ** 2
-    burst.traits[KURTOSIS] = math.log((fourth * open_share.sum() + 1e-24) / (second * second + 1e-24))
+    burst.traits[KURTOSIS] = math.log((fourth * passed.sum() + 1e-24) / (second * second + 1e-24))

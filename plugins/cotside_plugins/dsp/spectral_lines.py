@@ -72,10 +72,15 @@ def find(search: Search, channel: int) -> None:
     state: Record = search.state[channel]
     power, samples = search.power[channel], search.samples[channel]
     state.windows += 1
-    _add_periodogram(power, np.roll(samples, -state.taken) * search.window, search.twiddles, state.windows)
+    windowed = np.empty(len(samples))
+    for i in range(len(samples)):
+        windowed[i] = samples[(state.taken + i) & (len(samples) - 1)] * search.window[i]
+    _add_periodogram(power, windowed, search.twiddles, state.windows)
     total, state.count = power.sum(), 0
     for k in range(state.comb, len(power) - 1):
-        if power[k - 1] < power[k] >= power[k + 1]:
+        # Both tests ask this much, and few bins pass it.
+        near, far = power[k - _MAIN_LOBE], power[max(k - 2 * state.comb, 0)]
+        if power[k] > _PROMINENCE * min(near, far) and power[k - 1] < power[k] >= power[k + 1]:
             prominence = _prominence(power, k, _MAIN_LOBE, state.comb)
             if prominence > _PROMINENCE or _tops_cluster(power, k, state.comb):
                 around = power[k - 1] + power[k] + power[k + 1]
@@ -143,10 +148,10 @@ def _fft(values: NDArray[np.complex128], twiddles: NDArray[np.complex128]) -> ND
     """Stockham's radix-2 transform, since a kernel cannot call numpy's. It overwrites `values`."""
     half, other, stride = len(values) // 2, np.empty_like(values), 1
     while stride <= half:
-        for first in range(0, half, stride):
-            twiddle = twiddles[2 * first]
-            for i in range(first, first + stride):
-                a, b = values[i], values[i + half]
-                other[first + i], other[first + i + stride] = a + b, (a - b) * twiddle
+        for i in range(half):
+            first = i & -stride
+            a, b = values[np.uintp(i)], values[np.uintp(i + half)]
+            other[np.uintp(first + i)] = a + b
+            other[np.uintp(first + i + stride)] = (a - b) * twiddles[np.uintp(2 * first)]
         values, other, stride = other, values, 2 * stride
     return values
