@@ -23,6 +23,7 @@ from cotside.api import (
     Beat,
     Block,
     Breath,
+    Change,
     Context,
     Event,
     Flags,
@@ -116,7 +117,6 @@ class Breaths(Analyzer[BreathsParams]):
         if self._first is None:
             self._first = self._recorded = block.start
             self._check_at = (block.start // self._check_every + 2) * self._check_every
-            self._validator.open(block)
         self._spectrum.record(block)
         self._envelope.write(block.start, block.envelope)
         self._doubt.write(block.start, block.doubt)
@@ -128,6 +128,8 @@ class Breaths(Analyzer[BreathsParams]):
             if isinstance(event, Beat):
                 self._spectrum.add_beat(event.t)
                 self._validator.add_beat(event)
+            elif isinstance(event, Change):
+                self._validator.note_upset(event.t)
             elif isinstance(event, Inspiration):
                 valley_ends = round((event.end + self.params.valley_s) * self.rate_hz)
                 waiting.append((max(event.at, valley_ends, waiting[-1][0] if waiting else 0), event))
@@ -136,7 +138,7 @@ class Breaths(Analyzer[BreathsParams]):
         return found
 
     def _record(self, block: Block, stop: int) -> None:
-        signals = block.filtered, block.clean, block.weight
+        signals = block.filtered, block.weight
         rows = self._recorded - block.start, stop - block.start
         breath_validator.record(self._validator.channels, block.start, *signals, *rows)
         self._recorded = stop

@@ -103,7 +103,7 @@ class Vitals(Watcher[VitalsParams]):
         heart_rate = self._heart.each_second(self.at, p.heart_window_s, lowest_rate, doubt)
         while self._artefacts and self._artefacts[0].t < self.t - p.breath_window_s:
             self._artefacts.popleft()
-        none_missed = self._clarity.is_clear and not self._artefacts
+        none_missed = self._clarity.is_clear and len(self._artefacts) < ARTEFACTS
         longest_cycle_s = None if none_missed else GAP_RATIO * self._clarity.usual_cycle_s
         breath_rate = self._breathing.each_second(self.t, p.breath_window_s, longest_cycle_s)
         self._watch_for_life(doubt, beating=heart_rate is not None)

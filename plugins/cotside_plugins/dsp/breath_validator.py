@@ -7,7 +7,7 @@ the verdict. The others learn from the breaths that it accepts, so that one of t
 from collections import deque
 from typing import Final, NamedTuple
 
-from cotside.api import Beat, Block, Context, Floats
+from cotside.api import Beat, Context, Floats
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.dsp import burst_classifier, burst_features
 from cotside_plugins.dsp.burst_classifier import BREATH, FAINT
@@ -26,22 +26,22 @@ class Verdict(NamedTuple):
 
 class BreathValidator:
     def __init__(self, context: Context, inspiration_s: float, run_gap_s: float, faint_share: float) -> None:
-        self._fields = {
-            "history": burst_features.history(context.stream.rate_hz, context.profile, inspiration_s),
-            "burst": burst_features.features(),
-            "classifier": burst_classifier.classifier(inspiration_s, run_gap_s, faint_share),
-        }
+        self.channels = records(
+            len(context.stream.columns("emg")),
+            history=burst_features.history(context.stream.rate_hz, context.profile, inspiration_s),
+            burst=burst_features.features(),
+            classifier=burst_classifier.classifier(inspiration_s, run_gap_s, faint_share),
+            usual_evidence=0.0,
+            measured=False,
+        )
+        """For `record`."""
         self._beats: deque[Beat] = deque(maxlen=_BEATS_KEPT)
         self._rate_hz = context.stream.rate_hz
-        self.channels = records(0, **self._fields, usual_evidence=0.0, measured=False)
-        """For `record`. Empty until `open`."""
-
-    def open(self, block: Block) -> None:
-        """Make room for as many channels as the remover gives, and compile now rather than at the first breath."""
-        self.channels = records(block.clean.shape[1], **self._fields, usual_evidence=0.0, measured=False)
-        self.judge(0.0, 0.0, learns=False)
+        # Compile now, and not at the first breath.
+        self.judge(0.0, 0.0)
         self.may_be_breath(0.0, 0.0)
         self.steady_tone_hz()
+        _hide_beat(self.channels, 0.0, 0.0)
 
     def retune(self, run_gap_s: float, faint_share: float) -> None:
         self.channels["classifier"]["run_gap_s"], self.channels["classifier"]["faint_share"] = run_gap_s, faint_share
@@ -75,19 +75,15 @@ class BreathValidator:
 
 
 @kernel
-def record(
-    channels: Records, start: int, filtered: Floats, clean: Floats, weight: Floats, first: int, stop: int
-) -> None:
+def record(channels: Records, start: int, filtered: Floats, weight: Floats, first: int, stop: int) -> None:
     """Take in these rows of a block that begins at sample `start`."""
     for column in range(len(channels)):
         history: Record = channels[column].history
-        # Where a remover merges channels, its first stands for them all.
-        source = min(column, clean.shape[1] - 1)
+        # A remover that merges the channels gives one weight for them all.
+        source = min(column, weight.shape[1] - 1)
         skip = -(start + first) % history.stride
         for row in range(first, stop):
-            burst_features.record(
-                history, start + row, skip == 0, filtered[row, column], clean[row, source], weight[row, source]
-            )
+            burst_features.record(history, start + row, skip == 0, filtered[row, column], weight[row, source])
             skip = (skip or history.stride) - 1
 
 

@@ -1,7 +1,8 @@
-"""Measures a burst of the cleaned signal: its size, length, shape, spectrum, and how tonal or impulsive it is.
+"""Measures a burst: its size, length, shape and spectrum, and how tonal or impulsive it is.
 
-Each measure is of the burst's excess over the quiet stretches just before it. Samples under a heartbeat are left out,
-by the remover's weight and by the beats that were found, so that the measures hold with any remover.
+Each measure is of the burst's excess over the quiet stretches just before it. They are taken from the filtered signal
+through a high-pass of their own, so they are the same with any remover. Samples under a heartbeat are left out: those
+near a beat, and those that the remover distrusts.
 """
 
 import math
@@ -34,6 +35,8 @@ _EDGES_HZ: Final[dict[Profile, tuple[float, ...]]] = {
     "rodent": (70.0, 170.0, 280.0, 420.0, 640.0, 900.0),
 }
 _QRS_S: Final[dict[Profile, float]] = {"neonate": 0.06, "adult": 0.1, "rodent": 0.02}
+_HIGHPASS: Final = 1.5
+_TRUSTED: Final = 0.6
 _RING: Final = 1 << 14
 _WRAP: Final = _RING - 1
 _LAGS: Final = 40
@@ -61,11 +64,13 @@ def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
         first_long_lag=max(round(0.3 / edges[0, 0]), 2),
         band_taps=np.diff(2 * edges * np.sinc(2 * edges * lags), axis=0) * taper,
         band_width=2 * np.diff(edges[:, 0]),
-        highpass=iir.highpass(edges_hz[0], rate_hz),
+        highpass=[iir.section(row) for row in iir.butterworth(rate_hz, 3, low_hz=_HIGHPASS * edges_hz[0])],
+        ringing=round(hz / (_HIGHPASS * edges_hz[0])),
+        shut_for=0,
         first=-1,
         now=0,
         emg_uv=np.zeros(_RING, np.float32),
-        weight=np.zeros(_RING, np.float32),
+        gate=np.zeros(_RING, np.float32),
         filtered_uv=np.zeros(_RING, np.float32),
     )[0]
     return made
@@ -87,23 +92,26 @@ def features() -> Record:
 
 
 @kernel
-def record(history: Record, index: int, kept: bool, filtered_uv: float, clean_uv: float, weight: float) -> None:
+def record(history: Record, index: int, kept: bool, filtered_uv: float, weight: float) -> None:
     """Take in one sample. One in `stride` is `kept`."""
-    emg_uv = iir.step(history.highpass, clean_uv)
+    emg_uv = iir.step(history.highpass[1], iir.step(history.highpass[0], filtered_uv))
     if kept:
         if history.first < 0:
             history.first = history.now = index // history.stride
         slot = history.now & _WRAP
-        history.emg_uv[slot], history.weight[slot], history.filtered_uv[slot] = emg_uv, weight, filtered_uv
+        # After a QRS complex the high-pass rings for about a cycle, and so the gate stays shut.
+        history.shut_for = max(history.shut_for - 1, int(history.ringing * min(2 * (1 - weight / _TRUSTED), 1.0)), 0)
+        gate = 0.0 if history.shut_for else min(history.gate[(slot - 1) & _WRAP] + 0.34, 1.0)
+        history.emg_uv[slot], history.gate[slot], history.filtered_uv[slot] = emg_uv, gate, filtered_uv
         history.now += 1
 
 
 @kernel
 def hide_beat(history: Record, t: float, reported_t: float) -> None:
     peak = round(t * history.rate_hz)
-    stop = min(peak + history.half_qrs, int(reported_t * history.rate_hz), history.now)
+    stop = min(peak + history.half_qrs + history.ringing // 2, int(reported_t * history.rate_hz), history.now)
     for i in range(max(peak - history.half_qrs, history.now - _WRAP), stop):
-        history.weight[i & _WRAP] = 0.0
+        history.gate[i & _WRAP] = 0.0
 
 
 @kernel
@@ -112,7 +120,7 @@ def steady_tone_hz(history: Record) -> float:
     frames, frame = _REST_FRAMES // 2, history.frame
     if history.now - history.first < frames * frame + _LAGS:
         return 0.0
-    gated, energy, seen, _ = _frames(history, history.now, frames)
+    gated, energy, seen = _frames(history, history.now, frames)
     # Each frame counts the same, so that a breath does not hide the tone.
     shares = _smoothed(energy, seen, frame, 1)
     for f in range(frames):
@@ -133,7 +141,7 @@ def measure(history: Record, onset_s: float, end_s: float, burst: Record) -> boo
     before = min(_REST_FRAMES, (stop - oldest) // frame - count)
     if count < 2 or before < _FRAMES:
         return False
-    gated, energy, seen, passed = _frames(history, stop, before + count)
+    gated, energy, seen = _frames(history, stop, before + count)
     power, slow = _smoothed(energy, seen, frame, 1), _smoothed(energy[:before], seen[:before], frame, 3)
     # How much each frame counts for the rest, and for the burst. A few loud frames do not speak for the whole burst.
     quiet, inside, limit = np.zeros(len(power)), np.zeros(len(power)), _quantile(slow, _QUIET_SHARE)
@@ -144,14 +152,14 @@ def measure(history: Record, onset_s: float, end_s: float, burst: Record) -> boo
     count, limit = len(power) - before, 4 * _quantile(power[before:], 0.5)
     for f in range(before, len(power)):
         inside[f] = min(limit / (power[f] + 1e-12), 1.0)
-    rest_count, burst_count = _dot(quiet, passed), _dot(inside, passed)
+    rest_count, burst_count = _dot(quiet, seen), _dot(inside, seen)
     if min(rest_count, burst_count) < frame:
         return False
     rest = _autocovariance(gated, quiet, frame, rest_count)
     total = _autocovariance(gated, inside, frame, burst_count)
     _measure_spectrum(history, total, rest, burst_count, rest_count, burst)
     _measure_outline(history, power[before:], rest_uv2, burst)
-    _measure_kurtosis(gated[_LAGS + before * frame :], power[before:], passed[before:], frame, burst)
+    _measure_kurtosis(gated[_LAGS + before * frame :], power[before:], seen[before:], frame, burst)
     levels_uv = np.zeros(count)
     for f in range(count):
         for i in range(stop - (f + 1) * frame, stop - f * frame):
@@ -175,28 +183,20 @@ def _foot(power: Floats, given: int, rest_uv2: float) -> int:
 
 
 @kernel
-def _frames(history: Record, stop: int, count: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """The frames that end at `stop`: their gated samples, with `_LAGS` more in front, and three sums for each.
-
-    The first over the second is a frame's power. The third is the number of samples that the gate let through.
-    """
+def _frames(history: Record, stop: int, count: int) -> tuple[Floats, Floats, Floats]:
+    """The gated samples of the frames that end at `stop`, with `_LAGS` more in front. Then each frame's energy, and the
+    number of its samples that the gate let through."""
     first = stop - count * history.frame - _LAGS
-    gated, energy, seen, passed = np.empty(stop - first), np.zeros(count), np.zeros(count), np.zeros(count)
+    gated, energy, seen = np.empty(stop - first), np.zeros(count), np.zeros(count)
     i = 0
     for f in range(-1, count):
-        total = trust = through = 0.0
+        total = through = 0.0
         for _ in range(history.frame if f >= 0 else _LAGS):
-            value, weight = history.emg_uv[(first + i) & _WRAP], history.weight[(first + i) & _WRAP]
-            gate = max(2.0 * weight - 1.0, 0.0)
-            gated[i] = value * gate
-            total, trust, through, i = (
-                total + weight * value * value,
-                trust + weight * weight,
-                through + gate * gate,
-                i + 1,
-            )
-        energy[f], seen[f], passed[f] = total, trust, through
-    return gated, energy, seen, passed
+            gate = history.gate[(first + i) & _WRAP]
+            value = gated[i] = gate * history.emg_uv[(first + i) & _WRAP]
+            total, through, i = total + value * value, through + gate * gate, i + 1
+        energy[f], seen[f] = total, through
+    return gated, energy, seen
 
 
 @summing_kernel
@@ -314,11 +314,11 @@ def _measure_outline(history: Record, power: Floats, rest_uv2: float, burst: Rec
 
 
 @kernel
-def _measure_kurtosis(gated: Floats, power: Floats, passed: Floats, frame: int, burst: Record) -> None:
+def _measure_kurtosis(gated: Floats, power: Floats, seen: Floats, frame: int, burst: Record) -> None:
     second = fourth = 0.0
     for f in range(len(power)):
         scale = 1 / (power[f] + 1e-12)
         for value in gated[f * frame : (f + 1) * frame]:
             second += value * value * scale
             fourth += (value * value * scale) ** 2
-    burst.traits[KURTOSIS] = math.log((fourth * passed.sum() + 1e-24) / (second * second + 1e-24))
+    burst.traits[KURTOSIS] = math.log((fourth * seen.sum() + 1e-24) / (second * second + 1e-24))

@@ -22,7 +22,7 @@ _RESIDUAL_S: Final = 0.06
 _EMG_BANDWIDTH_HZ: Final = 60.0
 _ATTACK: Final = 15.0
 _DECAY: Final = 0.005
-_NARROWEST_HZ: Final = 0.15
+_NARROWEST_HZ: Final = 0.12
 _WIDEST_HZ: Final = 15.0
 _SPACING: Final = 3.5
 _STEERING: Final = 0.05
@@ -156,7 +156,7 @@ def end_frame(bank: Record) -> None:
         present = _power(line.amplitude_uv) > _SIGNIFICANT * min(line.variance, bank.mean_noise_uv2 * bank.per_hz)
         line.absent_s = max(line.absent_s + _FRAME_S * (-10 if present else 1), 0.0)
         line.residual *= bank.keep
-        if line.absent_s > _ABSENT_S or gap < 2 * _NARROWEST_HZ * bank.per_hz:
+        if line.absent_s > _ABSENT_S or gap < _SPACING * _NARROWEST_HZ * bank.per_hz:
             bank.count -= 1
             bank.lines[i] = bank.lines[bank.count]
     bank.precision *= bank.keep
@@ -171,6 +171,9 @@ def _widen(bank: Record, line: Record, share: float, gap: float) -> None:
     # A steady filter's width is the fourth root of process noise over measurement noise.
     line.width = math.sqrt(math.sqrt(line.process_noise / bank.mean_noise_uv2))
     growth = math.sqrt(1 + _ATTACK * max(share - bank.chance, 0.0))
+    # Even a steady line wanders by some share of itself, so a stronger one needs a wider notch.
+    narrowest = _NARROWEST_HZ * bank.per_hz * math.sqrt(math.sqrt(1 + _power(line.amplitude_uv) / bank.mean_noise_uv2))
+    growth = max(growth, min(narrowest / line.width, 1.1))
     if line.width > widest:
         growth = max(widest / line.width, 0.8)
     elif growth > 1:
@@ -179,7 +182,7 @@ def _widen(bank: Record, line: Record, share: float, gap: float) -> None:
         line.covariance *= growth**2
         line.slope_variance *= growth**3
     else:
-        growth = 1 + _DECAY / 4 * (1 if line.width < _NARROWEST_HZ * bank.per_hz else -1)
+        growth = 1 - _DECAY / 4
     line.process_noise *= growth**4
 
 

@@ -59,6 +59,7 @@ _HIDDEN_SAY: Final = 0.6
 _EARLY: Final = 6.0
 _EARLY_UNTIL: Final = 0.7
 _OVERDUE: Final = 2.0
+_PAUSE: Final = 2.6
 _BLEND: Final = 0.2
 
 # In typical inspirations. The base is the level between breaths, which follows a fall at once and a rise slowly.
@@ -130,7 +131,7 @@ class Cusum(TriggerDetector[CusumParams]):
             usual_leap=1e6,
             period_s=2 * params.inspiration_s,
             false_bursts=0,
-            artefacts=0,
+            artefact_t=-1e6,
             false_share=0.0,
             upset_t=-1e6,
             request=_NOTHING,
@@ -140,7 +141,6 @@ class Cusum(TriggerDetector[CusumParams]):
         validator = self._validator
         if self._leads is None:
             self._leads = effort.leads(block.clean.shape[1], self.rate_hz, self.context.profile)
-            validator.open(block)
         if block.events:
             self._beats += block.beats
         phases, row = np.empty(len(block.raw), np.int8), 0
@@ -199,7 +199,7 @@ def _detect(
             _step(state, meter, doubt[stop - 1] != 0)
             phases[stop - 1] = state.phase
         row = stop
-    breath_validator.record(channels, start, filtered, clean, weight, first, row)
+    breath_validator.record(channels, start, filtered, weight, first, row)
     return row, state.request
 
 
@@ -251,7 +251,7 @@ def _weigh(state: Record, meter: Record) -> None:
     state.leap /= state.lasted_s
     state.lasted_s, state.proof_due_s = 0.0, _SLOW_PROOF * state.inspiration_s
     overdue = since > _OVERDUE
-    if overdue and state.artefacts:
+    if since > _PAUSE and state.t - state.artefact_t < 3 * _RUN_GAP * state.inspiration_s:
         state.proof_due_s = np.inf
     elif not (overdue or state.false_bursts or state.false_share > _PESTERED or state.leap > _LEAP * state.usual_leap):
         state.phase = INSPIRING
@@ -266,7 +266,9 @@ def _follow_burst(state: Record, meter: Record) -> None:
     height = (state.level - state.base) / max(state.peak - state.base, 1e-9)
     if lasted > _LONGEST or (height < _FALLEN and lasted > (_SHORTEST if state.phase == INSPIRING else _SLOW_PROOF)):
         state.phase, state.in_burst, state.evidence, state.base = REST, False, 0.0, max(state.level, 1.0)
-        state.request = _BURST_OVER
+        # A burst that began just after doubt may have been seen only in part, and is not judged.
+        if state.clear_s > 2 * (state.t - state.foot_t):
+            state.request = _BURST_OVER
     elif state.lasted_s > state.proof_due_s and (state.phase == INSPIRING or (height > 0.8 and lasted < 1)):
         state.proof_due_s = state.lasted_s + _SMOOTHING * state.inspiration_s
         state.request = _PROOF_DUE
@@ -293,7 +295,8 @@ def _take_verdict(states: Records, verdict: int) -> None:
     state.false_share += _BLEND / 2 * ((not is_breath) - state.false_share)
     if not is_breath:
         state.false_bursts += 1
-        state.artefacts += verdict != burst_classifier.FAINT
+        if verdict != burst_classifier.FAINT:
+            state.artefact_t = state.t
         return
     cycle_s = state.burst_t - state.breath_t
     if cycle_s < 1.5 * _RUN_GAP * state.inspiration_s:
@@ -301,4 +304,4 @@ def _take_verdict(states: Records, verdict: int) -> None:
     state.usual_leap = (
         state.leap if state.usual_leap == 1e6 else state.usual_leap * (state.leap / state.usual_leap) ** _BLEND
     )
-    state.breath_t, state.artefacts, state.false_bursts = state.burst_t, 0, verdict == burst_classifier.UNCONFIRMED
+    state.breath_t, state.artefact_t, state.false_bursts = state.burst_t, -1e6, verdict == burst_classifier.UNCONFIRMED
