@@ -35,7 +35,6 @@ NO_ERRORS = ((0, 0), (0, 0), (0, 0))
 """Missed and false: triggers, breaths and beats."""
 KNOWN_ERRORS = {
     "500 Hz": ((0, 1), (0, 0), (0, 0)),
-    "rodent at 600 beats a minute": ((0, 0), (0, 0), (5, 0)),  # Of 576 beats, under EMG as large as the QRS.
 }
 
 

@@ -14,7 +14,7 @@ MISSED_AND_FALSE = {
     "hybrid/preterm2-1": ((2, 0), (3, 0), (0, 0)),
     "hybrid/preterm2-4": ((1, 2), (0, 0), (0, 0)),
     "real/no-patient1": ((0, 0), (0, 0), (0, 0)),
-    "real/ventilated-bip2": ((0, 0), (0, 0), (1, 0)),
+    "real/ventilated-bip2": ((0, 0), (0, 0), (0, 0)),
     "real/ventilated-bip3": ((0, 0), (0, 0), (1, 1)),
     "synthetic/500hz": ((0, 0), (0, 0), (0, 0)),
     "synthetic/adult": ((0, 0), (0, 0), (0, 0)),
@@ -27,7 +27,7 @@ MISSED_AND_FALSE = {
     "synthetic/lead-off": ((0, 0), (0, 0), (0, 0)),
     "synthetic/moving": ((0, 1), (1, 0), (0, 0)),
     "synthetic/periodic": ((0, 0), (0, 0), (0, 0)),
-    "synthetic/rodent": ((0, 0), (0, 0), (2, 2)),
+    "synthetic/rodent": ((0, 0), (0, 0), (1, 2)),
     "synthetic/sharp-qrs": ((0, 0), (0, 0), (0, 0)),
     "synthetic/weak": ((1, 0), (3, 0), (0, 0)),
 }

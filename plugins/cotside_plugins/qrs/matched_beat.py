@@ -1,6 +1,10 @@
 """The default heartbeat detector: a matched filter that learns the patient's own QRS complex.
 
 Every ECG and EMG channel is followed by itself (`_tracker`), and the beats of the best one are reported.
+
+Beside each constant of the private modules is what came of changing it alone. "MIT-BIH" there is nine hard records of
+that database, with 20 000 beats, of which 118 are missed and 41 are false. "The bench" is the other reference
+recordings, "random hearts" are those of benchmarks/hearts.py, and "simulated patients" are 140 random infants and rats.
 """
 
 import math
@@ -26,12 +30,11 @@ from cotside.api import (
     param,
 )
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.qrs import _trace, _tracker
+from cotside_plugins.qrs import _spikes, _trace, _tracker
 
 _UNUSABLE: Final = LOST | LEAD_OFF | CLIPPED | FLAT
-_ECG_RANK: Final = 100.0
-_LEADER_RANK: Final = 1.0
-"""Another channel must be this much clearer to take over, since the R peak falls a little differently in each."""
+_LEADER_MARGIN: Final = 0.5
+"""Another channel must be clearer by this log ratio (4 dB) to take over, as R falls a little differently in each."""
 
 
 class MatchedBeatParams(Params):
@@ -58,14 +61,14 @@ class MatchedBeat(QrsDetector[MatchedBeatParams]):
             params.qrs_s,
             self.rate_hz,
             shortest_s=params.shortest_interval_s,
-            longest_s=params.longest_interval_s,
+            slow_s=params.longest_interval_s,
             smallest_uv=params.smallest_uv,
         )
         columns = context.stream.columns("emg", "ecg")
         self._leads = records(len(columns), column=0, is_ecg=False, tracker=tracker)
         self._leads["column"] = columns
         self._leads["is_ecg"] = np.isin(columns, context.stream.columns("ecg"))
-        self.lookahead = math.ceil(_tracker.LATENCY * tracker["trace"]["stride"] + tracker["trace"]["lag"])
+        self.lookahead = math.ceil(_trace.LATENCY * tracker["trace"]["stride"] + tracker["trace"]["lag"])
         self._shortest = context.stream.samples(params.shortest_interval_s)
         self._choice = records(leader=0, since_beat=np.inf, shortest=self._shortest, latency=self.lookahead)
         self._found = np.empty((0, 2))
@@ -91,11 +94,12 @@ def _detect(leads: Records, choices: Records, filtered: Floats, flags: Flags, fo
         for i in range(len(leads)):
             lead: Record = leads[i]
             trace = lead.tracker.trace
+            _spikes.push(lead.tracker.spikes, filtered[row, lead.column])
             if not _trace.push(trace, filtered[row, lead.column]):
                 continue
             if not _tracker.tick(lead.tracker, flags[row, lead.column] & MOVEMENT != 0):
                 continue
-            age = min((trace.now - lead.tracker.r_peak) * trace.stride + trace.lag, choice.latency)
+            age = min((trace.now - lead.tracker.last_beat) * trace.stride + trace.lag, choice.latency)
             if _leads_now(leads, choice, flags[row], i) and choice.since_beat - age >= choice.shortest:
                 choice.since_beat = age
                 found[count, 0], found[count, 1] = row, age
@@ -106,11 +110,11 @@ def _detect(leads: Records, choices: Records, filtered: Floats, flags: Flags, fo
 @kernel
 def _leads_now(leads: Records, choice: Record, flags: Flags, asking: int) -> bool:
     """Choose the leader anew, and say whether it is the one asking."""
-    best, best_rank = -1, -np.inf
+    best, best_rank = -1, (False, -np.inf)
     for i in range(len(leads)):
         lead: Record = leads[i]
         if _tracker.is_following(lead.tracker) and not flags[lead.column] & _UNUSABLE:
-            rank = lead.tracker.clarity + _ECG_RANK * lead.is_ecg + _LEADER_RANK * (i == choice.leader)
+            rank = (lead.is_ecg, lead.tracker.clarity + _LEADER_MARGIN * (i == choice.leader))
             if rank > best_rank:
                 best, best_rank = i, rank
     choice.leader = best
