@@ -132,7 +132,8 @@ def _weigh_wave(tracker: Record, centre: int) -> None:
         _offer(tracker, _ECTOPIC, slope_uv, float(centre), centre + trial.r_offset, slope_uv)
     if is_prominent and tracker.best.kind != _USUAL:
         # While the usual beats go on, only waves whose P waves they might be can replace them.
-        since = -np.inf if tracker.usual.slope_uv < _waves.LARGEST_P * slope_uv else tracker.last_usual
+        may_be_p = tracker.usual.slope_uv < _waves.LARGEST_P * slope_uv and not _waves.is_sharp(tracker.usual)
+        since = -np.inf if may_be_p else tracker.last_usual
         interval = _waves.find_heart(waves, trace, trial, since)
         if interval:
             tracker.usual, tracker.interval = trial, interval

@@ -75,6 +75,12 @@ def p_wave(waves: Record, trace: Record, beat: float, interval: float, qrs_uv: f
 
 
 @kernel
+def is_sharp(template: Record) -> bool:
+    """Whether the wave is too steep for its size to be a P wave."""
+    return bool(template.slope_uv**2 * WIDTH > _SHARP**2 * template.energy_uv2)
+
+
+@kernel
 def find_heart(waves: Record, trace: Record, template: Record, since: float) -> float:
     """Look back to the tick `since` for a heart whose last beat is the newest wave, and average it into `template`.
 
@@ -104,9 +110,10 @@ def find_heart(waves: Record, trace: Record, template: Record, since: float) -> 
         _template.blend(template, trace, float(earlier), 1 / beats)
     if beats < _BEATS or faint > 1 or most > _INTERVAL_SPREAD * least:
         return 0.0
-    is_sharp = template.slope_uv**2 * WIDTH > _SHARP**2 * template.energy_uv2
     is_over_p = template.slope_uv > P_MARGIN * waves.p_wave_uv
-    is_heart = (is_sharp or is_over_p) if is_large else (is_sharp and is_over_p and most < waves.slow)
+    is_heart = (
+        (is_sharp(template) or is_over_p) if is_large else (is_sharp(template) and is_over_p and most < waves.slow)
+    )
     if not is_heart:
         return 0.0
     waves.p_wave_uv = p_wave_uv

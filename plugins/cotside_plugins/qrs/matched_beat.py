@@ -3,7 +3,7 @@
 Every ECG and EMG channel is followed by itself (`_tracker`), and the beats of the best one are reported.
 
 Beside each constant of the private modules is what came of changing it alone. "MIT-BIH" there is nine hard records of
-that database, with 20 000 beats, of which 118 are missed and 41 are false. "The bench" is the other reference
+that database, with 20 000 beats, of which about 115 are missed and 40 false. "The bench" is the other reference
 recordings, "random hearts" are those of benchmarks/hearts.py, and "simulated patients" are 140 random infants and rats.
 """
 
