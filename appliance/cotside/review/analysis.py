@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from cotside.api import LOST, Block, Breath, Change, CotsideError, jsonable
+from cotside.api import Breath, Change, CotsideError, jsonable
 from cotside.recordings import Progress
 from cotside.review import results
 from cotside.review.destination import check_free, drafting
 from cotside.review.lead_agreement import rr_agreement
 from cotside.review.results import Results
-from cotside.review.signals_file import SignalsWriter
+from cotside.review.signals_file import SignalsWriter, lost_flags
 from cotside.review.spreadsheet import sheet
 from cotside.review.statistics import Agreement
 from cotside.review.study import Input, Options, Study
@@ -103,7 +103,7 @@ def _run(study: Study, folder: Path, *, signals: bool, progress: Progress | None
                 tally.add(event)
                 if isinstance(event, Breath):
                     breaths.add(shown[name] for name in _BREATH_COLUMNS)
-            lost += sum(map(_lost_samples, step.blocks))
+            lost += sum(int(np.count_nonzero(lost_flags(block))) for block in step.blocks)
             if signals:
                 writer.write(step)
         if signals:
@@ -139,9 +139,3 @@ def _summary(study: Study, tally: Tally, lost: int, rr: Agreement | None) -> dic
     }
     # Settings are not rounded: they must be exact enough to run again.
     return {**jsonable(summary), "configuration": study.config.processing()}
-
-
-def _lost_samples(block: Block) -> int:
-    """Those that left the EMG in doubt, and those that were bridged in every channel of it."""
-    bridged = np.bitwise_and.reduce(block.flags[:, : block.clean.shape[1]], axis=1)
-    return int(np.count_nonzero((block.doubt | bridged) & LOST))

@@ -90,13 +90,19 @@ class SignalsWriter:
         writer.write(rows)
 
 
+def lost_flags(block: Block) -> Flags:
+    """`LOST` for each sample whose loss left the EMG in doubt, or that was bridged in every channel of it."""
+    bridged = np.bitwise_and.reduce(block.flags[:, : block.clean.shape[1]], axis=1)
+    return np.asarray((block.doubt | bridged) & LOST, np.uint8)
+
+
 def _rows(block: Block, channels: int) -> Samples:
     rows = Samples.gap(len(block), channels)
     width = min(block.clean.shape[1], channels - len(_AFTER_CLEAN))
     rows.values[:, :width] = block.clean[:, :width]
     after = (block.envelope, np.zeros(len(block)), block.weight[:, 0], block.doubt)
     rows.values[:, -len(_AFTER_CLEAN) :] = np.column_stack(after)
-    rows.flags[:, :width] = rows.flags[:, -len(_AFTER_CLEAN) :] = (block.doubt & LOST)[:, None]
+    rows.flags[:, :width] = rows.flags[:, -len(_AFTER_CLEAN) :] = lost_flags(block)[:, None]
     return rows
 
 

@@ -18,7 +18,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Final, Literal
 
 from cotside import api
-from cotside.api import Artefact, Block, Breath, Condition, Context, Event, Params, Tape, doubt_in_words, param
+from cotside.api import Artefact, Block, Breath, Condition, Context, Event, Params, Tape, Vitals, doubt_in_words, param
 from cotside_plugins.analyzers.breath_rate import ReportLag
 from cotside_plugins.analyzers.clarity import Clarity
 from cotside_plugins.analyzers.episodes import Episodes
@@ -39,6 +39,7 @@ FADE_S: Final = 45.0
 """Breaths that were clear this long before the last one have died away."""
 
 MOST_UNCERTAIN: Final = 4
+"""A pause with more unconfirmed breaths in it is no sure apnea."""
 
 LEVEL_BREATHS: Final = 20
 
@@ -51,16 +52,19 @@ class ApneaParams(Params):
         2.0, "After a disturbance, how long to look for a breath", unit="s", ge=0, le=15, adult=6.0
     )
     resume_s: float = param(5.0, "An apnea ends with two breaths within", unit="s", ge=1, le=20, adult=15.0)
+    weak_for_s: float = param(
+        20.0, "The alarm for a weak signal comes once breaths have been missed for", unit="s", ge=5, le=600, adult=40.0
+    )
     rule: Literal["breaths", "envelope"] = param("breaths", "What counts as breathing: breaths, or a raised envelope")
     level_share: float = param(0.3, "For `envelope`: the level, as a share of P2P above the tonic level", ge=0, le=1)
 
 
 class Apnea(Watcher[ApneaParams]):
-    """Raises `apnea` and `cannot_tell`."""
+    """Raises `apnea`, `cannot_tell` and `weak_signal`."""
 
-    alarms = ("apnea", "cannot_tell")
+    alarms = ("apnea", "cannot_tell", "weak_signal")
     requires = ("breaths",)
-    reads = (Artefact, Breath, Condition)
+    reads = (Artefact, Breath, Condition, Vitals)
     ticks_per_s = 4
 
     def __init__(self, params: ApneaParams, context: Context) -> None:
@@ -83,6 +87,10 @@ class Apnea(Watcher[ApneaParams]):
         self._has_breathed = False
         self._clear_t = -math.inf
         self._uncertain = 0
+        self._raised_share = 0.0
+        """Of the last seconds of this pause, that in which the envelope stood as high as in a breath."""
+        self._missing_s = 0
+        self._resumed_in_apnea = False
         self._doubtful: Artefact | None = None
         """The last burst that may have been a breath, since the clock was restarted."""
 
@@ -92,6 +100,7 @@ class Apnea(Watcher[ApneaParams]):
 
     def resume(self, conditions: Mapping[str, Condition]) -> Collection[str]:
         self._episodes.resume(conditions)
+        self._resumed_in_apnea = "apnea" in conditions
         self._others = {name: name in conditions for name in self._others}
         return super().resume(conditions)
 
@@ -106,6 +115,8 @@ class Apnea(Watcher[ApneaParams]):
             if event.certain and not self._goes_by_envelope:
                 self._count(event)
             self._uncertain += not event.certain
+        elif isinstance(event, Vitals):
+            self._watch_for_missed_breaths(event)
         elif isinstance(event, Artefact) and event.doubted_from is not None and self._quiet_from is not None:
             self._doubtful, self._quiet_from = event, min(self._quiet_from, event.doubted_from)
 
@@ -120,6 +131,8 @@ class Apnea(Watcher[ApneaParams]):
             if p.rule == "envelope" and self._envelope_is_raised():
                 self._breathed(t, t)
         quiet_s = t - self._quiet_from - self._stopped_s
+        if quiet_s > p.resume_s / 2:
+            self._raised_share += (self._envelope_is_raised() - self._raised_share) / (p.resume_s * self.ticks_per_s)
         limit_s = min(p.apnea_s, p.with_bradycardia_s) if self._others["bradycardia"] else p.apnea_s
         if quiet_s < min(limit_s, p.cannot_tell_s) or self.holds("apnea") or self._others["no_signal"]:
             return
@@ -132,6 +145,17 @@ class Apnea(Watcher[ApneaParams]):
         elif self._hidden_s >= p.cannot_tell_s or quiet_s >= max(p.cannot_tell_s, limit_s + wait_s):
             self.assert_condition("cannot_tell", f"Breathing is hidden by: {doubt_in_words(self._cause) or 'lead off'}")
 
+    def _watch_for_missed_breaths(self, vitals: Vitals) -> None:
+        """Time with a rate makes up for time without, so that a signal on the edge neither chatters nor is silent."""
+        if vitals.respiratory_rate is not None:
+            self._missing_s = max(self._missing_s - 1, 0)
+            if not self._missing_s:
+                self.clear_condition("weak_signal")
+        elif vitals.quality == "weak" and (self._has_breathed or not self._resumed_in_apnea):
+            self._missing_s = min(self._missing_s + 1, math.ceil(self.params.weak_for_s))
+            if self._missing_s >= self.params.weak_for_s:
+                self.assert_condition("weak_signal", "Breaths are too faint to count: move the electrodes")
+
     def _call_pause(self, limit_s: float) -> None:
         """No breath has been counted for the limit, with the signal in plain view."""
         assert self._quiet_from is not None
@@ -139,11 +163,17 @@ class Apnea(Watcher[ApneaParams]):
             self.assert_condition("cannot_tell", f"The bursts may not be breaths: {self._doubtful.reason}")
         elif self._has_breathed and self._uncertain > MOST_UNCERTAIN:
             self.assert_condition("cannot_tell", "Breaths cannot be told from the bursts around them")
+        elif self._raised_share > (0.9 if self._clarity.is_strong else 0.4):
+            self.assert_condition("cannot_tell", "Breathing is hidden by: noise")
         elif self._has_breathed and self._clear_t < self._last_onset - FADE_S and not self._goes_by_envelope:
             self.assert_condition("cannot_tell", "Breaths are too faint to tell a pause from missed ones")
         else:
             because = " with bradycardia" if limit_s < self.params.apnea_s else ""
-            never = "" if self._has_breathed else ". None has been seen yet: it may be the electrodes"
+            never = (
+                ""
+                if self._has_breathed or self._resumed_in_apnea
+                else ". None has been seen yet: it may be the electrodes"
+            )
             self._episodes.begin(self._quiet_from, f"No breath for {limit_s:g} s{because}{never}")
             self.clear_condition("cannot_tell")
 
@@ -152,7 +182,7 @@ class Apnea(Watcher[ApneaParams]):
         return self.params.rule == "envelope" and self._level_uv is not None
 
     def _count(self, breath: Breath) -> None:
-        """One clear breath restarts the clock. It takes two if they are faint, or to end an apnea: a gasp is no recovery."""
+        """One clear breath restarts the clock. It takes two faint ones, and two to end an apnea."""
         first, self._last_onset = self._last_onset, breath.t
         self._clarity.add(breath)
         if self._clarity.is_clear:
@@ -168,7 +198,7 @@ class Apnea(Watcher[ApneaParams]):
         self._restart_clock(end)
 
     def _restart_clock(self, t: float) -> None:
-        self._quiet_from, self._stopped_s, self._hidden_s = t, 0.0, 0.0
+        self._quiet_from, self._stopped_s, self._hidden_s, self._raised_share = t, 0.0, 0.0, 0.0
 
     def _lose_sight(self, doubt: int) -> None:
         t = self._disturbed_t = self.t

@@ -9,14 +9,19 @@ from cotside.api import Breath
 
 BREATHS: Final = 20
 CLEAR_EVIDENCE: Final = 36.0
+"""With this median, even a breath of a third the size passes the default detector."""
 FAIR_EVIDENCE: Final = 18.0
+"""With this, the usual spread of sizes does. Whether it did is seen from the gaps."""
 GAP_RATIO: Final = 1.6
+"""A cycle this many times the usual one may hold a missed breath."""
 MOST_GAPS: Final = 2
 
 
 class Clarity:
     def __init__(self) -> None:
         self.is_clear = False
+        self.is_strong = False
+        """So clear that the gaps between the breaths need not be looked at."""
         self.usual_cycle_s = math.inf
         self._evidence: deque[float] = deque(maxlen=BREATHS)
         self._cycles_s: deque[float] = deque(maxlen=BREATHS)
@@ -30,8 +35,9 @@ class Clarity:
             self.usual_cycle_s = median(self._cycles_s)
         self._last_onset = breath.t
         evidence = median(self._evidence)
+        self.is_strong = evidence >= CLEAR_EVIDENCE
         if not FAIR_EVIDENCE <= evidence < CLEAR_EVIDENCE:
-            self.is_clear = evidence >= CLEAR_EVIDENCE
+            self.is_clear = self.is_strong
             return
         gaps = sum(cycle_s > GAP_RATIO * self.usual_cycle_s for cycle_s in self._cycles_s)
         self.is_clear = len(self._cycles_s) >= BREATHS / 4 and gaps * BREATHS <= MOST_GAPS * len(self._cycles_s)

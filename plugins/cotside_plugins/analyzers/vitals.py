@@ -1,4 +1,4 @@
-"""The rates and the state of the signal, each second. Raises `no_signal` and `weak_signal`."""
+"""The rates and the state of the signal, each second. Raises `no_signal`."""
 
 import math
 from collections import deque
@@ -48,16 +48,13 @@ class VitalsParams(Params):
     silent_s: float = param(
         16.0, "So long with neither heart nor breathing is no signal", unit="s", ge=5, le=25, adult=18.0
     )
-    weak_for_s: float = param(
-        20.0, "The alarm for a weak signal comes once breaths have been missed for", unit="s", ge=5, le=600, adult=40.0
-    )
     weak_ratio: float = param(2.0, "The signal is weak when P2P is under this many times the tonic level", ge=0, le=10)
 
 
 class Vitals(Watcher[VitalsParams]):
     """Gives the heart rate, the respiratory rate and the quality of the signal each second."""
 
-    alarms = ("no_signal", "weak_signal")
+    alarms = ("no_signal",)
     reads = (Artefact, Beat, Breath)
 
     def __init__(self, params: VitalsParams, context: Context) -> None:
@@ -72,7 +69,6 @@ class Vitals(Watcher[VitalsParams]):
         self._weak = False
         self._clarity = Clarity()
         self._artefacts: deque[Artefact] = deque(maxlen=4 * ARTEFACTS)
-        self._missing_s = 0
 
     def process(self, block: Block) -> Sequence[Event]:
         self._heart.record(block)
@@ -107,8 +103,6 @@ class Vitals(Watcher[VitalsParams]):
         longest_cycle_s = None if none_missed else GAP_RATIO * self._clarity.usual_cycle_s
         breath_rate = self._breathing.each_second(self.t, p.breath_window_s, longest_cycle_s)
         self._watch_for_life(doubt, beating=heart_rate is not None)
-        if not doubt:
-            self._watch_for_missed_breaths(missing=breath_rate is None and not self._clarity.is_clear)
         quality, reason = self._quality(doubt)
         self.emit(
             api.Vitals(
@@ -146,15 +140,6 @@ class Vitals(Watcher[VitalsParams]):
             self.assert_condition("no_signal", "Neither heartbeat nor breathing, with the leads on")
             self._breathing.found = False
 
-    def _watch_for_missed_breaths(self, *, missing: bool) -> None:
-        """Time with a rate makes up for time without, so that a signal on the edge neither chatters nor stays silent."""
-        missing &= self._had_heart or self._breathing.found
-        self._missing_s = min(max(self._missing_s + (1 if missing else -1), 0), math.ceil(self.params.weak_for_s))
-        if self._missing_s >= self.params.weak_for_s:
-            self.assert_condition("weak_signal", "Breaths are too faint to count: move the electrodes")
-        elif not self._missing_s and self._clarity.usual_cycle_s < math.inf:
-            self.clear_condition("weak_signal")
-
     def _quality(self, doubt: int) -> tuple[Quality, str]:
         if self.holds("no_signal") and not doubt & (api.LEAD_OFF | api.LOST | api.CLIPPED | api.FLAT | api.HUM):
             return "no_signal", "Neither heartbeat nor breathing"
@@ -165,12 +150,9 @@ class Vitals(Watcher[VitalsParams]):
         if len(self._artefacts) >= ARTEFACTS:
             return "interference", _in_words(self._artefacts)
         if self._last_breath_t == -math.inf:
-            return (
-                ("weak", "No breath has been seen")
-                if self.holds("weak_signal")
-                else ("learning", "Looking for breaths")
-            )
-        if self._weak or not self._clarity.is_clear or self.holds("weak_signal"):
+            learning = self.t - self.first_t < self.params.silent_s
+            return ("learning", "Looking for breaths") if learning else ("weak", "No breath has been seen")
+        if self._weak or not self._clarity.is_clear:
             return "weak", "Breaths barely stand out from the background"
         return "good", ""
 

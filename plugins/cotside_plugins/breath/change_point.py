@@ -22,22 +22,33 @@ _RING: Final = 512
 _WRAP: Final = _RING - 1
 _LEAST_HALF: Final = 12
 _MOST_HALF: Final = 36
+"""The bounds on half the triangular smoothing window."""
 _HALF_SHARE: Final = 0.35
+"""Nor is that more than this share of the usual burst's length."""
 _RESOLVED: Final = 12.0
+"""Within those, it is so wide that the usual burst stands this many SDs above its trough."""
 _LONGEST: Final = 6 * _TICKS
+"""No burst lasts longer, and no gap in a run of them."""
 _BRIDGED: Final = _TICKS // 2
 """Doubt that is over within this spoils a breath, but does not hide it."""
 
-_TURN: Final = 3.5
-_LOWEST_TROUGH: Final = 0.8
-_OVER: Final = 0.3
+_TURN: Final = 4.0
+"""The smoothed level has turned once it has moved by this many SDs."""
+_LOWEST_TROUGH: Final = 0.9
+"""Of the resting level. A lower trough is chance."""
+_OVER: Final = 0.35
 _ENDED: Final = 0.6
+"""Shares of a burst's height above its trough: below the first it is over, and at the second inspiration ended."""
 _LARGEST: Final = 2.5
+"""No tick counts for more than this many times the usual peak, so that a hiccup does not hide the breath around it."""
 
-_IN_RUN: Final = 7.5
-_ALONE: Final = 12.0
-_RUN_GAP: Final = 6 * _TICKS
+_IN_RUN: Final = 7.3
+_ALONE: Final = 11.0
+"""The evidence that a burst needs as the third or later of a run, and otherwise."""
+_CLEAR: Final = 40.0
+"""With this much evidence, a burst is not held against the usual one."""
 _BLEND: Final = 0.2
+"""The weight of the newest burst in what is usual."""
 
 _HIGHEST_KNEE: Final = 12.0
 """Times the trough. Higher up, a ramp says more about its own shape than about its foot."""
@@ -55,7 +66,7 @@ class ChangePointParams(Params):
         rodent=0.2,
     )
     faint_share: float = param(
-        0.3, "A faint burst needs this share of the usual breath's evidence", ge=0, le=1, adult=0.55
+        0.3, "A faint burst needs this share of the usual breath's evidence", ge=0, le=1, adult=0.57
     )
 
 
@@ -218,13 +229,14 @@ def _is_burst(state: Record, meter: Record, at: int) -> bool:
     evidence = math.sqrt(meter.freedom * seen * (ratio - 1 - math.log(ratio)))
     if evidence < _IN_RUN:
         return False
-    state.run = state.run + 1 if state.risen_at - state.last_burst < _RUN_GAP else 0
+    state.run = state.run + 1 if state.risen_at - state.last_burst < _LONGEST else 0
     state.last_burst = at
     length = at - state.risen_at
-    least = min(state.faint_share * state.usual_evidence, 40 * state.faint_share)
-    if length < state.faint_share * state.usual_length and evidence < 3 * _ALONE:
+    least = state.faint_share * min(state.usual_evidence, _CLEAR)
+    if length < state.faint_share * state.usual_length and evidence < _CLEAR:
         least = np.inf
     if evidence < max(least, _ALONE if state.run < 2 else 0.0):
+        # What is usual gives way slowly, so that breaths which have become fainter or shorter are followed.
         state.usual_evidence *= 1 - _BLEND / 4
         state.usual_length *= 1 - _BLEND / 4
         return False

@@ -14,9 +14,10 @@ _SHARPEST_UV_MS2: Final = 400.0
 """Twice the second derivative of a 2.5 mV R wave in a QRS complex of 35 ms."""
 _LEAP: Final = 8.0
 """A spike's bend over the recent mean. Gaussian EMG reaches this once in a thousand million samples."""
-_SPIKE_S: Final = 0.02
+_SPIKE_S: Final = 0.025
 """The longest blanking. A pacing pulse lasts up to 2 ms, and a recorder's filter can ring for ten times that."""
 _SLOWEST_PACING_S: Final = 2.0
+"""Pacemakers go down to 30 a minute."""
 
 
 def blanker(rate_hz: float) -> Record:
@@ -30,6 +31,8 @@ def blanker(rate_hz: float) -> Record:
         bend_uv=0.0,
         mean_bend_uv=0.0,
         blanked=0,
+        away_for=0,
+        turns=0,
         slowest=round(_SLOWEST_PACING_S * rate_hz),
         expected=0,
         height_uv=0.0,
@@ -54,7 +57,8 @@ def step(blanker: Record, value_uv: float, lost: bool) -> float:
     bend_uv = abs(rise_uv - blanker.rise_uv)
     blanker.given_uv += rise_uv
     # A recorder's filter may ring ahead of each spike. Once there are spikes, a zigzag is the start of the next.
-    zigzags = blanker.expected > 0 and rise_uv * blanker.rise_uv < 0
+    blanker.turns = blanker.turns + 1 if rise_uv * blanker.rise_uv < 0 else 0
+    zigzags = blanker.expected > 0 and blanker.turns > 1 and abs(rise_uv + blanker.rise_uv) < bend_uv / 2
     blanker.expected -= 1
     if blanker.blanked or bend_uv > max(0.0 if zigzags else blanker.sharpest_uv, _LEAP * blanker.mean_bend_uv):
         _blank(blanker, max(bend_uv, blanker.bend_uv))
@@ -75,10 +79,11 @@ def _blank(blanker: Record, bend_uv: float) -> None:
     blanker.blanked += 1
     blanker.slope_uv = 0.0
     returned = abs(away_uv) < max(blanker.height_uv, blanker.sharpest_uv) / 2
+    blanker.away_for = 0 if returned or blanker.blanked == 1 else blanker.away_for + 1
     if returned and bend_uv < max(blanker.height_uv / 50, _LEAP * blanker.mean_bend_uv):
         if blanker.height_uv > blanker.sharpest_uv:
             blanker.expected = blanker.slowest
         blanker.offset_uv += away_uv
         blanker.blanked = 0
-    elif blanker.blanked > (blanker.longest if returned else blanker.longest // 3):
+    elif blanker.blanked > blanker.longest or blanker.away_for > blanker.longest // 4:
         blanker.blanked, blanker.mean_bend_uv = 0, max(bend_uv, blanker.mean_bend_uv)

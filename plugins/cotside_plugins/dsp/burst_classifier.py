@@ -22,7 +22,7 @@ import numpy as np
 
 from cotside.api.kernels import Record, kernel, records
 from cotside_plugins.dsp import burst_model
-from cotside_plugins.dsp.burst_features import CENTRE, KURTOSIS, LENGTH, SIZE
+from cotside_plugins.dsp.burst_features import CENTRE, KURTOSIS, LENGTH, MOST_TONALITY, SIZE
 
 # Verdicts. The first three may be breaths, and those after `FAINT` are artefacts.
 BREATH: Final = 0
@@ -36,21 +36,34 @@ FLAT_SPECTRUM: Final = 7
 UNLIKE: Final = 8
 
 _LEAST_EVIDENCE: Final = 5.0
+"""In SDs above rest. Below it, a burst is chance."""
 _BRIEFEST: Final = 0.32
-_MOST_TONALITY: Final = 0.4
+"""Of a typical inspiration: 0.11 s in a neonate, which is a breath at 120 a minute and longer than a hiccup."""
 _MOST_KURTOSIS: Final = 5.5
+"""Gaussian noise has 3, and the strongest real EMG at hand up to 4.5."""
 _FLATTEST: Final = 0.5
+"""The top band's power density over that of the lower ones. White noise has 1, and a surface EMG under 0.25."""
 
-_FARTHEST_IN_RUN: Final = 24.0
+_FARTHEST_IN_RUN: Final = 26.0
 _FARTHEST_IN_PAUSE: Final = 17.0
+"""Distances from the patient's model. The second is also how far a burst may be from its kind of artefact."""
 _ODDS: Final = 2.0
+"""The prior log odds of a breath against an artefact in a run of breaths, and of an artefact in a pause."""
 _DISTINCT: Final = 5.0
+"""The least distance between the models of two different things."""
 _CHANGED: Final = 16.0
 _CHANGED_ALONE: Final = 26.0
+"""The change of the bursts' mean that makes them ambiguous, with artefacts about and without. Half of it ends that."""
 MEMORY: Final = 16
+"""In bursts, of each model. The change is between means over half and four times as many."""
 _RUN: Final = 3
+"""The fewest bursts that make a rhythm."""
+_PAUSE: Final = 2.6
+"""In cycles. After a pause among artefacts, breaths are unconfirmed until a run of them has kept the old rhythm."""
 _KINDS: Final = 3
+"""Of artefact, remembered at once."""
 _FORGET_GAPS: Final = 40
+"""An artefact is remembered for this many times the longest gap in a run: 100 s in a neonate."""
 
 
 def classifier(inspiration_s: float, run_gap_s: float, faint_share: float) -> Record:
@@ -85,7 +98,7 @@ def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
         return FAINT
     alone, classifier.burst_t = t - classifier.burst_t > classifier.run_gap_s, t
     cycle_s = classifier.lasting.interval_s if classifier.lasting.count > _RUN else classifier.run_gap_s
-    classifier.paused |= t - own.last_t > min(2.6 * cycle_s, classifier.run_gap_s)
+    classifier.paused |= t - own.last_t > min(_PAUSE * cycle_s, classifier.run_gap_s)
     distance = burst_model.distance(own, burst) if own.count else 0.0
     nearest, rival_distance = _nearest_artefact(classifier, burst, t)
     if verdict == BREATH and own.count:
@@ -100,12 +113,9 @@ def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
         return verdict
     if verdict == BREATH:
         typical = own.count < _RUN or distance < min(_FARTHEST_IN_PAUSE, rival_distance)
-        in_rhythm = typical and 0.5 < (t - own.last_t) / cycle_s < 1.7
-        classifier.confirmations = (
-            classifier.confirmations + 1
-            if in_rhythm
-            else max(classifier.confirmations - 1, 0) * (t - own.last_t < 2.6 * cycle_s)
-        )
+        cycles = (t - own.last_t) / cycle_s
+        step = 1 if typical and 0.5 < cycles < 1.7 else -1 if cycles < _PAUSE else -_RUN
+        classifier.confirmations = max(classifier.confirmations + step, 0)
         burst_model.learn(own, burst, t, classifier.run_gap_s, 1.0 if typical else 0.25)
     elif not _learn_artefact(classifier, nearest if rival_distance < _FARTHEST_IN_PAUSE else -1, burst, t, verdict):
         return verdict
@@ -129,7 +139,7 @@ def may_be_breath(classifier: Record, burst: Record, t: float) -> bool:
 @kernel
 def _objection(classifier: Record, burst: Record) -> int:
     """What no diaphragm does, or `BREATH`."""
-    if burst.tonality > _MOST_TONALITY:
+    if burst.tonality > MOST_TONALITY:
         return TONAL
     if burst.evidence < _LEAST_EVIDENCE:
         return FAINT
@@ -246,7 +256,7 @@ def _confirm(classifier: Record, burst: Record, t: float) -> int:
 
 @kernel
 def _has_changed(classifier: Record, burst: Record, t: float) -> bool:
-    """A change that has stood for `_FORGET_GAPS`, long after its alarm, is learned as the patient's."""
+    """A change that has stood for half of `_FORGET_GAPS`, long after its alarm, is learned as the patient's."""
     recent, lasting = classifier.recent, classifier.lasting
     burst_model.learn(recent, burst, t, classifier.run_gap_s, 1.0)
     change = burst_model.change(recent, lasting, burst) if lasting.count > _RUN else 0.0

@@ -34,15 +34,23 @@ _EDGES_HZ: Final[dict[Profile, tuple[float, ...]]] = {
     "adult": (30.0, 70.0, 110.0, 180.0, 300.0, 450.0),
     "rodent": (70.0, 170.0, 280.0, 420.0, 640.0, 900.0),
 }
+"""Of the bands, which hold about equal parts of an EMG's power but for the last."""
 _QRS_S: Final[dict[Profile, float]] = {"neonate": 0.06, "adult": 0.1, "rodent": 0.02}
+"""The length of the gate at each beat."""
 _HIGHPASS: Final = 1.5
+"""The corner of the high-pass over the lowest edge, which is where the default remover has it."""
 _TRUSTED: Final = 0.6
+"""The least weight at which a sample passes the gate."""
 _RING: Final = 1 << 14
 _WRAP: Final = _RING - 1
 _LAGS: Final = 40
+"""Of the autocovariance. They span more than a cycle of the lowest edge."""
 _FRAMES: Final = 16
 """In a typical inspiration."""
 _REST_FRAMES: Final = 5 * _FRAMES
+"""Rest is sought among so many before the burst."""
+MOST_TONALITY: Final = 0.4
+"""The share of an EMG's power that can seem to be a tone: up to 0.35 in a real, weak one."""
 _QUIET_SHARE: Final = 0.35
 """Of those frames. Even fast breathing leaves this share at rest."""
 
@@ -116,7 +124,7 @@ def hide_beat(history: Record, t: float, reported_t: float) -> None:
 
 @kernel
 def steady_tone_hz(history: Record) -> float:
-    """The frequency of a tone that holds half the power in the last few inspirations' time, or 0."""
+    """The frequency of a tone that holds much of the power in the last few inspirations' time, or 0."""
     frames, frame = _REST_FRAMES // 2, history.frame
     if history.now - history.first < frames * frame + _LAGS:
         return 0.0
@@ -127,7 +135,7 @@ def steady_tone_hz(history: Record) -> float:
         shares[f] = 1 / (shares[f] + 1e-9)
     autocovariance = _autocovariance(gated, shares, frame, 1.0)
     long = autocovariance[history.first_long_lag :]
-    is_tone = 2 * _dot(long, long) / len(long) > (autocovariance[0] / 2) ** 2 > 1e-12
+    is_tone = 2 * _dot(long, long) / len(long) > (MOST_TONALITY * autocovariance[0]) ** 2 > 1e-12
     return _strongest(autocovariance) * history.rate_hz if is_tone else 0.0
 
 
@@ -284,7 +292,7 @@ def _measure_spectrum(
         else:
             chance_uv4 += (2 if lag else 1) * (total[lag] ** 2 / count + rest[lag] ** 2 / rest_count)
     burst.tonality = math.sqrt(2 * max(long_uv4 - 2 * chance_uv4, 0.0)) / max(total[0] - rest[0], 0.3 * total[0], 1e-12)
-    burst.tone_hz = _strongest(total - rest) * history.rate_hz if burst.tonality > 0.2 else 0.0
+    burst.tone_hz = _strongest(total - rest) * history.rate_hz if burst.tonality > MOST_TONALITY else 0.0
 
 
 @kernel
@@ -303,6 +311,7 @@ def _strongest(autocovariance: Floats) -> float:
 @kernel
 def _measure_outline(history: Record, power: Floats, rest_uv2: float, burst: Record) -> None:
     excess = np.sqrt(np.maximum(power - rest_uv2, 0.0))
+    # A few frames far above the rest of a clear burst are something laid over it, such as a hiccup.
     usual = _quantile(excess, 0.6)
     area = square = moment = 0.0
     for f in range(len(excess)):

@@ -15,10 +15,14 @@ from cotside_plugins.dsp.burst_features import BANDS, BASELINE, LENGTH, SIZE, TR
 _TRAIT_SD: Final = (0.3, 0.17, 0.35, 0.04, 0.11)
 """From breath to breath, over 40 simulated patients. A patient's own spread takes over where it is wider."""
 _BAND_VARIANCE: Final = 0.02
+"""Likewise for the logarithm of a band's power, beyond the error of measuring it."""
 _TAILS: Final = 10.0
+"""The degrees of freedom of the traits' t distribution."""
 _TRAIT_DRIFT: Final = (0.4, 0.12, 0.25, 0.01, 0.03)
 _BAND_DRIFT: Final = 0.003
+"""The same SDs and variance, for how far the mean of true breaths drifts within minutes."""
 _PATTERN: Final = 7.0
+"""The most that size, length, baseline and rate add to a change."""
 
 
 def models(memories: list[int]) -> Records:

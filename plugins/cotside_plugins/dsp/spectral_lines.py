@@ -24,7 +24,9 @@ _FASTEST_HEART_HZ: Final[dict[Profile, float]] = {"neonate": 5.3, "adult": 5.3, 
 _WINDOW_S: Final = 1.9
 """The least length of a window, which resolves the comb of a heart at 60 a minute."""
 _AVERAGED: Final = 4
+"""The number of windows that the spectrum is a mean of."""
 _PROMINENCE: Final = 3.0
+"""A line has this many times the power of any neighbour, and a pure one that many times more."""
 _MAIN_LOBE: Final = 3
 """In bins either side: a Hann window's two, and one for a peak that lies between bins."""
 
@@ -47,7 +49,7 @@ def search(channels: int, rate_hz: float, profile: Profile) -> Search:
         taken=0,
         windows=0,
         comb=math.ceil(_FASTEST_HEART_HZ[profile] * size / rate_hz),
-        # The result of the last search, the strongest line first.
+        # The result of the last search, the strongest line first. A pure one has no sidebands.
         count=0,
         lines=records(MOST_LINES, radians=0.0, share=0.0, is_pure=False),
     )
@@ -68,7 +70,7 @@ def take(state: Record, samples: Floats, value: float) -> bool:
 
 @kernel
 def find(search: Search, channel: int) -> None:
-    """Set the channel's `count`, and for each line its frequency in `radians` and its `share` of the power."""
+    """Set the channel's `count`, and so many of its `lines`, each with its frequency and share of the power."""
     state: Record = search.state[channel]
     power, samples = search.power[channel], search.samples[channel]
     state.windows += 1
@@ -82,7 +84,8 @@ def find(search: Search, channel: int) -> None:
         near, far = power[k - _MAIN_LOBE], power[max(k - 2 * state.comb, 0)]
         if power[k] > _PROMINENCE * min(near, far) and power[k - 1] < power[k] >= power[k + 1]:
             prominence = _prominence(power, k, _MAIN_LOBE, state.comb)
-            if prominence > _PROMINENCE or _tops_cluster(power, k, state.comb):
+            # Where the heart is strongest, one of its teeth can stand out by chance.
+            if prominence > _PROMINENCE * (2 if k < 4 * state.comb else 1) or _tops_cluster(power, k, state.comb):
                 around = power[k - 1] + power[k] + power[k + 1]
                 radians = math.pi * (k + (power[k + 1] - power[k - 1]) / around) / len(power)
                 _insert(state, radians, around / total, prominence > _PROMINENCE**2)

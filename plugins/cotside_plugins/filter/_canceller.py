@@ -16,18 +16,30 @@ from cotside_plugins.dsp import iir
 from cotside_plugins.dsp.spectral_lines import MOST_LINES
 
 _HEART_HZ: Final = 35.0
+"""The bank learns from the signal through a high-pass at this corner, which turns down P and T waves."""
 _NOISE_S: Final = 0.005
+"""The time constant of the measurement noise: short enough to rise with a QRS complex."""
 _FRAME_S: Final = 0.02
+"""How often widths and frequencies are set."""
 _RESIDUAL_S: Final = 0.06
-_EMG_BANDWIDTH_HZ: Final = 60.0
-_ATTACK: Final = 15.0
-_DECAY: Final = 0.005
+"""The time constant over which the innovation's power at a line is measured."""
+_CHANCE: Final = 0.14
+"""The share of that power which may lie at a line by chance: three times the mean for an EMG 180 Hz wide."""
+_ATTACK: Final = 25.0
+"""In a frame, the square of a line's width grows by this many times its share beyond chance."""
+_DECAY: Final = 0.001
+"""Otherwise the width shrinks by this share, which makes a time constant of 20 s."""
 _NARROWEST_HZ: Final = 0.12
-_WIDEST_HZ: Final = 15.0
+_FIRST_HZ: Final = 1.5
+_WIDEST_HZ: Final = 20.0
 _SPACING: Final = 3.5
+"""Lines lie this many widths apart at least. Filters that overlap more chase each other, and grow without bound."""
 _STEERING: Final = 0.05
+"""The share of its phase's turning that a line's frequency takes over in a frame."""
 _SIGNIFICANT: Final = 20.0
+"""A line is present while its power is this many times its variance."""
 _ABSENT_S: Final = 20.0
+"""It is dropped once it has been absent for so long. Presence makes up for absence ten times over."""
 
 
 def canceller(rate_hz: float) -> Record:
@@ -49,6 +61,7 @@ def canceller(rate_hz: float) -> Record:
         residual=0j,
         peak_uv2=0.0,
         absent_s=0.0,
+        age_s=0.0,
     )
     made: Record = records(
         lines=lines,
@@ -64,7 +77,8 @@ def canceller(rate_hz: float) -> Record:
         keep=math.exp(-frame / (_RESIDUAL_S * rate_hz)),
         precision=0.0,
         mean_noise_uv2=1.0,
-        chance=1 / (2 * _RESIDUAL_S) / min(_EMG_BANDWIDTH_HZ, rate_hz / 8),
+        # At a low rate the EMG is narrower too.
+        chance=_CHANCE * max(480 / rate_hz, 1),
         predicted_uv=0.0,
         variance=0.0,
     )[0]
@@ -116,7 +130,7 @@ def observe(bank: Record, value_uv: float, trusted: bool) -> float:
 @kernel
 def add(bank: Record, radians: float, is_pure: bool) -> bool:
     """Follow a line at this frequency, unless the bank is full or one of its notches covers it."""
-    first_width = _WIDEST_HZ * bank.per_hz / 10
+    first_width = _FIRST_HZ * bank.per_hz
     for i in range(bank.count):
         if abs(bank.lines[i].radians - radians) < max(first_width, 0.0 if is_pure else _SPACING * bank.lines[i].width):
             return False
@@ -125,6 +139,7 @@ def add(bank: Record, radians: float, is_pure: bool) -> bool:
         bank.count += 1
         line.radians, line.width, line.peak_uv2, line.absent_s = radians, first_width, 0.0, 0.75 * _ABSENT_S
         line.amplitude_uv = line.slope_uv = line.residual = 0
+        line.age_s = 0.0
         line.variance, line.covariance = 10 * bank.mean_noise_uv2 * first_width, 0.0
         line.slope_variance = bank.mean_noise_uv2 * first_width**3
         line.process_noise = bank.mean_noise_uv2 * first_width**4
@@ -167,7 +182,9 @@ def end_frame(bank: Record) -> None:
 @kernel
 def _widen(bank: Record, line: Record, share: float, gap: float) -> None:
     """`share` is that of the innovation's power which lies at this line, and `gap` the distance to the next one."""
-    widest = min(_WIDEST_HZ * bank.per_hz, gap / _SPACING)
+    # A new line is at first part of the measurement noise, which falls as the line is acquired.
+    line.age_s += _FRAME_S
+    widest = min(min(_FIRST_HZ * (1 + line.age_s**2), _WIDEST_HZ) * bank.per_hz, gap / _SPACING)
     # A steady filter's width is the fourth root of process noise over measurement noise.
     line.width = math.sqrt(math.sqrt(line.process_noise / bank.mean_noise_uv2))
     growth = math.sqrt(1 + _ATTACK * max(share - bank.chance, 0.0))
@@ -182,7 +199,7 @@ def _widen(bank: Record, line: Record, share: float, gap: float) -> None:
         line.covariance *= growth**2
         line.slope_variance *= growth**3
     else:
-        growth = 1 - _DECAY / 4
+        growth = 1 - _DECAY
     line.process_noise *= growth**4
 
 

@@ -45,7 +45,7 @@ class MatchedBeatParams(Params):
         0.17, "No beat follows another sooner than this", unit="s", ge=0.04, le=1, adult=0.2, rodent=0.07
     )
     longest_interval_s: float = param(
-        2.0, "Waves further apart than this are not learnt as a heart", unit="s", ge=0.2, le=3, rodent=1.0
+        2.0, "Waves further apart than this must be large to be learnt as a heart", unit="s", ge=0.2, le=3, rodent=1.0
     )
     smallest_uv: float = param(5.0, "Waves smaller than this in the QRS band are not learnt", unit="µV", ge=0, le=1000)
 

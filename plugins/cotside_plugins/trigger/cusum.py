@@ -7,8 +7,8 @@ fast, so that no spike triggers by itself. Early in the cycle an effort may be t
 Once a burst is over, `breath_validator` says whether it was a breath. That sets what the next one must prove:
 
 - after a breath, nothing more: it triggers at once;
-- after a false burst, deep in a pause, or if it leaps up as no breath of this patient does, it must first last a while
-  and look like a breath so far;
+- after a false burst or deep in a pause, it must first last a while and look like a breath so far. That holds until a
+  true breath has been seen, and for longer after a tone, since equipment goes on;
 - in a pause with false bursts in it, it does not trigger at all, and a whole true breath must be seen first. So a
   ventilator's inflations and the triggers cannot keep each other going.
 
@@ -40,41 +40,52 @@ from cotside_plugins.dsp import breath_validator, burst_classifier, effort
 from cotside_plugins.dsp.breath_validator import BreathValidator
 
 _TICK_S: Final = 0.002
+"""Half the live box's block, so that a tick adds no wait of its own."""
 
 _THRESHOLD: Final = 9.0
-"""In log odds, at the middle sensitivity. Three steps of sensitivity halve it."""
-_NEONATAL_S: Final = 0.35
-_SLOWER: Final = 0.4
+"""The evidence for a trigger, in a neonate at the middle sensitivity. Three steps of sensitivity halve it."""
+_SLOWER: Final = 0.55
 """Longer rests give chance more tries, so the threshold grows as this power of an inspiration beyond a neonate's."""
-
+_LATE: Final = 2.0
+"""So does a pause. Over the cycle before `_PAUSE`, the threshold grows by this many times itself."""
 _RISE_SHARE: Final = 0.2
 _RISE_BOUNDS: Final = (1.3, 10.0)
 """The rise in power that is tested for is this share of the patient's mean rise, within these bounds."""
 _OUTLIER: Final = 2.5
 """No tick counts for more than this many times the power tested for."""
-_HIDDEN_SAY: Final = 0.6
+_HIDDEN_SHARE: Final = 0.6
 """The share of a clear tick's most evidence that one under a heartbeat may still give."""
-
-# The cycle is timed in mean breath periods.
 _EARLY: Final = 6.0
-_EARLY_UNTIL: Final = 0.7
-_OVERDUE: Final = 2.0
-_PAUSE: Final = 2.6
+"""At a breath's trigger, the level that counts as rest is raised by this many times itself, and then falls back."""
+_PAUSE: Final = 2.5
+"""In mean cycles since the last breath. One missed breath is no pause."""
 _BLEND: Final = 0.2
+"""The weight of the newest cycle in their mean."""
 
-# In typical inspirations. The base is the level between breaths, which follows a fall at once and a rise slowly.
+# In typical inspirations.
 _SMOOTHING: Final = 0.12
-_BASE_UP: Final = 3.0
-_BASE_DOWN: Final = 0.1
+_BASE_LAGS: Final = (3.0, 0.1)
+"""The base is the level between breaths. It follows a rise slowly and a fall at once."""
 _SHORTEST: Final = 0.5
 _LONGEST: Final = 3.0
-_SLOW_PROOF: Final = 0.25
+"""The bounds on a triggered inspiration."""
+_SLOW_PROOF: Final = 0.2
+"""How much longer a burst must last while there is cause for caution."""
 _RUN_GAP: Final = 8.0
+"""Bursts no further apart are in a run, as for `analyzers.breaths.run_gap_s`."""
 
+# Shares of a burst's peak power.
 _FALLEN: Final = 0.35
-"""A breath is over at this share of its peak power."""
-_LEAP: Final = 4.0
-_PESTERED: Final = 0.35
+"""It is over below this."""
+_SUSTAINED: Final = 0.9
+"""The slow proof needs this much."""
+
+# For how many true breaths caution lasts. After any other false burst, it is one.
+_AFTER_TONE: Final = 30
+"""Equipment goes on."""
+_AFTER_FAINT: Final = 5
+_AFTER_FALSE_START: Final = 2
+"""After a trigger on what did not go on as a breath does, though one may have followed."""
 
 # What the kernel stops for.
 _NOTHING: Final = 0
@@ -93,8 +104,11 @@ class CusumParams(Params):
         adult=0.9,
         rodent=0.2,
     )
+    early_share: float = param(
+        0.74, "For this share of the usual cycle after a breath, an effort must be larger", ge=0.1, le=1, adult=0.85
+    )
     confirm_s: float = param(
-        0.011, "How long even a strong effort must last, at sensitivity 5", unit="s", ge=0.002, le=0.2, adult=0.019
+        0.011, "How long even a strong effort must last, at sensitivity 5", unit="s", ge=0.002, le=0.2, adult=0.024
     )
 
 
@@ -107,12 +121,13 @@ class Cusum(TriggerDetector[CusumParams]):
         self._leads: Records | None = None
         self._validator = BreathValidator(context, params.inspiration_s, _RUN_GAP * params.inspiration_s, 0.0)
         self._beats: deque[Beat] = deque()
-        slower = max(params.inspiration_s / _NEONATAL_S, 1.0) ** _SLOWER
+        slower = max(params.inspiration_s / CusumParams().inspiration_s, 1.0) ** _SLOWER
         caution = 2 ** ((5 - params.sensitivity) / 3)
         self._state = records(
             inspiration_s=params.inspiration_s,
             threshold=_THRESHOLD * slower * caution,
             tick_share=self._meter["tick_s"][0] / (params.confirm_s * math.sqrt(caution)),
+            early_share=params.early_share,
             phase=NOT_READY,
             evidence=0.0,
             level=1.0,
@@ -127,12 +142,9 @@ class Cusum(TriggerDetector[CusumParams]):
             in_burst=False,
             lasted_s=0.0,
             proof_due_s=0.0,
-            leap=0.0,
-            usual_leap=1e6,
             period_s=2 * params.inspiration_s,
-            false_bursts=0,
+            caution=0,
             artefact_t=-1e6,
-            false_share=0.0,
             upset_t=-1e6,
             request=_NOTHING,
         )
@@ -226,7 +238,7 @@ def _step(state: Record, meter: Record, doubted: bool) -> None:
     if state.in_burst:
         _follow_burst(state, meter)
     else:
-        lag = _BASE_UP if state.level > state.base else _BASE_DOWN
+        lag = _BASE_LAGS[0] if state.level > state.base else _BASE_LAGS[1]
         state.base = max(state.base + (min(state.level, 2 * state.base) - state.base) * (seen / lag), 1.0)
         _weigh(state, meter)
 
@@ -235,25 +247,21 @@ def _step(state: Record, meter: Record, doubted: bool) -> None:
 def _weigh(state: Record, meter: Record) -> None:
     """Add a tick at rest to the evidence, and trigger if that is enough."""
     since = (state.t - state.breath_t) / state.period_s
-    early = max(1 - since / _EARLY_UNTIL, 0.0)
+    early = max(1 - since / state.early_share, 0.0)
     rise = min(max(_RISE_SHARE * meter.rise, _RISE_BOUNDS[0]), _RISE_BOUNDS[1])
     level = min(meter.level / (state.base * (1 + _EARLY * early)), _OUTLIER * (1 + rise))
-    threshold = state.threshold * (1 + 2 * min(max(since - 1.5, 0.0), 1.0))
-    most = threshold * state.tick_share * max(meter.weight, _HIDDEN_SAY)
+    threshold = state.threshold * (1 + _LATE * min(max(since + 1 - _PAUSE, 0.0), 1.0))
+    most = threshold * state.tick_share * max(meter.weight, _HIDDEN_SHARE)
     if not state.evidence:
-        state.foot_t, state.leap, state.lasted_s = state.t, 0.0, 0.0
+        state.foot_t = state.t
     state.evidence = max(state.evidence + min(meter.weight * effort.log_odds(meter, level, rise), most), 0.0)
-    state.leap += meter.tick_s * meter.weight * meter.level
-    state.lasted_s += meter.tick_s * meter.weight
     if state.evidence <= threshold:
         return
     state.in_burst, state.burst_t, state.peak = True, state.t, state.level
-    state.leap /= state.lasted_s
     state.lasted_s, state.proof_due_s = 0.0, _SLOW_PROOF * state.inspiration_s
-    overdue = since > _OVERDUE
     if since > _PAUSE and state.t - state.artefact_t < 3 * _RUN_GAP * state.inspiration_s:
         state.proof_due_s = np.inf
-    elif not (overdue or state.false_bursts or state.false_share > _PESTERED or state.leap > _LEAP * state.usual_leap):
+    elif not (since > _PAUSE or state.caution):
         state.phase = INSPIRING
 
 
@@ -266,10 +274,8 @@ def _follow_burst(state: Record, meter: Record) -> None:
     height = (state.level - state.base) / max(state.peak - state.base, 1e-9)
     if lasted > _LONGEST or (height < _FALLEN and lasted > (_SHORTEST if state.phase == INSPIRING else _SLOW_PROOF)):
         state.phase, state.in_burst, state.evidence, state.base = REST, False, 0.0, max(state.level, 1.0)
-        # A burst that began just after doubt may have been seen only in part, and is not judged.
-        if state.clear_s > 2 * (state.t - state.foot_t):
-            state.request = _BURST_OVER
-    elif state.lasted_s > state.proof_due_s and (state.phase == INSPIRING or (height > 0.8 and lasted < 1)):
+        state.request = _BURST_OVER
+    elif state.lasted_s > state.proof_due_s and (state.phase == INSPIRING or (height > _SUSTAINED and lasted < 1)):
         state.proof_due_s = state.lasted_s + _SMOOTHING * state.inspiration_s
         state.request = _PROOF_DUE
 
@@ -279,7 +285,8 @@ def _take_proof(states: Records, may_be_breath: bool) -> int:
     """Trigger if that was waited for. If it was not, learn whether the trigger came too soon. Returns the phase."""
     state: Record = states[0]
     if state.phase == INSPIRING:
-        state.false_share += _BLEND / 2 * (not may_be_breath) * (1 - state.false_share)
+        if not may_be_breath:
+            state.caution = max(state.caution, _AFTER_FALSE_START + 1)
     elif may_be_breath:
         state.phase = INSPIRING
     if state.phase == INSPIRING:
@@ -292,16 +299,16 @@ def _take_proof(states: Records, may_be_breath: bool) -> int:
 def _take_verdict(states: Records, verdict: int) -> None:
     state: Record = states[0]
     is_breath = verdict <= burst_classifier.UNCONFIRMED
-    state.false_share += _BLEND / 2 * ((not is_breath) - state.false_share)
     if not is_breath:
-        state.false_bursts += 1
-        if verdict != burst_classifier.FAINT:
+        is_tone, is_faint = verdict == burst_classifier.TONAL, verdict == burst_classifier.FAINT
+        state.caution = max(state.caution, _AFTER_TONE if is_tone else _AFTER_FAINT if is_faint else 1)
+        # Just after doubt, a breath is measured against a rest that was not one, and may well seem unlike the others.
+        unsure = verdict == burst_classifier.UNLIKE and state.clear_s < _RUN_GAP * state.inspiration_s
+        if not (is_faint or unsure):
             state.artefact_t = state.t
         return
     cycle_s = state.burst_t - state.breath_t
     if cycle_s < 1.5 * _RUN_GAP * state.inspiration_s:
         state.period_s += _BLEND * (min(cycle_s, 1.5 * state.period_s) - state.period_s)
-    state.usual_leap = (
-        state.leap if state.usual_leap == 1e6 else state.usual_leap * (state.leap / state.usual_leap) ** _BLEND
-    )
-    state.breath_t, state.artefact_t, state.false_bursts = state.burst_t, -1e6, verdict == burst_classifier.UNCONFIRMED
+    state.breath_t, state.artefact_t = state.burst_t, -1e6
+    state.caution = max(state.caution - 1, verdict == burst_classifier.UNCONFIRMED)
