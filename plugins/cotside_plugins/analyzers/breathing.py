@@ -38,7 +38,7 @@ class Breathing(Watcher[BreathingParams]):
         self._slow = RateEpisodes("bradypnea", self, "under")
         self._counts: deque[int] = deque()
         """The breaths in each second of the window."""
-        self._new_breaths = 0
+        self._breaths_in_window = self._new_breaths = 0
         self._in_apnea = False
         self._periodic = Episodes("periodic_breathing", self)
         self._lag = ReportLag()
@@ -72,6 +72,7 @@ class Breathing(Watcher[BreathingParams]):
         elif isinstance(event, Episode) and event.name == "apnea":
             self._in_apnea = event.state == "began"
             self._counts.clear()
+            self._breaths_in_window = 0
             self._quiet_from = None
             self._end_run()
 
@@ -90,11 +91,12 @@ class Breathing(Watcher[BreathingParams]):
         if not known or self._in_apnea or not p.low_rate:
             return
         counts.append(breaths)
+        self._breaths_in_window += breaths
         while len(counts) > p.low_window_s:
-            counts.popleft()
+            self._breaths_in_window -= counts.popleft()
         # A pause that is under way may yet be an apnea, so the count is judged when a breath comes.
         if breaths:
-            rate = 60 * sum(counts) / p.low_window_s
+            rate = 60 * self._breaths_in_window / p.low_window_s
             if len(counts) + 1 > p.low_window_s or rate > (1 + self._slow.RETURN_SHARE) * p.low_rate:
                 self._slow.follow(rate, p.low_rate, 0)
 

@@ -13,7 +13,7 @@ def heart_doubt(block: Block, ecg_columns: list[int]) -> Flags:
     """The EMG's doubt, or an ECG lead's flags at the samples where that lead is the better off."""
     doubt = block.doubt
     for column in ecg_columns:
-        if doubt.any():
+        if np.count_nonzero(doubt):
             own = block.flags[:, column]
             doubt = np.where((own == 0) | ((doubt & DISCONNECTED != 0) & (own & DISCONNECTED == 0)), own, doubt)
     return doubt

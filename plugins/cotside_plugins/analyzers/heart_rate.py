@@ -7,7 +7,8 @@ first be found at a plausible rate.
 
 import math
 from collections import deque
-from itertools import pairwise
+from itertools import islice
+from operator import sub
 from typing import Final
 
 import numpy as np
@@ -60,7 +61,7 @@ class HeartRate:
     def add(self, beat_t: float, reported_t: float) -> None:
         if not self._beats or beat_t > self._beats[-1]:
             self._beats.append(beat_t)
-            self._latency_s = min(reported_t - beat_t, OVERDUE_S)
+            self._latency_s = reported_t - beat_t
 
     def each_second(self, at: int, window_s: float, lowest_rate: float, doubt: int) -> float | None:
         """`doubt` is the EMG's, over the last second."""
@@ -84,19 +85,21 @@ class HeartRate:
             recent.popleft()
         if len(recent) < 3:
             return None
-        waited_s = t - self._latency_s - recent[-1]
-        intervals = sorted([later - earlier for earlier, later in pairwise(recent)])
-        overdue_s = min(max(OVERDUE_S, STEADY_RATIO * intervals[-1]), LONGEST_INTERVAL_S)
-        if intervals[-1] > LONGEST_INTERVAL_S or waited_s > overdue_s:
+        waited_s = t - min(self._latency_s, OVERDUE_S) - recent[-1]
+        intervals = sorted(map(sub, islice(recent, 1, None), recent))
+        if intervals[-1] > LONGEST_INTERVAL_S:
+            return None
+        if waited_s > OVERDUE_S and waited_s > min(STEADY_RATIO * intervals[-1], LONGEST_INTERVAL_S):
             return None
         if len(intervals) > 3 and intervals[-1] > STEADY_RATIO * intervals[-2]:
             intervals = _with_missed_beat_restored(intervals)
         longest_s, span_s = intervals[-1], recent[-1] - recent[0]
-        steady = len(intervals) > 2 and max(longest_s, waited_s) <= STEADY_RATIO * intervals[0]
+        steady_s = STEADY_RATIO * intervals[0]
+        steady = len(intervals) > 2 and longest_s <= steady_s and waited_s <= steady_s
         # While the signal is disturbed, an odd interval is likelier a missed or false beat than the heart's doing.
         if not steady and (self._disturbed_t > recent[0] or not self._look_alike(at)):
             return None
-        return 60 * len(intervals) / (span_s + max(0.0, waited_s - longest_s))
+        return 60 * len(intervals) / (span_s + (waited_s - longest_s) if waited_s > longest_s else span_s)
 
     def _look_alike(self, at: int) -> bool:
         start = round(self._beats[0] * self._rate_hz) - self._half_width

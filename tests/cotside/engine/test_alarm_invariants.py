@@ -76,14 +76,20 @@ def test_an_alarm_outlasts_an_interruption_ends_with_its_condition_and_comes_aga
     assert len(ids(box, name)) == 2
 
 
-@pytest.mark.parametrize(("name", "state"), [GRAVE[0], GRAVE[1], GRAVE[3]])
-def test_an_alarm_that_is_off_stands_until_it_is_acknowledged_and_returns_when_it_is_on(name, state):
+@pytest.mark.parametrize(
+    ("name", "state", "key"),
+    [
+        (*GRAVE[0], "apnea.enabled"),
+        *((*each, f"heart.{key}") for each in GRAVE[1::2] for key in ("enabled", "has_ecg")),
+    ],
+)
+def test_an_alarm_that_is_off_stands_until_it_is_acknowledged_and_returns_when_it_is_on(name, state, key):
     box = in_alarm(name, state)
-    box.set(f"analyzers.{OWNERS[name][0]}.enabled=false")
+    box.set(f"analyzers.{key}=false")
     assert box.run(10).active[name].off
     box.switchboard.acknowledge()
     assert not box.run(200).active
-    box.set(f"analyzers.{OWNERS[name][0]}.enabled=true")
+    box.set(f"analyzers.{key}=true")
     assert not box.run(25).active[name].off
     assert box.switchboard.alarms.calling
 

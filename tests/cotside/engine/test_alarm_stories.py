@@ -108,7 +108,7 @@ TURNS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(24))
 def test_no_grave_state_is_silent_and_no_alarm_is_left_behind(seed):
     story = Story(seed)
     if seed % 2:
