@@ -82,7 +82,7 @@ class Trends(Watcher[TrendsParams]):
             at=self.at,
             period_s=float(self._seconds),
             undisturbed_share=self._undisturbed_s / self._seconds,
-            breaths=len(self._breaths),
+            breaths=sum(breath.certain for breath in self._breaths),
             apneas=new.count("apnea"),
             bradycardias=new.count("bradycardia"),
             fatigue_ratio=geometric_mean(ratios) if ratios else None,

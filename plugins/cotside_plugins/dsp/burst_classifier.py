@@ -44,7 +44,7 @@ _MOST_KURTOSIS: Final = 5.5
 _FLATTEST: Final = 0.5
 """The top band's power density over that of the lower ones. White noise has 1, and a surface EMG under 0.25."""
 
-_FARTHEST_IN_RUN: Final = 26.0
+_FARTHEST_IN_RUN: Final = 23.0
 _FARTHEST_IN_PAUSE: Final = 17.0
 """Distances from the patient's model. The second is also how far a burst may be from its kind of artefact."""
 _ODDS: Final = 2.0
@@ -52,7 +52,7 @@ _ODDS: Final = 2.0
 _DISTINCT: Final = 5.0
 """The least distance between the models of two different things."""
 _CHANGED: Final = 16.0
-_CHANGED_ALONE: Final = 26.0
+_CHANGED_ALONE: Final = 21.0
 """The change of the bursts' mean that makes them ambiguous, with artefacts about and without. Half of it ends that."""
 MEMORY: Final = 16
 """In bursts, of each model. The change is between means over half and four times as many."""
@@ -60,10 +60,14 @@ _RUN: Final = 3
 """The fewest bursts that make a rhythm."""
 _PAUSE: Final = 2.6
 """In cycles. After a pause among artefacts, breaths are unconfirmed until a run of them has kept the old rhythm."""
+_FLATTER: Final = 0.06
+"""Bursts whose centre is this much earlier than the old breaths' do not swell as those did, and cannot succeed them."""
 _KINDS: Final = 3
 """Of artefact, remembered at once."""
-_FORGET_GAPS: Final = 40
-"""An artefact is remembered for this many times the longest gap in a run: 100 s in a neonate."""
+_MEMORY_S: Final = 100.0
+"""How long a kind of artefact is remembered. For half of it, artefacts count as being about."""
+_RELEARN_S: Final = 80.0
+"""A change that has stood for so long, a minute beyond its alarm, is learned as the patient's."""
 
 
 def classifier(inspiration_s: float, run_gap_s: float, faint_share: float) -> Record:
@@ -155,7 +159,7 @@ def _nearest_artefact(classifier: Record, burst: Record, t: float) -> tuple[int,
     nearest, least = -1, np.inf
     for kind in range(_KINDS):
         artefact = classifier.artefacts[kind]
-        if artefact.count and t - artefact.last_t < _FORGET_GAPS * classifier.run_gap_s:
+        if artefact.count and t - artefact.last_t < _MEMORY_S:
             distance = burst_model.distance(artefact, burst)
             if distance < least:
                 nearest, least = kind, distance
@@ -186,7 +190,13 @@ def _learn_artefact(classifier: Record, kind: int, burst: Record, t: float, verd
     classifier.artefacts[kind] = classifier.spare
     artefact.from_start, artefact.after_upset, artefact.implausible = classifier.own.from_start, False, 0.0
     artefact.count *= artefact.from_start
-    artefact.breaths_meanwhile = classifier.recent.count = classifier.lasting.count = 0
+    artefact.breaths_meanwhile = 0
+    if artefact.from_start:
+        classifier.recent.count = classifier.lasting.count = 0
+    else:
+        # These bursts have yet to be held against those of the last minutes.
+        classifier.recent = classifier.own
+        classifier.recent.memory = MEMORY // 2 - 1
     return True
 
 
@@ -213,7 +223,11 @@ def _takes_over(classifier: Record, artefact: Record, burst: Record) -> bool:
         return False
     if artefact.from_start and (own.count < _RUN or _prior(classifier, artefact) > _prior(classifier, own) + 1):
         return True
-    if artefact.run < _RUN or artefact.breaths_meanwhile > _RUN:
+    if (
+        artefact.run < _RUN
+        or artefact.breaths_meanwhile > _RUN
+        or artefact.traits[CENTRE] < own.traits[CENTRE] - _FLATTER
+    ):
         return False
     return bool(artefact.after_upset or burst_model.spectral_separation(own, artefact, burst) < _DISTINCT / 2)
 
@@ -239,16 +253,12 @@ def _confirm(classifier: Record, burst: Record, t: float) -> int:
         other.breaths_meanwhile += 1
         other.run = 0
         rhythmic = other.count >= MEMORY // 2 and other.interval_s < classifier.run_gap_s
-        stopped = 2 < (t - other.last_t) / classifier.run_gap_s < _FORGET_GAPS
+        stopped = 2 * classifier.run_gap_s < t - other.last_t < _MEMORY_S
         if other.from_start and rhythmic and stopped and other.implausible < 1 / _RUN:
             ambiguous, classifier.unchanged_t = True, min(classifier.unchanged_t, other.last_t)
     if ambiguous:
         return AMBIGUOUS
-    if (
-        classifier.paused
-        and classifier.confirmations < _RUN - 1
-        and t - classifier.artefact_t < 4 * classifier.run_gap_s
-    ):
+    if classifier.paused and classifier.confirmations < _RUN - 1 and t - classifier.artefact_t < _MEMORY_S / 2:
         return UNCONFIRMED
     classifier.paused, classifier.confirmations = False, _RUN - 1
     return BREATH
@@ -256,15 +266,14 @@ def _confirm(classifier: Record, burst: Record, t: float) -> int:
 
 @kernel
 def _has_changed(classifier: Record, burst: Record, t: float) -> bool:
-    """A change that has stood for half of `_FORGET_GAPS`, long after its alarm, is learned as the patient's."""
     recent, lasting = classifier.recent, classifier.lasting
     burst_model.learn(recent, burst, t, classifier.run_gap_s, 1.0)
     change = burst_model.change(recent, lasting, burst) if lasting.count > _RUN else 0.0
     # Real breaths drift too, with posture and sleep. It takes less to doubt them while artefacts are about.
-    limit = _CHANGED if t - classifier.artefacts_t < _FORGET_GAPS * classifier.run_gap_s / 2 else _CHANGED_ALONE
+    limit = _CHANGED if t - classifier.artefacts_t < _MEMORY_S / 2 else _CHANGED_ALONE
     classifier.changed = change > (limit / 2 if classifier.changed else limit)
     if change < _CHANGED / 2:
         classifier.unchanged_t = t
-    if change < limit / 2 or t - classifier.unchanged_t > _FORGET_GAPS * classifier.run_gap_s / 2:
+    if change < limit / 2 or t - classifier.unchanged_t > _RELEARN_S:
         burst_model.learn(lasting, burst, t, classifier.run_gap_s, 1.0)
     return bool(classifier.changed)

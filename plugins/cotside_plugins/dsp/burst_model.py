@@ -10,19 +10,19 @@ import numpy as np
 
 from cotside.api import Floats
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.dsp.burst_features import BANDS, BASELINE, LENGTH, SIZE, TRAITS
+from cotside_plugins.dsp.burst_features import BANDS, LENGTH, SIZE, TRAITS
 
 _TRAIT_SD: Final = (0.3, 0.17, 0.35, 0.04, 0.11)
 """From breath to breath, over 40 simulated patients. A patient's own spread takes over where it is wider."""
-_BAND_VARIANCE: Final = 0.02
+_BAND_VARIANCE: Final = 0.012
 """Likewise for the logarithm of a band's power, beyond the error of measuring it."""
 _TAILS: Final = 10.0
 """The degrees of freedom of the traits' t distribution."""
 _TRAIT_DRIFT: Final = (0.4, 0.12, 0.25, 0.01, 0.03)
 _BAND_DRIFT: Final = 0.003
 """The same SDs and variance, for how far the mean of true breaths drifts within minutes."""
-_PATTERN: Final = 7.0
-"""The most that size, length, baseline and rate add to a change."""
+_PATTERN: Final = 11.0
+"""The most that size, length and rate add to a change."""
 
 
 def models(memories: list[int]) -> Records:
@@ -102,7 +102,7 @@ def change(recent: Record, lasting: Record, burst: Record) -> float:
     for i in range(TRAITS):
         variance = share * _variance(lasting, i, burst) + _TRAIT_DRIFT[i] ** 2
         term = (recent.traits[i] - lasting.traits[i]) ** 2 / variance
-        if i <= BASELINE:
+        if i <= LENGTH:
             pattern += term
         else:
             total += term

@@ -108,7 +108,7 @@ class CusumParams(Params):
         0.74, "For this share of the usual cycle after a breath, an effort must be larger", ge=0.1, le=1, adult=0.85
     )
     confirm_s: float = param(
-        0.011, "How long even a strong effort must last, at sensitivity 5", unit="s", ge=0.002, le=0.2, adult=0.024
+        0.011, "How long even a strong effort must last, at sensitivity 5", unit="s", ge=0.002, le=0.2, adult=0.019
     )
 
 
