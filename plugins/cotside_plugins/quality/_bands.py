@@ -1,4 +1,4 @@
-"""The few measures of a raw channel on which the guard's rules rest, taken once a tick."""
+"""Splits a raw channel into a slow and a fast part, and measures them once a tick for the guard's rules."""
 
 from typing import Final
 
@@ -8,31 +8,35 @@ from cotside.api.kernels import Record, kernel, records
 from cotside_plugins.dsp import iir
 
 TICKS_PER_S: Final = 100
-"""Roughly: a tick is a whole number of samples."""
+"""Roughly: a tick is a whole number of samples. The guard's other lengths of time are in ticks."""
+HISTORY: Final = 128
+"""How much of the slow part is kept. It holds a beat at any heart rate over 50 a minute."""
+QRS: Final = 10
+"""The length of an adult's QRS complex."""
+DECAY: Final = 0.995
+"""Per tick, for levels that must outlast the gap between two beats or breaths: a time constant of 2 s."""
 
-_SLOW_HZ: Final = 20.0
-_FAST_HZ: Final = 30.0
-_NOTCH_Q: Final = 1.0
-"""Wide, so that the notches neither ring nor mind a sample clock that is off."""
-_KEPT: Final = 32
+_CROSSOVER_HZ: Final = 20.0
+"""Movement and most of the ECG lie below this, and the EMG above."""
 
 
 def bands(rate_hz: float) -> Record:
     made: Record = records(
         stride=max(round(rate_hz / TICKS_PER_S), 1),
         filled=0,
-        notch_50=iir.section(iir.notch(rate_hz, 50, 50 / _NOTCH_Q)),
-        notch_60=iir.section(iir.notch(rate_hz, 60, 60 / _NOTCH_Q)),
-        slow=iir.lowpass(_SLOW_HZ, rate_hz),
-        fast=iir.highpass(_FAST_HZ, rate_hz),
-        humless=iir.highpass(_FAST_HZ, rate_hz),
+        # Each notch is as wide as its frequency, so that it neither rings nor minds a sample clock that is off.
+        notch_50=iir.section(iir.notch(rate_hz, 50, 50)),
+        notch_60=iir.section(iir.notch(rate_hz, 60, 60)),
+        slow=iir.lowpass(_CROSSOVER_HZ, rate_hz),
+        fast=iir.highpass(_CROSSOVER_HZ, rate_hz),
+        humless=iir.highpass(_CROSSOVER_HZ, rate_hz),
         fast_sum_uv2=0.0,
         humless_sum_uv2=0.0,
         now=0,
         fast_uv=0.0,
         fast_uv2=0.0,
         humless_uv2=0.0,
-        slow_uv=np.zeros(_KEPT),
+        slow_uv=np.zeros(HISTORY),
     )[0]
     return made
 
@@ -45,7 +49,7 @@ def settle(bands: Record, value_uv: float) -> None:
     iir.settle(bands.slow, value_uv)
     iir.settle(bands.fast, value_uv)
     iir.settle(bands.humless, value_uv)
-    for i in range(_KEPT):
+    for i in range(HISTORY):
         bands.slow_uv[i] = value_uv
 
 
@@ -65,20 +69,25 @@ def push(bands: Record, value_uv: float) -> bool:
     if bands.filled < bands.stride:
         return False
     bands.now += 1
-    bands.slow_uv[bands.now & (_KEPT - 1)] = slow_uv
+    bands.slow_uv[bands.now & (HISTORY - 1)] = slow_uv
     bands.fast_uv2, bands.humless_uv2 = bands.fast_sum_uv2 / bands.stride, bands.humless_sum_uv2 / bands.stride
     bands.filled, bands.fast_sum_uv2, bands.humless_sum_uv2 = 0, 0.0, 0.0
     return True
 
 
 @kernel
-def rise(bands: Record, ticks: int) -> float:
-    """How far the slow part has risen over so many ticks."""
-    rise_uv: float = bands.slow_uv[bands.now & (_KEPT - 1)] - bands.slow_uv[(bands.now - ticks) & (_KEPT - 1)]
-    return rise_uv
+def _slow(bands: Record, ago: int) -> float:
+    slow_uv: float = bands.slow_uv[(bands.now - ago) & (HISTORY - 1)]
+    return slow_uv
 
 
 @kernel
-def bend(bands: Record) -> float:
+def rise(bands: Record, ticks: int) -> float:
+    """How far the slow part has risen over so many ticks."""
+    return _slow(bands, 0) - _slow(bands, ticks)
+
+
+@kernel
+def curvature(bands: Record, ago: int) -> float:
     """The size of the slow part's second difference: large in a QRS complex, small in a T wave or a movement."""
-    return abs(2 * rise(bands, 1) - rise(bands, 2))
+    return abs(_slow(bands, ago) - 2 * _slow(bands, ago + 1) + _slow(bands, ago + 2))

@@ -31,13 +31,10 @@ from cotside_plugins.quality._bands import TICKS_PER_S
 
 _UNUSABLE: Final = LOST | LEAD_OFF | CLIPPED | FLAT
 
-# In ticks.
-_LOOSE_AFTER: Final = round(0.4 * TICKS_PER_S)
-_LOOSE_HOLD: Final = round(1.0 * TICKS_PER_S)
-_HUM_HOLD: Final = round(1.0 * TICKS_PER_S)
-_JOLT_HOLD: Final = round(0.15 * TICKS_PER_S)
-_RECOVERY: Final = (round(0.1 * TICKS_PER_S), round(1.5 * TICKS_PER_S))
-"""After unusable samples, `LEARNING` lasts about as long as they did, within these bounds."""
+_HOLD: Final = 100
+"""The ticks for which `LEAD_OFF` and `HUM` outlast their last sign, and the most for which `LEARNING` follows them."""
+_JOLT_HOLD: Final = 15
+"""The ticks for which a jolt, or a sample that cannot be used, disturbs the filters of the later stages."""
 
 
 class GuardParams(Params):
@@ -74,7 +71,7 @@ class Guard(QualityCheck[GuardParams]):
             was_unusable=True,
             learning=round(params.learning_s * TICKS_PER_S),
             recovery=0,
-            looseness=0,
+            suspect_ticks=0,
             loose_hold=0,
             hum_hold=0,
             jolt_hold=0,
@@ -99,7 +96,7 @@ def _check(channels: Records, raw: Floats, given: Flags, flags: Flags) -> None:
 @kernel
 def _sample(channel: Record, value_uv: float, given: int) -> int:
     # A lost sample repeats the last good one, which says nothing about the lead.
-    own = 0 if given & LOST else _contact.sticking(channel.contact, channel.bands, value_uv)
+    own = 0 if given & LOST else _contact.stuck_flag(channel.contact, channel.bands, value_uv)
     unusable = (given | own) & _UNUSABLE
     channel.lost = channel.lost + 1 if given & LOST else 0
     if unusable == LOST and channel.lost <= channel.longest_bridge and not channel.was_unusable:
@@ -113,7 +110,7 @@ def _sample(channel: Record, value_uv: float, given: int) -> int:
     ticked = _bands.push(
         channel.bands, value_uv if unusable else blanking.step(channel.blanker, value_uv, channel.lost > 0)
     )
-    if _contact.jolts(channel.contact, channel.bands):
+    if _contact.is_jolt(channel.contact, channel.bands):
         channel.jolt_hold = _JOLT_HOLD
         channel.held |= MOVEMENT
     if ticked:
@@ -127,19 +124,20 @@ def _sample(channel: Record, value_uv: float, given: int) -> int:
 def _tick(channel: Record) -> int:
     """The flags that hold until the next tick."""
     contact, bands = channel.contact, channel.bands
-    wild = _contact.is_wild(bands)
-    if wild:
+    too_large = _contact.is_too_large(bands, bands.fast_uv2)
+    if too_large:
         channel.jolt_hold = _JOLT_HOLD
     disturbed = bool(channel.seen or channel.jolt_hold or channel.loose_hold)
-    drowned = _contact.is_drowned(contact, bands, channel.learning > 0, disturbed)
-    _count_looseness(channel, wild or channel.seen & CLIPPED != 0, drowned)
-    _contact.remember(contact, bands, channel.learning > 0, disturbed)
+    _contact.update_levels(contact, bands, channel.learning > 0, disturbed)
+    if _is_loose(channel, too_large):
+        channel.loose_hold = _HOLD
     if _contact.is_humming(contact, bands) and not channel.seen:
-        channel.hum_hold = _HUM_HOLD
+        channel.hum_hold = _HOLD
     moving = _movement.tick(channel.movement, bands, channel.learning > 0, disturbed)
 
     if channel.seen or channel.loose_hold:
-        channel.recovery = min(max(channel.recovery + 2, _RECOVERY[0]), _RECOVERY[1])
+        # One of the two is taken off again below, so `LEARNING` lasts about as long as the fault did.
+        channel.recovery = min(max(channel.recovery + 2, _JOLT_HOLD), _HOLD)
     flags = LEARNING if channel.learning or channel.recovery else 0
     if channel.loose_hold:
         flags = LEAD_OFF
@@ -155,8 +153,13 @@ def _tick(channel: Record) -> int:
 
 
 @kernel
-def _count_looseness(channel: Record, suspect: bool, drowned: bool) -> None:
-    """One jolt or a clipped beat is no loose lead. Once it is loose, any sign keeps it so."""
-    channel.looseness = min(channel.looseness + 1, _LOOSE_AFTER) if suspect else max(channel.looseness - 1, 0)
-    if drowned or channel.looseness == _LOOSE_AFTER or (suspect and channel.loose_hold):
-        channel.loose_hold = _LOOSE_HOLD
+def _is_loose(channel: Record, too_large: bool) -> bool:
+    """One jolt or a clipped beat is no loose lead, and nor is noise or hum through which the heart can be seen."""
+    clipped = channel.seen & CLIPPED != 0
+    hidden = _contact.is_heart_hidden(channel.contact, channel.bands, too_large)
+    if not (too_large or clipped):
+        channel.suspect_ticks = max(channel.suspect_ticks - 1, 0)
+        return hidden
+    channel.suspect_ticks = min(channel.suspect_ticks + 1, _contact.LEAP)
+    more_than_hum = clipped or _contact.is_too_large(channel.bands, channel.bands.humless_uv2)
+    return bool(hidden or channel.loose_hold or (more_than_hum and channel.suspect_ticks == _contact.LEAP))
