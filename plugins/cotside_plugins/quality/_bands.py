@@ -76,7 +76,8 @@ def push(bands: Record, value_uv: float) -> bool:
 
 
 @kernel
-def _slow(bands: Record, ago: int) -> float:
+def slow(bands: Record, ago: int) -> float:
+    """The slow part, so many ticks ago."""
     slow_uv: float = bands.slow_uv[(bands.now - ago) & (HISTORY - 1)]
     return slow_uv
 
@@ -84,10 +85,10 @@ def _slow(bands: Record, ago: int) -> float:
 @kernel
 def rise(bands: Record, ticks: int) -> float:
     """How far the slow part has risen over so many ticks."""
-    return _slow(bands, 0) - _slow(bands, ticks)
+    return slow(bands, 0) - slow(bands, ticks)
 
 
 @kernel
 def curvature(bands: Record, ago: int) -> float:
     """The size of the slow part's second difference: large in a QRS complex, small in a T wave or a movement."""
-    return abs(_slow(bands, ago) - 2 * _slow(bands, ago + 1) + _slow(bands, ago + 2))
+    return abs(slow(bands, ago) - 2 * slow(bands, ago + 1) + slow(bands, ago + 2))

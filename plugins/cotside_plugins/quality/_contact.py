@@ -75,7 +75,8 @@ def stuck_flag(contact: Record, bands: Record, value_uv: float) -> int:
         and not contact.stuck_as
     ):
         # A level that the signal leapt to is a rail that the source did not declare.
-        contact.stuck_as = CLIPPED if abs(_bands.rise(bands, LEAP)) > _JOLT_OVER_PEAK * contact.peak_uv else FLAT
+        leap_uv = abs(value_uv - _bands.slow(bands, LEAP))
+        contact.stuck_as = CLIPPED if leap_uv > _JOLT_OVER_PEAK * contact.peak_uv else FLAT
     flag: int = contact.stuck_as
     return flag
 
