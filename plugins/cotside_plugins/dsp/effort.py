@@ -3,7 +3,7 @@
 Each channel is cut into three bands. A ring of short stretches gives each band's power at rest (the mean of the quiet
 stretches) and how far breathing lifts it. The bands of all channels are divided by their resting power and averaged,
 each counting for as much as it has lately shown of the breathing. The result is a level that is 1 at rest whatever the
-signal's size, spectrum and number of channels. Its scatter is measured too, which says how much a second of it proves.
+signal's size, spectrum and number of channels. Its scatter is measured too, and gives each tick's degrees of freedom.
 
 Memory is finite and stretches are aligned to the sample index, so a meter started late soon agrees with an older one.
 """
@@ -23,27 +23,27 @@ _EDGES_HZ: Final[dict[Profile, tuple[float, ...]]] = {
     "adult": (30.0, 110.0, 220.0, 450.0),
     "rodent": (70.0, 220.0, 450.0, 900.0),
 }
+"""The bands' edges. They span the diaphragm's spectrum, and leave out the heart's."""
 _STRETCHES: Final = 96
+"""The length of the ring: about ten breaths."""
 _STRETCH_SHARE: Final = 0.3
 """A stretch lasts this share of an inspiration, so that one fits into the shortest rest."""
 _REVIEW_EVERY: Final = 4
+"""The resting power and the bands' weights are worked out after this many stretches, to save time."""
 _LEARN_S: Final = 4.0
+"""The meter is ready after this much clear signal, which holds a breath and a rest at 15 a minute."""
 _FRAME_S: Final = 0.016
 """Scatter is judged between neighbouring frames: long enough to be independent, too short for breathing to show."""
-_CLEAR_FRAME: Final = 0.7
-_CLEAR_STRETCH: Final = 0.3
-"""The mean weight below which one is left out."""
-_QUIET_SHARE: Final = 0.12
-_QUIET_SPREAD: Final = 1.35
-"""Rest is the quietest share of the stretches, and all others up to this many times their mean."""
-_LOUD_SHARE: Final = 0.85
-"""Stretches beyond this quantile, such as sighs, are cut down to it."""
+_LEAST_WEIGHT: Final = 0.3
+"""A frame or a stretch with a lower mean weight is left out."""
+_TAIL_SHARE: Final = 0.12
+"""The quietest such share of the stretches is rest. The loudest, such as sighs, is cut down to the next."""
+_REST_RANGE: Final = 1.35
+"""Other stretches are rest too, up to this many times the mean of those that are."""
 _ONSET_RISE: Final = 3.0
 """Bands are weighted for the moment when the best of them has risen by this many times its resting power."""
 _CHANCE_RISE: Final = 0.3
-_LEAST_UV2: Final = 1e-6
-_RESIDUE: Final = 0.4
-"""What the heart is taken to leave in a sample that it hides, as a share of the resting power."""
+"""Added to each band's rise, so that the bands count alike where none shows any breathing."""
 
 
 def meter(rate_hz: float, tick_s: float, inspiration_s: float) -> Records:
@@ -84,8 +84,7 @@ def leads(count: int, rate_hz: float, profile: Profile) -> Records:
         width_hz=np.diff(reach_hz),
         tick_uv2=np.zeros(_BANDS),
         tick_weight=0.0,
-        tick_heart=0.0,
-        spoiled=False,
+        flagged=False,
         stretch_uv2=np.zeros(_BANDS),
         stretch_weight=0.0,
         ring_uv2=np.zeros((_STRETCHES, _BANDS)),
@@ -95,7 +94,7 @@ def leads(count: int, rate_hz: float, profile: Profile) -> Records:
         rest_uv2=np.ones(_BANDS),
         rise=np.zeros(_BANDS),
         gain=np.zeros(_BANDS),
-        say=0.0,
+        channel_weight=0.0,
     )
 
 
@@ -113,28 +112,26 @@ def take(leads: Records, clean: Floats, weight: Floats, flags: Flags, doubt: Fla
                 lead.tick_uv2[band] += trust * inside_uv * inside_uv
             # The remover has scaled the EMG's power by its weight already, and here it is weighted once more.
             lead.tick_weight += trust * trust
-            lead.tick_heart += trust * (1 - trust)
-            lead.spoiled |= (flags[row, column] | doubt[row]) & ~LEARNING != 0
+            lead.flagged |= (flags[row, column] | doubt[row]) & ~LEARNING != 0
 
 
 @kernel
 def end_tick(meter: Record, leads: Records, done: int) -> None:
     """Set the meter's `level` and `weight`. `done` is the number of ticks since sample 0, this one included."""
-    level = weight = say = 0.0
+    level = weight = full_weight = 0.0
     for column in range(len(leads)):
         lead: Record = leads[column]
-        if not lead.spoiled:
+        if not lead.flagged:
             for band in range(_BANDS):
                 level += lead.gain[band] * lead.tick_uv2[band]
                 lead.stretch_uv2[band] += lead.tick_uv2[band]
             lead.stretch_weight += lead.tick_weight
-            level -= _RESIDUE * lead.say * lead.tick_heart
-            weight += lead.say * lead.tick_weight
-        say += lead.say
+            weight += lead.channel_weight * lead.tick_weight
+        full_weight += lead.channel_weight
         for band in range(_BANDS):
             lead.tick_uv2[band] = 0.0
-        lead.tick_weight, lead.tick_heart, lead.spoiled = 0.0, 0.0, False
-    meter.level, meter.weight = (level / weight, weight / (say * meter.tick)) if weight > 0 else (0.0, 0.0)
+        lead.tick_weight, lead.flagged = 0.0, False
+    meter.level, meter.weight = (level / weight, weight / (full_weight * meter.tick)) if weight > 0 else (0.0, 0.0)
     meter.frame_level += meter.level * meter.weight
     meter.frame_weight += meter.weight
     if done >= meter.frame_ends:
@@ -154,7 +151,7 @@ def log_odds(meter: Record, level: float, rise: float) -> float:
 
 @kernel
 def _end_frame(meter: Record) -> None:
-    level = meter.frame_level / meter.frame_weight if meter.frame_weight > _CLEAR_FRAME * meter.frame else 0.0
+    level = meter.frame_level / meter.frame_weight if meter.frame_weight > _LEAST_WEIGHT * meter.frame else 0.0
     if level > 0 and meter.last_frame > 0:
         meter.scatter[meter.slot] += ((level - meter.last_frame) / (level + meter.last_frame)) ** 2
         meter.pairs[meter.slot] += 1
@@ -166,7 +163,7 @@ def _end_frame(meter: Record) -> None:
 def _end_stretch(meter: Record, leads: Records, done: int) -> None:
     for column in range(len(leads)):
         lead: Record = leads[column]
-        if lead.stretch_weight > _CLEAR_STRETCH * meter.stretch * meter.tick:
+        if lead.stretch_weight > _LEAST_WEIGHT * meter.stretch * meter.tick:
             _store_stretch(lead)
         lead.stretch_uv2[:] = 0.0
         lead.stretch_weight = 0.0
@@ -183,7 +180,7 @@ def _store_stretch(lead: Record) -> None:
     slot, ordered_uv2 = lead.stored % _STRETCHES, lead.ordered_uv2
     total_uv2 = 0.0
     for band in range(_BANDS):
-        lead.ring_uv2[slot, band] = max(lead.stretch_uv2[band] / lead.stretch_weight, _LEAST_UV2)
+        lead.ring_uv2[slot, band] = max(lead.stretch_uv2[band] / lead.stretch_weight, iir.TINY)
         total_uv2 += lead.ring_uv2[slot, band]
     last = min(lead.stored, _STRETCHES - 1)
     place = last if lead.stored < _STRETCHES else np.searchsorted(ordered_uv2, lead.total_uv2[slot])
@@ -197,7 +194,7 @@ def _store_stretch(lead: Record) -> None:
 
 @kernel
 def _review(meter: Record, leads: Records) -> None:
-    """Work out anew each band's resting power and its say, and the scatter of the result."""
+    """Work out anew each band's resting power and its weight, and the scatter of the result."""
     meter.rise, ready = 0.0, False
     for column in range(len(leads)):
         lead: Record = leads[column]
@@ -207,13 +204,13 @@ def _review(meter: Record, leads: Records) -> None:
             ready |= lead.stored >= meter.needed
     for column in range(len(leads)):
         lead = leads[column]
-        lead.say = 0.0
+        lead.channel_weight = 0.0
         if lead.stored >= (meter.needed if ready else _REVIEW_EVERY):
             for band in range(_BANDS):
                 rise = _ONSET_RISE * (lead.rise[band] + _CHANCE_RISE) / (meter.rise + _CHANCE_RISE)
-                say = lead.width_hz[band] * rise / (1 + rise)
-                lead.gain[band] = say / lead.rest_uv2[band]
-                lead.say += say
+                band_weight = lead.width_hz[band] * rise / (1 + rise)
+                lead.gain[band] = band_weight / lead.rest_uv2[band]
+                lead.channel_weight += band_weight
     # For two independent powers with n degrees of freedom each, the mean of ((a - b) / (a + b))² is 1 / (n + 1).
     # Ten made-up pairs with n = 4 steady the first estimates.
     scatter = (meter.scatter.sum() + 10 / (4 + 1)) / (meter.pairs.sum() + 10)
@@ -223,9 +220,9 @@ def _review(meter: Record, leads: Records) -> None:
 @kernel
 def _review_lead(lead: Record) -> None:
     count, ordered_uv2 = min(lead.stored, _STRETCHES), lead.ordered_uv2
-    loud_uv2 = ordered_uv2[int(_LOUD_SHARE * count)]
+    loud_uv2 = ordered_uv2[int((1 - _TAIL_SHARE) * count)]
     quiet, sum_uv2 = 0, 0.0
-    while quiet < count and (quiet <= _QUIET_SHARE * count or ordered_uv2[quiet] * quiet < _QUIET_SPREAD * sum_uv2):
+    while quiet < count and (quiet <= _TAIL_SHARE * count or ordered_uv2[quiet] * quiet < _REST_RANGE * sum_uv2):
         sum_uv2 += ordered_uv2[quiet]
         quiet += 1
     for band in range(_BANDS):

@@ -1,12 +1,9 @@
 """The default remover. It waits for no beat and hides no fixed gate.
 
 A Kalman filter follows the heart as a smooth curve, with the EMG as its measurement noise. What it fails to predict is
-the EMG. How sharply the curve may bend is set, sample by sample, by the power in the heart's own band over that of the
+the EMG. Its process noise is set, sample by sample, by the power in the heart's own band over that of the
 EMG. Between beats this makes a third-order high-pass at `low_hz`. Under a QRS complex the corner rises as far as it
 must, and comes down again without ringing. The weight is the share of the EMG that still gets through.
-
-A broad ectopic beat bends too gently for that, yet its notches reach into the EMG band. So a wave that is steep, but
-not as sharp as the usual beat, is turned down while it lasts.
 
 One number is learned per channel: the heart's sharpness, raised while beats leave a residue and lowered while not.
 """
@@ -29,36 +26,31 @@ _REFERENCE_HZ: Final = 1000.0
 _SPAN_CYCLES: Final = 0.3
 """The step of the second difference that senses the heart, in cycles of `heart_hz`."""
 _KNEE: Final = 70.0
-"""The power sensed, over the EMG's, up to which it may be the EMG itself."""
-_MOST_BEND: Final = 1e9
-
-_STEEP: Final = 0.04
-_STEEP_OVER_EMG: Final = 500.0
-_SHARP: Final = 0.5
-"""In power: a broad wave's rise over the steepest lately and the EMG, and a usual beat's bend over the sharpest."""
-_MEMORY_S: Final = 3.0
-_BROAD_SPANS: Final = 7
-_BROAD_WEIGHT: Final = 0.05
+"""The power in the heart's band, over the EMG's, up to which it may be the EMG itself."""
+_MOST_PROCESS_NOISE: Final = 1e9
+"""Far beyond this, the covariance's update loses its digits to rounding."""
 
 _SHARPNESS_START: Final = 3e-3
+"""Sharpness is the process noise for each unit of power beyond the knee. It starts at this."""
 _SHARPNESS_BOUNDS: Final = (6e-4, 1.0)
+"""The least and the most that is learned."""
 _RESIDUE: Final = 0.3
 """The heart's leftover under a beat that the learning aims for, as a share of the EMG's power."""
+_LEARNING_RATE: Final = 0.15
+"""The most by which a beat changes the sharpness's logarithm."""
 _BEAT_SPANS: Final = 8
 """How far either side of an R peak the leftover is sought."""
-_PACE: Final = 0.15
-_FIRST_PACE: Final = 2.0
-"""The most by which a beat changes the sharpness's logarithm, in the long run and at first."""
 
 _REFRESH_S: Final = 0.002
-"""The level that the filter works from is renewed this often. At each sample, the processor would stall on it."""
-_SURPRISE: Final = 8.0
+"""The EMG's power is passed to the filter this often. At each sample, the processor would stall on the division."""
+_OUTLIER: Final = 8.0
 """No sample counts for more than this many times the EMG's power."""
 _TOLERATED: Final = 1.5
-"""Under a beat, an excess up to this is put down to the heart."""
+"""Under a beat, an excess of up to this many times the EMG's power is put down to the heart."""
 _LONGEST_BEAT_S: Final = 0.2
-"""What hides the EMG for longer is the EMG itself, grown louder."""
+"""No QRS complex is this long, so what hides the EMG for longer is the EMG itself, grown louder."""
 _LEAST_UV2: Final = 1e-4
+"""A floor for powers, far under any amplifier's noise, so that a silent channel divides nothing by zero."""
 _NO_BEATS: Final = np.empty((0, 2))
 
 
@@ -84,33 +76,27 @@ class HeartWeight(EcgRemover[HeartWeightParams]):
         super().__init__(params, context)
         rate_hz = self.rate_hz
         self.lookahead = min(context.stream.samples(params.lookahead_s), _WRAP)
-        bend = (2 * math.sin(math.pi * params.low_hz / rate_hz)) ** 6
+        process_noise = (2 * math.sin(math.pi * params.low_hz / rate_hz)) ** 6
         self._tracks = records(
             len(context.stream.columns("emg")),
             lookahead=self.lookahead,
             span=min(max(1, round(_SPAN_CYCLES * rate_hz / params.heart_hz)), _RING // 4),
             refresh=max(1, context.stream.samples(_REFRESH_S)),
             step_s=1 / rate_hz,
-            level_pace=1 / (params.level_s * rate_hz),
+            level_rate=1 / (params.level_s * rate_hz),
             fade=math.exp(-1 / (params.hold_s * rate_hz)),
-            least_bend=bend,
-            bend_scale=(_REFERENCE_HZ / rate_hz) ** 6,
-            rest_spread=_settled_spread(bend),
+            least_process_noise=process_noise,
+            rate_scale=(_REFERENCE_HZ / rate_hz) ** 6,
+            rest_variance=_steady_variance(process_noise),
             lowpass=iir.lowpass(params.high_hz, rate_hz),
-            curve=records(**dict.fromkeys(("value", "slope", "turn", "p00", "p01", "p02", "p11", "p12", "p22"), 0.0))[
-                0
-            ],
+            curve=records(
+                **dict.fromkeys(("value", "slope", "curvature", "p00", "p01", "p02", "p11", "p12", "p22"), 0.0)
+            )[0],
             heart_uv2=0.0,
-            forget=math.exp(-1 / (_MEMORY_S * rate_hz)),
-            steepest_uv2=0.0,
-            sharpest_uv2=0.0,
-            usual_for=0,
-            broad_for=0,
             level_uv2=1.0,
             per_level=1.0,
             next_per_level=1.0,
             hidden_s=0.0,
-            beats=0,
             sharpness=_SHARPNESS_START,
             past_uv=np.zeros(_RING),
             residue=np.zeros(_RING),
@@ -126,10 +112,10 @@ class HeartWeight(EcgRemover[HeartWeightParams]):
         return cleaned
 
 
-def _settled_spread(bend: float) -> float:
-    """The innovation's variance, in units of the EMG's, on which a constant `bend` settles (Kolmogorov's formula)."""
+def _steady_variance(process_noise: float) -> float:
+    """The innovation's steady variance, in units of the EMG's, by Kolmogorov's formula."""
     angles = np.linspace(0, np.pi, 4096, endpoint=False) + np.pi / 8192
-    return float(np.exp(np.mean(np.log(bend + (2 * np.sin(angles / 2)) ** 6))))
+    return float(np.exp(np.mean(np.log(process_noise + (2 * np.sin(angles / 2)) ** 6))))
 
 
 @kernel
@@ -150,7 +136,7 @@ def _clean(
             clean[row, column], weight[row, column] = _step(track, now - track.lookahead)
             while beat < len(beats) and beats[beat, 0] <= now:
                 if flags[row, column] & ~LEARNING == 0:
-                    _judge_beat(track, now - track.lookahead, int(beats[beat, 1]))
+                    _adapt_sharpness(track, now - track.lookahead, int(beats[beat, 1]))
                 beat += 1
 
 
@@ -158,83 +144,71 @@ def _clean(
 def _sense_heart(track: Record, now: int) -> None:
     """The power of a smoothed second difference, held across its zero crossings. Being short, it cannot ring."""
     past_uv, span = track.past_uv, track.span
-    late_uv = early_uv = 0.0
+    difference_uv = 0.0
     for back in range(now - span + 1, now + 1):
-        late_uv += past_uv[back & _WRAP] - past_uv[(back - span) & _WRAP]
-        early_uv += past_uv[(back - span) & _WRAP] - past_uv[(back - 2 * span) & _WRAP]
-    scale = 1 / (span * span)
-    track.heart_uv2 = max(scale * (late_uv - early_uv) ** 2, track.fade * track.heart_uv2, _LEAST_UV2)
-    _sense_broad_wave(track, scale * (late_uv + early_uv) ** 2)
-
-
-@kernel
-def _sense_broad_wave(track: Record, rise_uv2: float) -> None:
-    track.steepest_uv2 = max(rise_uv2, track.forget * track.steepest_uv2, _LEAST_UV2)
-    track.sharpest_uv2 = max(track.heart_uv2, track.forget * track.sharpest_uv2)
-    track.usual_for -= 1
-    track.broad_for -= 1
-    if track.heart_uv2 > _SHARP * track.sharpest_uv2:
-        track.usual_for, track.broad_for = _BROAD_SPANS * track.span, 0
-    elif (
-        track.usual_for < 0 and rise_uv2 > _STEEP * track.steepest_uv2 and rise_uv2 * track.per_level > _STEEP_OVER_EMG
-    ):
-        track.broad_for = _BROAD_SPANS * track.span
+        difference_uv += past_uv[back & _WRAP] - 2 * past_uv[(back - span) & _WRAP] + past_uv[(back - 2 * span) & _WRAP]
+    track.heart_uv2 = max(difference_uv**2 * (1 / span**2), track.fade * track.heart_uv2, _LEAST_UV2)
 
 
 @kernel
 def _step(track: Record, at: int) -> tuple[float, float]:
     """The EMG in one sample, and its weight."""
     beyond_emg = max(track.heart_uv2 * track.per_level - _KNEE, 0.0)
-    bend = track.least_bend + min(track.sharpness * track.bend_scale * beyond_emg, _MOST_BEND)
-    surprise_uv, spread = _follow(track.curve, track.past_uv[at & _WRAP], bend)
-    emg_uv = iir.step(track.lowpass, surprise_uv / math.sqrt(spread))
-    rest = track.rest_spread * _REFERENCE_HZ * track.step_s
-    share = rest / (rest + max(spread - track.rest_spread, 0.0))
+    process_noise = track.least_process_noise + min(
+        track.sharpness * track.rate_scale * beyond_emg, _MOST_PROCESS_NOISE
+    )
+    innovation_uv, innovation_variance = _kalman_step(track.curve, track.past_uv[at & _WRAP], process_noise)
+    emg_uv = iir.step(track.lowpass, innovation_uv / math.sqrt(innovation_variance))
+    rest = track.rest_variance * _REFERENCE_HZ * track.step_s
+    share = rest / (rest + max(innovation_variance - track.rest_variance, 0.0))
     _learn(track, at, emg_uv * emg_uv, share)
-    if track.broad_for > 0 and share > _BROAD_WEIGHT:
-        return emg_uv * math.sqrt(_BROAD_WEIGHT / share), _BROAD_WEIGHT
     return emg_uv, share
 
 
 @kernel
-def _follow(curve: Record, sample: float, bend: float) -> tuple[float, float]:
-    """One Kalman step for a curve whose third difference has variance `bend`. Returns the innovation and its variance.
+def _kalman_step(curve: Record, sample: float, process_noise: float) -> tuple[float, float]:
+    """One Kalman step, which returns the innovation and its variance.
 
-    `p00` to `p22` are the covariance of value, slope and turn. All variances are in units of the EMG's.
+    `process_noise` is the variance of the curve's third difference. `p00` to `p22` are the covariance of value, slope
+    and curvature. All variances are in units of the EMG's.
     """
     # The random step reaches all three at once, so that this very sample is allowed to be far from its prediction.
-    p22 = curve.p22 + bend
+    p22 = curve.p22 + process_noise
     p12 = curve.p12 + p22
     p02 = curve.p02 + p12
     p11 = curve.p11 + curve.p12 + p12
     p01 = curve.p01 + curve.p02 + p11
     p00 = curve.p00 + curve.p01 + curve.p02 + p01
-    slope = curve.slope + curve.turn
+    slope = curve.slope + curve.curvature
     value = curve.value + slope
-    surprise = sample - value
-    spread = p00 + 1
-    k0, k1, k2 = p00 / spread, p01 / spread, p02 / spread
-    curve.value, curve.slope, curve.turn = value + k0 * surprise, slope + k1 * surprise, curve.turn + k2 * surprise
+    innovation = sample - value
+    innovation_variance = p00 + 1
+    k0, k1, k2 = p00 / innovation_variance, p01 / innovation_variance, p02 / innovation_variance
+    curve.value, curve.slope, curve.curvature = (
+        value + k0 * innovation,
+        slope + k1 * innovation,
+        curve.curvature + k2 * innovation,
+    )
     curve.p00, curve.p01, curve.p02 = k0, k1, k2
     curve.p11, curve.p12, curve.p22 = p11 - k1 * p01, p12 - k1 * p02, p22 - k2 * p02
-    return surprise, spread
+    return innovation, innovation_variance
 
 
 @kernel
 def _learn(track: Record, at: int, power_uv2: float, share: float) -> None:
     """Follow the EMG's power, and note what is left where the heart was sensed."""
-    excess = min(power_uv2 * track.per_level, _SURPRISE) - share
+    excess = min(power_uv2 * track.per_level, _OUTLIER) - share
     change = excess - (1 - share) * min(max(excess, 0.0), _TOLERATED)
     track.hidden_s = track.hidden_s + track.step_s if share < 0.5 else 0.0
     if track.hidden_s > _LONGEST_BEAT_S:
-        change += _SURPRISE
-    track.level_uv2 = max(track.level_uv2 * (1 + change * track.level_pace), _LEAST_UV2)
+        change += _OUTLIER
+    track.level_uv2 = max(track.level_uv2 * (1 + change * track.level_rate), _LEAST_UV2)
     track.residue[at & _WRAP] = (1 - share) * (excess - _RESIDUE)
     track.hidden[at & _WRAP] = 1 - share
 
 
 @kernel
-def _judge_beat(track: Record, now: int, peak: int) -> None:
+def _adapt_sharpness(track: Record, now: int, peak: int) -> None:
     """Adjust the sharpness by what the beat at `peak` left behind."""
     reach = _BEAT_SPANS * track.span
     residue = hidden = 0.0
@@ -242,7 +216,6 @@ def _judge_beat(track: Record, now: int, peak: int) -> None:
         residue += track.residue[index & _WRAP]
         hidden += track.hidden[index & _WRAP]
     if hidden > 0:
-        track.beats += 1
-        pace = max(_PACE, _FIRST_PACE / track.beats)
-        sharpness = track.sharpness * math.exp(pace * min(residue / (hidden + track.span) / _RESIDUE, 1.0))
+        error = min(residue / (hidden + track.span) / _RESIDUE, 1.0)
+        sharpness = track.sharpness * math.exp(_LEARNING_RATE * error)
         track.sharpness = min(max(sharpness, _SHARPNESS_BOUNDS[0]), _SHARPNESS_BOUNDS[1])

@@ -52,7 +52,7 @@ def _smooth(
         slot += 1
         if slot == len(ring):
             slot = 0
-            _add_afresh(sums, ring)
+            _recompute_sums(sums, ring)
         if sums.box_trust > _LEAST_TRUST * len(ring) ** 2:
             sums.last_uv = math.sqrt(max(sums.box_power_uv2, 0.0) / sums.box_trust)
         envelope[row] = sums.last_uv
@@ -74,8 +74,8 @@ def _slide(sums: Record, oldest: Record, power_uv2: float, trust: float) -> None
 
 
 @kernel
-def _add_afresh(sums: Record, ring: Records) -> None:
-    """Rounding errors would otherwise build up without end."""
+def _recompute_sums(sums: Record, ring: Records) -> None:
+    """Sum the ring anew, since the running sums would gather rounding errors without end."""
     sums.power_uv2 = sums.trust = sums.box_power_uv2 = sums.box_trust = 0.0
     for slot in range(len(ring)):
         terms: Record = ring[slot]
