@@ -42,7 +42,7 @@ _ENDED: Final = 0.6
 _LARGEST: Final = 2.5
 """No tick counts for more than this many times the usual peak, so that a hiccup does not hide the breath around it."""
 
-_IN_RUN: Final = 7.3
+_IN_RUN: Final = 7.0
 _ALONE: Final = 11.0
 """The evidence that a burst needs as the third or later of a run, and otherwise."""
 _CLEAR: Final = 40.0
@@ -66,7 +66,7 @@ class ChangePointParams(Params):
         rodent=0.2,
     )
     faint_share: float = param(
-        0.3, "A faint burst needs this share of the usual breath's evidence", ge=0, le=1, adult=0.57
+        0.3, "A faint burst needs this share of the usual breath's evidence", ge=0, le=1, adult=0.55
     )
 
 
@@ -135,7 +135,7 @@ def _detect(
         stop = (now + 1) * meter.tick - start
         effort.take(leads, clean, weight, flags, doubt, row, stop)
         effort.end_tick(meter, leads, now + 1)
-        doubted = not meter.freedom or doubt[stop - 1] != 0
+        doubted = not meter.degrees_of_freedom or doubt[stop - 1] != 0
         state.level[now & _WRAP], state.weight[now & _WRAP] = (
             min(meter.level, _LARGEST * state.usual_peak),
             0.0 if doubted else meter.weight,
@@ -195,7 +195,7 @@ def _follow(state: Record, meter: Record, at: int) -> bool:
 @kernel
 def _scatter(meter: Record, half: int) -> float:
     """The relative SD of the smoothed level."""
-    return math.sqrt(2 / (1.2 * half * meter.freedom))
+    return math.sqrt(2 / (1.2 * half * meter.degrees_of_freedom))
 
 
 @kernel
@@ -226,7 +226,7 @@ def _is_burst(state: Record, meter: Record, at: int) -> bool:
         total += state.weight[tick & _WRAP] * state.level[tick & _WRAP]
         seen += state.weight[tick & _WRAP]
     ratio = max(total / (seen * state.trough + 1e-9), 1.0)
-    evidence = math.sqrt(meter.freedom * seen * (ratio - 1 - math.log(ratio)))
+    evidence = math.sqrt(meter.degrees_of_freedom * seen * (ratio - 1 - math.log(ratio)))
     if evidence < _IN_RUN:
         return False
     state.run = state.run + 1 if state.risen_at - state.last_burst < _LONGEST else 0
@@ -277,7 +277,7 @@ def _onset(state: Record, meter: Record) -> float:
     least = misfits.min()
     total = moment = 0.0
     for foot in range(first, knee):
-        odds = math.exp(0.5 * meter.freedom * (least - misfits[foot - first]))
+        odds = math.exp(0.5 * meter.degrees_of_freedom * (least - misfits[foot - first]))
         total, moment = total + odds, moment + odds * foot
     return moment / total
 

@@ -68,7 +68,7 @@ def meter(rate_hz: float, tick_s: float, inspiration_s: float) -> Records:
         # For the meter's user: the last tick, its degrees of freedom (0 until ready), and the mean rise over rest.
         level=0.0,
         weight=0.0,
-        freedom=0.0,
+        degrees_of_freedom=0.0,
         rise=0.0,
     )
 
@@ -143,9 +143,9 @@ def end_tick(meter: Record, leads: Records, done: int) -> None:
 
 
 @kernel
-def log_odds(meter: Record, level: float, rise: float) -> float:
+def log_likelihood_ratio(meter: Record, level: float, rise: float) -> float:
     """What a whole tick at this `level` says for a power of `1 + rise` against a power of 1, both being Gaussian."""
-    odds: float = 0.5 * meter.freedom * (level * rise / (1 + rise) - math.log(1 + rise))
+    odds: float = 0.5 * meter.degrees_of_freedom * (level * rise / (1 + rise) - math.log(1 + rise))
     return odds
 
 
@@ -214,7 +214,7 @@ def _review(meter: Record, leads: Records) -> None:
     # For two independent powers with n degrees of freedom each, the mean of ((a - b) / (a + b))² is 1 / (n + 1).
     # Ten made-up pairs with n = 4 steady the first estimates.
     scatter = (meter.scatter.sum() + 10 / (4 + 1)) / (meter.pairs.sum() + 10)
-    meter.freedom = max(1 / scatter - 1, 0.1) / meter.frame if ready else 0.0
+    meter.degrees_of_freedom = max(1 / scatter - 1, 0.1) / meter.frame if ready else 0.0
 
 
 @kernel

@@ -9,6 +9,7 @@ import math
 from typing import Final, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cotside.api import CLIPPED, FLAT, LEAD_OFF, LOST, Block, Context, Filter, Flags, Floats, Params, param
 from cotside.api.kernels import Record, Records, kernel, records
@@ -55,8 +56,17 @@ class AdaptiveMains(Filter[AdaptiveMainsParams]):
 
 @kernel
 def _filter(
-    channels: Records, state, samples, power, window, twiddles, raw: Floats, flags: Flags, filtered: Floats
+    channels: Records,
+    state: Records,
+    samples: Floats,
+    power: Floats,
+    window: Floats,
+    twiddles: NDArray[np.complex128],
+    raw: Floats,
+    flags: Flags,
+    filtered: Floats,
 ) -> None:
+    # The search comes in its parts, since numba takes several times as long to recognise a named tuple at each call.
     search = spectral_lines.Search(state, samples, power, window, twiddles)
     for column in range(len(channels)):
         channel: Record = channels[column]

@@ -64,7 +64,7 @@ _BLEND: Final = 0.2
 
 # In typical inspirations.
 _SMOOTHING: Final = 0.12
-_BASE_LAGS: Final = (3.0, 0.1)
+_BASE_LAGS: Final = (3.3, 0.12)
 """The base is the level between breaths. It follows a rise slowly and a fall at once."""
 _SHORTEST: Final = 0.5
 _LONGEST: Final = 3.0
@@ -81,7 +81,7 @@ _SUSTAINED: Final = 0.9
 """The slow proof needs this much."""
 
 # For how many true breaths caution lasts. After any other false burst, it is one.
-_AFTER_TONE: Final = 30
+_AFTER_TONE: Final = 20
 """Equipment goes on."""
 _AFTER_FAINT: Final = 5
 _AFTER_FALSE_START: Final = 2
@@ -105,7 +105,7 @@ class CusumParams(Params):
         rodent=0.2,
     )
     early_share: float = param(
-        0.74, "For this share of the usual cycle after a breath, an effort must be larger", ge=0.1, le=1, adult=0.85
+        0.74, "For this share of the usual cycle after a breath, an effort must be larger", ge=0.1, le=1, adult=0.8
     )
     confirm_s: float = param(
         0.011, "How long even a strong effort must last, at sensitivity 5", unit="s", ge=0.002, le=0.2, adult=0.019
@@ -220,8 +220,8 @@ def _step(state: Record, meter: Record, doubted: bool) -> None:
     state.doubted_s = state.doubted_s + meter.tick_s if doubted else 0.0
     if state.doubted_s > _LONGEST * state.inspiration_s:
         state.upset_t = state.t
-    if doubted or not meter.freedom:
-        state.phase = REST if meter.freedom else NOT_READY
+    if doubted or not meter.degrees_of_freedom:
+        state.phase = REST if meter.degrees_of_freedom else NOT_READY
         state.clear_s = state.evidence = 0.0
         state.in_burst = False
         return
@@ -254,7 +254,9 @@ def _weigh(state: Record, meter: Record) -> None:
     most = threshold * state.tick_share * max(meter.weight, _HIDDEN_SHARE)
     if not state.evidence:
         state.foot_t = state.t
-    state.evidence = max(state.evidence + min(meter.weight * effort.log_odds(meter, level, rise), most), 0.0)
+    state.evidence = max(
+        state.evidence + min(meter.weight * effort.log_likelihood_ratio(meter, level, rise), most), 0.0
+    )
     if state.evidence <= threshold:
         return
     state.in_burst, state.burst_t, state.peak = True, state.t, state.level
