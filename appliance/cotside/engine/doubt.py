@@ -10,7 +10,7 @@ from cotside.api.kernels import Record, Records, kernel, records
 
 _BROKEN: Final = 0xFF & ~MOVEMENT
 _MOST_BRIDGED: Final = 0.03
-"""The share of the last second or so that may be lost and bridged. Beyond it, every lost sample casts doubt."""
+"""The share of the last second or so that may be lost and bridged. Beyond it, every sample is in doubt."""
 
 
 def losses(stream: Stream) -> Records:
@@ -50,8 +50,9 @@ def _bridge(channel: Record, flags: int) -> None:
     """Set the channel's `flags` to those of this sample that cast doubt."""
     lost = flags & LOST != 0
     channel.run = channel.run + 1 if lost else 0
-    channel.share += channel.pace * (lost + 1e-30 - channel.share)
-    channel.flags = flags & ~LOST if channel.run <= channel.longest and channel.share < _MOST_BRIDGED else flags
+    is_brief = channel.run <= channel.longest
+    channel.share += channel.pace * ((lost and is_brief) + 1e-30 - channel.share)
+    channel.flags = flags | LOST if channel.share > _MOST_BRIDGED else flags & ~LOST if is_brief else flags
 
 
 @kernel

@@ -20,7 +20,7 @@ from typing import Final, Literal
 from cotside import api
 from cotside.api import Artefact, Block, Breath, Condition, Context, Event, Params, Tape, Vitals, doubt_in_words, param
 from cotside_plugins.analyzers.breath_rate import ReportLag
-from cotside_plugins.analyzers.clarity import Clarity
+from cotside_plugins.analyzers.clarity import FAIR_EVIDENCE, Clarity
 from cotside_plugins.analyzers.episodes import Episodes
 from cotside_plugins.analyzers.watcher import Watcher
 
@@ -187,7 +187,8 @@ class Apnea(Watcher[ApneaParams]):
         self._clarity.add(breath)
         if self._clarity.is_clear:
             self._clear_t = breath.t
-        if (self._clarity.is_clear and not self._episodes.ongoing) or breath.t - first <= self.params.resume_s:
+        is_clear = self._clarity.is_clear and (breath.evidence is None or breath.evidence >= FAIR_EVIDENCE)
+        if (is_clear and not self._episodes.ongoing) or breath.t - first <= self.params.resume_s:
             self._breathed(first, breath.end)
 
     def _breathed(self, onset: float, end: float) -> None:

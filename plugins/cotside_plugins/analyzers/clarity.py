@@ -12,8 +12,8 @@ CLEAR_EVIDENCE: Final = 36.0
 """With this median, even a breath of a third the size passes the default detector."""
 FAIR_EVIDENCE: Final = 18.0
 """With this, the usual spread of sizes does. Whether it did is seen from the gaps."""
-GAP_RATIO: Final = 1.6
-"""A cycle this many times the usual one may hold a missed breath."""
+GAP_RATIO: Final = 1.75
+"""A cycle this many times the lower quartile may hold a missed breath."""
 MOST_GAPS: Final = 2
 
 
@@ -32,7 +32,8 @@ class Clarity:
         self._evidence.append(math.inf if breath.evidence is None else breath.evidence)
         if self._last_onset is not None:
             self._cycles_s.append(breath.t - self._last_onset)
-            self.usual_cycle_s = median(self._cycles_s)
+            # Not the median, which is two cycles once half of the breaths are missed.
+            self.usual_cycle_s = sorted(self._cycles_s)[len(self._cycles_s) // 4]
         self._last_onset = breath.t
         evidence = median(self._evidence)
         self.is_strong = evidence >= CLEAR_EVIDENCE

@@ -7,6 +7,7 @@ that does not come back is an electrode's, and is let through.
 
 from typing import Final
 
+from cotside.api import Profile
 from cotside.api.kernels import Record, kernel, records
 from cotside_plugins.dsp.iir import TINY
 
@@ -20,9 +21,10 @@ _SLOWEST_PACING_S: Final = 2.0
 """Pacemakers go down to 30 a minute."""
 
 
-def blanker(rate_hz: float) -> Record:
+def blanker(rate_hz: float, profile: Profile) -> Record:
+    """A rodent's EMG and QRS complex are as sharp as a spike, so there only lost samples are filled in."""
     made: Record = records(
-        sharpest_uv=_SHARPEST_UV_MS2 * max(1000 / rate_hz, 1) ** 2,
+        sharpest_uv=1e9 if profile == "rodent" else _SHARPEST_UV_MS2 * max(1000 / rate_hz, 1) ** 2,
         longest=round(_SPIKE_S * rate_hz),
         pace=1 / (_SPIKE_S * rate_hz),
         given_uv=0.0,
@@ -62,6 +64,8 @@ def step(blanker: Record, value_uv: float, lost: bool) -> float:
     blanker.expected -= 1
     if blanker.blanked or bend_uv > max(0.0 if zigzags else blanker.sharpest_uv, _LEAP * blanker.mean_bend_uv):
         _blank(blanker, max(bend_uv, blanker.bend_uv))
+        # So that what goes on bending this sharply soon stops being blanked.
+        blanker.mean_bend_uv *= 1 + 2 * blanker.pace
     else:
         blanker.mean_bend_uv += blanker.pace * (bend_uv + TINY - blanker.mean_bend_uv)
         blanker.slope_uv += 0.5 * (rise_uv + TINY - blanker.slope_uv)

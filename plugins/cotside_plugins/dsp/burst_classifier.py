@@ -101,7 +101,7 @@ def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
     if verdict == FAINT:
         return FAINT
     alone, classifier.burst_t = t - classifier.burst_t > classifier.run_gap_s, t
-    cycle_s = classifier.lasting.interval_s if classifier.lasting.count > _RUN else classifier.run_gap_s
+    cycle_s = classifier.recent.interval_s if classifier.recent.count > _RUN else classifier.run_gap_s
     classifier.paused |= t - own.last_t > min(_PAUSE * cycle_s, classifier.run_gap_s)
     distance = burst_model.distance(own, burst) if own.count else 0.0
     nearest, rival_distance = _nearest_artefact(classifier, burst, t)
@@ -122,7 +122,11 @@ def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
         classifier.confirmations = max(classifier.confirmations + step, 0)
         burst_model.learn(own, burst, t, classifier.run_gap_s, 1.0 if typical else 0.25)
     elif not _learn_artefact(classifier, nearest if rival_distance < _FARTHEST_IN_PAUSE else -1, burst, t, verdict):
-        return verdict
+        # One in some hundreds of true breaths lies this far out. With no artefact about, it is most likely one of them.
+        is_odd_breath = (
+            verdict == UNLIKE and t - classifier.artefacts_t > _MEMORY_S / 2 and distance < 1.5 * _FARTHEST_IN_RUN
+        )
+        return UNCONFIRMED if is_odd_breath and not classifier.paused else verdict
     return _confirm(classifier, burst, t)
 
 
@@ -181,7 +185,7 @@ def _learn_artefact(classifier: Record, kind: int, burst: Record, t: float, verd
     burst_model.learn(artefact, burst, t, classifier.run_gap_s, 1.0)
     artefact.implausible += ((verdict != UNLIKE) - artefact.implausible) / min(artefact.count, MEMORY)
     if verdict != UNLIKE or not _takes_over(classifier, artefact, burst):
-        if t - classifier.artefact_t < 4 * classifier.run_gap_s:
+        if verdict != UNLIKE or t - classifier.artefact_t < 4 * classifier.run_gap_s:
             classifier.artefacts_t = t
         classifier.artefact_t = t
         return False
@@ -258,7 +262,7 @@ def _confirm(classifier: Record, burst: Record, t: float) -> int:
             ambiguous, classifier.unchanged_t = True, min(classifier.unchanged_t, other.last_t)
     if ambiguous:
         return AMBIGUOUS
-    if classifier.paused and classifier.confirmations < _RUN - 1 and t - classifier.artefact_t < _MEMORY_S / 2:
+    if classifier.paused and classifier.confirmations < _RUN - 1 and t - classifier.artefacts_t < _MEMORY_S / 2:
         return UNCONFIRMED
     classifier.paused, classifier.confirmations = False, _RUN - 1
     return BREATH

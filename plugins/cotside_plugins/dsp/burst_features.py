@@ -61,7 +61,7 @@ def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
     stride = max(int(rate_hz / (2.1 * edges_hz[-1])), 1)
     hz = rate_hz / stride
     edges = np.minimum(edges_hz / hz, 0.5)[:, None]
-    lags = np.arange(_LAGS)
+    corner_hz, lags = min(_HIGHPASS * edges_hz[0], rate_hz / 3), np.arange(_LAGS)
     # Blackman and Tukey's estimate: a band's power is a weighted sum of the autocovariance.
     taper = np.cos(np.pi / 2 * np.minimum(lags * edges[0] * 0.9, 1)) ** 2 * np.where(lags, 2, 1)
     made: Record = records(
@@ -72,8 +72,8 @@ def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
         first_long_lag=max(round(0.3 / edges[0, 0]), 2),
         band_taps=np.diff(2 * edges * np.sinc(2 * edges * lags), axis=0) * taper,
         band_width=2 * np.diff(edges[:, 0]),
-        highpass=[iir.section(row) for row in iir.butterworth(rate_hz, 3, low_hz=_HIGHPASS * edges_hz[0])],
-        ringing=round(hz / (_HIGHPASS * edges_hz[0])),
+        highpass=[iir.section(row) for row in iir.butterworth(rate_hz, 3, low_hz=corner_hz)],
+        ringing=round(hz / corner_hz),
         shut_for=0,
         first=-1,
         now=0,

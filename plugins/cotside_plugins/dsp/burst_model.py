@@ -94,7 +94,8 @@ def separation(one: Record, other: Record, burst: Record) -> float:
 def change(recent: Record, lasting: Record, burst: Record) -> float:
     """The chi-square of the difference between two means, beyond what real breathing drifts by.
 
-    Breathing changes its size, length and rate at will, so those can add to the result but not decide it.
+    Breathing changes its size, length and rate at will, so those can add to the result but not decide it. Other
+    bursts seldom match all three, so where those hold the rest counts for half.
     """
     share = 1 / min(recent.count, 2 * recent.memory - 1) + 1 / min(lasting.count, 2 * lasting.memory - 1)
     total = _chi_square(_expected(recent, burst), _expected(lasting, burst), burst, share, _BAND_DRIFT)
@@ -106,7 +107,7 @@ def change(recent: Record, lasting: Record, burst: Record) -> float:
             pattern += term
         else:
             total += term
-    return total + min(pattern, _PATTERN)
+    return total / 2 if pattern < 1 else total + min(pattern, _PATTERN)
 
 
 @kernel

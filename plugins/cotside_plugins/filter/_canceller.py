@@ -124,7 +124,8 @@ def observe(bank: Record, value_uv: float, trusted: bool) -> float:
         line.residual = line.residual * line.turn + weighted
     bank.precision += precision
     bank.filled += 1
-    return innovation_uv * math.sqrt(precision)
+    normalised: float = innovation_uv * math.sqrt(precision)
+    return normalised
 
 
 @kernel

@@ -36,7 +36,7 @@ class AdaptiveMains(Filter[AdaptiveMainsParams]):
             is_voltage=True,
             mains_radians=0.0 if params.mains_hz == "auto" else 2 * math.pi * params.mains_hz / self.rate_hz,
             canceller=_canceller.canceller(self.rate_hz),
-            blanker=blanking.blanker(self.rate_hz),
+            blanker=blanking.blanker(self.rate_hz, context.profile),
             longest_bridge=context.stream.longest_bridge,
             lost=0,
             joined=False,

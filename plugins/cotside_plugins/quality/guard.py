@@ -63,7 +63,7 @@ class Guard(QualityCheck[GuardParams]):
                 self.rate_hz, longest_breath_s=params.longest_breath_s, strongest_hum_uv=params.hum_uv
             ),
             movement=_movement.movement(smallest_uv=params.movement_uv, period_s=params.longest_breath_s),
-            blanker=blanking.blanker(self.rate_hz),
+            blanker=blanking.blanker(self.rate_hz, context.profile),
             longest_bridge=stream.longest_bridge,
             lost=0,
             held=LEARNING,

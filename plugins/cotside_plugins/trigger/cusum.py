@@ -64,7 +64,7 @@ _BLEND: Final = 0.2
 
 # In typical inspirations.
 _SMOOTHING: Final = 0.12
-_BASE_LAGS: Final = (3.3, 0.12)
+_BASE_LAGS: Final = (3.0, 0.1)
 """The base is the level between breaths. It follows a rise slowly and a fall at once."""
 _SHORTEST: Final = 0.5
 _LONGEST: Final = 3.0

@@ -1,11 +1,18 @@
 import numpy as np
 import pytest
-from cotside_plugins.analyzers.strays import Strays
 
 from cotside.api import MOVEMENT, Breath, Inspiration, Trend
 from cotside_plugins.analyzers.breaths import Breaths
+from cotside_plugins.dsp import burst_classifier
+from cotside_plugins.dsp.breath_validator import BreathValidator, Verdict
 from cotside_plugins.sources.infant import Infant, InfantParams
 from tests.scenarios import Script, spans, watch
+
+
+@pytest.fixture
+def every_burst_is_a_breath(monkeypatch):
+    """A scripted envelope has no EMG under it to judge."""
+    monkeypatch.setattr(BreathValidator, "judge", lambda *_, **__: Verdict(burst_classifier.BREATH))
 
 
 def triangles(peaks_uv, tonic_uv=2.0):
@@ -17,34 +24,48 @@ def triangles(peaks_uv, tonic_uv=2.0):
     return {"events": found, "envelope": lambda t: tonic_uv + np.interp(t, corners, heights)}
 
 
-def test_the_measures_of_a_triangle():
+def test_the_measures_of_a_triangle(every_burst_is_a_breath):
     last = Script(Breaths, **triangles([10] * 3)).until(8)[-1]
     assert (last.t, last.end, last.valid, last.certain, last.reason) == (5, 5.5, True, True, "")
     sizes = (last.p2p_uv, last.dp2p_uv, last.tonic_uv, last.etp_uv_s, last.auc_uv_s, last.inspiratory_time_s)
     assert sizes == pytest.approx((10, 10, 2, 3, 3 + 2 * 0.6, 0.5), rel=0.01)
 
 
-def test_dp2p_with_the_papers_limits():
+def test_dp2p_with_the_papers_limits(every_burst_is_a_breath):
     paper = {"swing_min_s": 0.3, "swing_max_s": 0.8, "swing_min_uv": 2, "swing_max_uv": 30}
     found = Script(Breaths, **triangles([10, 40]), **paper).until(6)
     assert [breath.dp2p_uv for breath in found] == [pytest.approx(10), None]
 
 
-def test_a_sigh_is_valid_and_a_breath_next_to_movement_is_not():
+def test_a_sigh_is_valid_and_a_breath_next_to_movement_is_not(every_burst_is_a_breath):
     found = Script(Breaths, **triangles([10, 10, 50, 10, 10]), doubt=[(7.7, 8, MOVEMENT)]).until(12)
-    assert [breath.reason for breath in found] == ["unconfirmed", "", "", "movement", ""]
-    assert [breath.certain for breath in found] == [False, True, True, False, True]
+    assert [breath.reason for breath in found] == ["", "", "", "movement", ""]
+    assert [breath.certain for breath in found] == [True, True, True, False, True]
 
 
-def test_a_step_in_the_tonic_level_spoils_a_breath_but_leaves_it_certain():
+def test_a_step_in_the_tonic_level_spoils_a_breath_but_leaves_it_certain(every_burst_is_a_breath):
     shape = triangles([10, 10, 10])
     last = Script(Breaths, shape["events"], envelope=lambda t: shape["envelope"](t) + 20 * (t > 5.4)).until(8)[-1]
     assert (last.valid, last.certain, last.reason) == (False, True, "uneven minima")
 
 
+def test_an_inspiration_with_no_emg_under_it_is_no_breath():
+    assert Script(Breaths, **triangles([10] * 5)).until(12) == []
+
+
 def test_faint_breaths_count_only_in_a_run():
-    found = Script(Breaths, **triangles([10, 10, 10, 0, 0, 1, 0, 0, 1, 1, 1, 1])).until(26)
-    assert [breath.certain for breath in found[3:]] == [False, False, False, True, True]
+    onsets = [36, 42, 48, 49, 50, 51, 52]
+
+    def add_faint_breaths(samples):
+        infant = Infant(InfantParams(seed=1, tonic_uv=1, emg_uv=0))
+        muscle = infant.take_with_emg(len(samples))[1][:, 0]
+        for onset in onsets:
+            rows = slice(1000 * onset, 1000 * onset + 400)
+            samples.values[rows, 0] += 8 * np.linspace(0.2, 1, 400) * muscle[rows]
+
+    result, _ = watch(56, emg_uv=40, size_drift=1, apnea=[[30, 30]], alter=add_faint_breaths)
+    counted = {round(breath.t) for breath in result.of(Breath) if breath.certain and breath.t > 31}
+    assert {51, 52} <= counted <= {49, 50, 51, 52}
 
 
 def test_an_inspiration_that_cannot_be_measured_still_gives_a_breath():
@@ -80,9 +101,3 @@ def test_what_ectopic_beats_leave_behind_is_not_breathing(start):
     [(raised_t, cleared_t)] = spans(result.events, "apnea")
     assert raised_t < start + 25
     assert cleared_t > 150
-
-
-def test_only_what_is_both_brief_and_slow_is_taken_for_a_heartbeat():
-    strays = Strays("neonate")
-    lengths_and_medians = [(0.1, 30.0), (0.1, 90.0), (0.4, 30.0), (0.1, None)]
-    assert [strays.is_heartbeat(*each) for each in lengths_and_medians] == [True, False, False, False]

@@ -1,0 +1,178 @@
+"""Only a breath is a breath: the default chain under a ward's disturbances, on weak signals and with samples lost."""
+
+import re
+
+import numpy as np
+import pytest
+
+from benchmarks import closed_loop, disturbed
+from benchmarks.scoring import monitor_score, score
+from cotside.api import LOST, Alarm, Breath, Trend, Trigger, Vitals
+from cotside_plugins.sources.infant import DISTURBANCES, Infant, InfantParams, random_disturbed, weakened
+from tests.running import run
+from tests.scenarios import raised, spans, watch
+
+
+def certain_between(result, start, end):
+    return [breath.t for breath in result.of(Breath) if breath.certain and start < breath.t < end]
+
+
+def vitals_between(result, start, end):
+    return [vitals for vitals in result.of(Vitals) if start < vitals.t < end]
+
+
+@pytest.mark.parametrize("kind", DISTURBANCES)
+def test_no_disturbance_keeps_an_apnea_silent(kind):
+    other = DISTURBANCES[(DISTURBANCES.index(kind) + 7) % len(DISTURBANCES)]
+    outcomes = [disturbed.run_patient(seed, kinds) for seed, kinds in enumerate([[kind], [kind], [kind, other]])]
+    assert [(each.monitoring.apneas, each.monitoring.silent_apneas) for each in outcomes] == [(2, 0)] * 3
+
+
+@pytest.mark.parametrize("start_s", [0, 20])
+@pytest.mark.parametrize("kind", ["pump", "swinging-hum", "hiccups", "patting", "crackle"])
+def test_false_bursts_neither_restart_the_clock_nor_enter_a_rate_or_a_trend(kind, start_s):
+    result, truth = watch(125, disturbances=[{"kind": kind, "start_s": start_s}], apnea=[[50, 80]])
+    [(pause_start, _)] = truth["pauses"]
+    assert certain_between(result, pause_start + 0.5, 125) == []
+    assert {vitals.respiratory_rate for vitals in vitals_between(result, 66, 125)} <= {None, 0}
+    assert [(trend.breaths, trend.p2p_uv) for trend in result.of(Trend)[2:]] == [(0, None)] * 2
+    assert sum(t > pause_start for t in result.times(Trigger)) <= 2
+    assert monitor_score(result, truth).silent_apneas == 0
+
+
+@pytest.mark.parametrize(
+    "chain",
+    [
+        ["ecg_removal.plugin=template"],
+        ["ecg_removal.plugin=gate-average", "envelope.plugin=rms", "breath.plugin=peak-to-peak"],
+        ["ecg_removal.plugin=highpass", "breath.plugin=advanced-counting"],
+        ["filter.plugin=butterworth", "breath.plugin=savgol-minima"],
+    ],
+)
+def test_that_holds_with_other_removers_and_detectors(chain):
+    pump = {"kind": "pump", "start_s": 30, "hz": 130, "size_uv": 25}
+    result, truth = watch(80, *chain, disturbances=[pump], apnea=[[40, 50]], emg_uv=30, mains_uv=1)
+    assert len(certain_between(result, 10, 30)) >= 8
+    assert certain_between(result, 41, 80) == []
+    assert monitor_score(result, truth).silent_apneas == 0
+
+
+@pytest.mark.parametrize("kind", ["pump", "noise-bursts", "hiccups"])
+def test_interference_that_is_alone_from_the_first_sample_is_never_learned(kind):
+    result, _ = watch(900, seed=3, disturbances=[kind], apnea=[[0, 1000]])
+    [(raised_t, cleared_t)] = spans(result.events, "apnea")
+    assert (raised_t < 30, cleared_t) == (True, np.inf)
+    assert (certain_between(result, 0, 900), len(result.of(Trigger))) == ([], 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_box_and_a_ventilator_do_not_keep_each_other_going(seed):
+    params = random_disturbed(seed, kinds=["ventilator"], apnea=[(45, 35)])
+    events, truth = closed_loop.run_loop(params, 82)
+    [ventilator] = truth["disturbances"]
+    assert any(inflation["triggered"] for inflation in ventilator["inflations"])
+    assert closed_loop.longest_run(ventilator, closed_loop.apneas(truth)) <= closed_loop.LONGEST_RUN_ALLOWED
+    assert monitor_score(events, truth).silent_apneas == 0
+
+
+@pytest.mark.parametrize("hz", [75, 133, 310])
+def test_a_tone_that_is_not_cancelled_is_named(hz):
+    def add_tone(samples):
+        samples.values[:, 0] += 8 * np.sin(2 * np.pi * hz * np.arange(len(samples)) / 1000)
+
+    result, _ = watch(30, "filter.plugin=butterworth", mains_uv=0, alter=add_tone)
+    for vitals in vitals_between(result, 15, 30):
+        assert vitals.quality == "interference"
+        assert float(re.search(r"(\d+) Hz", vitals.reason)[1]) == pytest.approx(hz, abs=2)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"emg_uv": 60},
+        {"emg_uv": 7},
+        {"breath_rate": 90},
+        {"breath_rate": 30},
+        {"breath_rate": 85, "emg_uv": 45},
+        {"emg_low_hz": 40, "emg_high_hz": 120},
+    ],
+    ids=str,
+)
+def test_breathing_that_changes_at_once_is_followed(change):
+    patients = [
+        Infant(InfantParams(**{"emg_uv": 20, "size_drift": 1, "wander_uv": 0} | given)) for given in ({}, change)
+    ]
+    before, after = (patient.take(130_000).values[:, 0] for patient in patients)
+    result = run(np.concatenate([before[:60_000], after[60_000:]]), 1000)
+    due = sum(70 < breath["onset"] < 127 for breath in patients[1].truth()["breaths"])
+    assert len(certain_between(result, 70, 127)) >= 0.95 * due
+    assert raised(result.events) == set()
+
+
+@pytest.mark.parametrize("fade_s", [5, 20, 40])
+def test_breaths_that_die_away_are_an_apnea(fade_s):
+    result, _ = watch(115, apnea=[[80, 50]], apnea_fade_s=fade_s)
+    [(raised_t, _)] = spans(result.events, "apnea")
+    assert raised_t < 102
+    assert "cannot_tell" not in raised(result.events)
+
+
+@pytest.mark.parametrize(("ratio", "least_share"), [(2.0, 0.98), (1.6, 0.9), (1.4, 0.6)])
+def test_faint_breaths_are_counted(ratio, least_share):
+    found = score(*watch(120, **weakened(InfantParams(size_drift=1), ratio).model_dump()))
+    missed, extra = found.breath_errors
+    assert (missed <= (1 - least_share) * found.breaths, extra <= 1) == (True, True)
+
+
+@pytest.mark.parametrize("ratio", [1.0, 1.1, 1.2, 1.3, 1.5])
+def test_where_breaths_are_missed_no_wrong_rate_is_shown_and_an_alarm_says_why(ratio):
+    result, truth = watch(180, **weakened(InfantParams(size_drift=1), ratio).model_dump())
+    found, later = score(result, truth), vitals_between(result, 20, 180)
+    assert monitor_score(result, truth).wrong_rate_percent <= 5
+    assert all(start < 30 for start, _ in spans(result.events, "apnea"))
+    assert "good" not in {vitals.quality for vitals in later}
+    if found.breath_errors[0] > found.breaths / 2:
+        assert "weak_signal" in raised(result.events)
+
+
+def test_with_no_breath_ever_seen_the_high_alarm_names_the_electrodes():
+    result, _ = watch(45, emg_uv=0)
+    alarms = {alarm.name: alarm for alarm in result.of(Alarm)}
+    assert (alarms["apnea"].priority, "electrodes" in alarms["apnea"].detail) == ("high", True)
+    assert "move the electrodes" in alarms["weak_signal"].detail
+    assert {vitals.respiratory_rate for vitals in result.of(Vitals)} == {None}
+
+
+def test_noise_that_drowns_the_breaths_is_no_apnea():
+    def drown(samples):
+        samples.values[30_000:, 0] += np.random.default_rng(0).normal(0, 30, len(samples) - 30_000)
+
+    result, _ = watch(70, alter=drown)
+    assert "cannot_tell" in raised(result.events)
+    assert "apnea" not in raised(result.events)
+
+
+@pytest.mark.parametrize("rate_hz", [500, 1000, 2000])
+@pytest.mark.parametrize("run_length", [1, 3])
+@pytest.mark.parametrize("mains_uv", [8, 300])
+def test_with_one_sample_in_500_lost_breaths_trigger_and_an_apnea_is_called(rate_hz, run_length, mains_uv):
+    def lose(samples):
+        starts = np.random.default_rng(0).choice(len(samples) // 10, len(samples) // (500 * run_length), replace=False)
+        samples.flags[(10 * starts[:, None] + np.arange(run_length)).ravel()] = LOST
+
+    result, truth = watch(150, rate_hz=rate_hz, mains_uv=mains_uv, apnea=[[110, 30]], alter=lose)
+    found = score(result, truth)
+    assert found.trigger_errors[0] <= 0.02 * found.breaths
+    assert found.trigger_errors[1] <= 1
+    assert monitor_score(result, truth).alarms_in_time == 1
+    assert raised(result.events) == {"apnea", "sample_loss"}
+    assert np.count_nonzero(result.flags & LOST) > 0.9 * len(result.flags) / 500
+
+
+def test_many_brief_losses_are_not_bridged():
+    def lose(samples):
+        samples.flags[20_000::10] = LOST
+
+    result, _ = watch(55, alter=lose)
+    assert [t for t in result.times(Trigger) if t > 21] == []
+    assert raised(result.events) >= {"sample_loss", "cannot_tell"}
