@@ -22,7 +22,7 @@ def stream_of(roles: Sequence[Role], rate_hz: float) -> Stream:
 
 
 def stand_in(stream: Stream, seconds: float) -> Samples:
-    """A crude patient, in µV: a burst of noise each second and a spike 150 times a minute, over a noise floor."""
+    """A crude patient, in µV: a swelling burst of noise about each second and a spike 150 times a minute, over a noise floor."""
     t = np.arange(stream.samples(seconds))[:, None] / stream.rate_hz
     noise = np.random.default_rng(0).standard_normal((len(t), len(stream.channels)))
     # Like an EMG, the bursts fall off above about 150 Hz.
@@ -30,7 +30,11 @@ def stand_in(stream: Stream, seconds: float) -> Samples:
     muscle = np.apply_along_axis(np.convolve, 0, noise[::-1], taps / np.linalg.norm(taps), "same")
     from_r = (t % 0.4 - 0.2) / 0.008
     heart = 300 * (1 - from_r**2) * np.exp(-(from_r**2) / 2)
-    return Samples.of(heart / np.sqrt(1 + np.arange(len(stream.channels))) + 2 * noise + 15 * muscle * (t % 1 > 0.6))
+    return Samples.of(
+        heart / np.sqrt(1 + np.arange(len(stream.channels)))
+        + 2 * noise
+        + 45 * muscle * np.maximum((t + 0.1 * np.sin(1.3 * t)) % 1 - 0.6, 0)
+    )
 
 
 def rehearse(config: Config, stream: Stream, seconds: float, watch: Callable[[Pipeline], None] | None = None) -> None:

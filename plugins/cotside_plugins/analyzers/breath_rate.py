@@ -9,7 +9,7 @@ LAGS_KEPT: Final = 30
 FIRST_LAG_S: Final = 1.0
 LONGEST_WAIT_FOR_END_S: Final = 0.75
 FOUND_AFTER_BREATHS: Final = 3
-GAP_SHARE: Final = 0.4
+GAP_SHARE: Final = 0.42
 """Of the window. Missed breaths in gaps that fill less of it lower the rate by a fifth at most."""
 
 

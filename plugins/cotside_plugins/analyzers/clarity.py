@@ -12,7 +12,7 @@ CLEAR_EVIDENCE: Final = 36.0
 """With this median, even a breath of a third the size passes the default detector."""
 FAIR_EVIDENCE: Final = 18.0
 """With this, the usual spread of sizes does. Whether it did is seen from the gaps."""
-GAP_RATIO: Final = 1.75
+GAP_RATIO: Final = 1.85
 """A cycle this many times the lower quartile may hold a missed breath."""
 MOST_GAPS: Final = 2
 

@@ -42,9 +42,8 @@ _ENDED: Final = 0.6
 _LARGEST: Final = 2.5
 """No tick counts for more than this many times the usual peak, so that a hiccup does not hide the breath around it."""
 
-_IN_RUN: Final = 7.0
 _ALONE: Final = 11.0
-"""The evidence that a burst needs as the third or later of a run, and otherwise."""
+"""The evidence that a burst needs, unless it is the third or later of a run."""
 _CLEAR: Final = 40.0
 """With this much evidence, a burst is not held against the usual one."""
 _BLEND: Final = 0.2
@@ -64,6 +63,9 @@ class ChangePointParams(Params):
         le=3,
         adult=0.9,
         rodent=0.2,
+    )
+    least_evidence: float = param(
+        5.4, "In a run, a burst must stand this many SDs above the trough before it", ge=3, le=11, adult=7.0
     )
     faint_share: float = param(
         0.3, "A faint burst needs this share of the usual breath's evidence", ge=0, le=1, adult=0.55
@@ -85,6 +87,7 @@ class ChangePoint(BreathDetector[ChangePointParams]):
             smooth=np.ones(_RING),
             doubted_for=np.full(_RING, _RING),
             faint_share=params.faint_share,
+            least_evidence=params.least_evidence,
             at=-1,
             half=(_LEAST_HALF + _MOST_HALF) // 3,
             usual_contrast=0.0,
@@ -227,7 +230,7 @@ def _is_burst(state: Record, meter: Record, at: int) -> bool:
         seen += state.weight[tick & _WRAP]
     ratio = max(total / (seen * state.trough + 1e-9), 1.0)
     evidence = math.sqrt(meter.degrees_of_freedom * seen * (ratio - 1 - math.log(ratio)))
-    if evidence < _IN_RUN:
+    if evidence < state.least_evidence:
         return False
     state.run = state.run + 1 if state.risen_at - state.last_burst < _LONGEST else 0
     state.last_burst = at

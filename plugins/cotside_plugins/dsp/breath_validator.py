@@ -10,7 +10,7 @@ from typing import Final, NamedTuple
 from cotside.api import Beat, Context, Floats
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.dsp import burst_classifier, burst_features
-from cotside_plugins.dsp.burst_classifier import BREATH, FAINT
+from cotside_plugins.dsp.burst_classifier import BREATH, FAINT, UNLIKE
 
 _BEATS_KEPT: Final = 64
 
@@ -25,12 +25,14 @@ class Verdict(NamedTuple):
 
 
 class BreathValidator:
-    def __init__(self, context: Context, inspiration_s: float, run_gap_s: float, faint_share: float) -> None:
+    def __init__(
+        self, context: Context, inspiration_s: float, run_gap_s: float, faint_share: float, *, whole_bursts: bool
+    ) -> None:
         self.channels = records(
             len(context.stream.columns("emg")),
             history=burst_features.history(context.stream.rate_hz, context.profile, inspiration_s),
             burst=burst_features.features(),
-            classifier=burst_classifier.classifier(inspiration_s, run_gap_s, faint_share),
+            classifier=burst_classifier.classifier(inspiration_s, run_gap_s, faint_share, whole_bursts=whole_bursts),
             usual_evidence=0.0,
             measured=False,
         )
@@ -111,6 +113,10 @@ def _judge(channels: Records, leader: int, t: float, learns: bool) -> tuple[int,
         return FAINT, 0.0, 0.0, 0.0
     burst, classifier = channels[leader].burst, channels[leader].classifier
     verdict = burst_classifier.judge(classifier, burst, t, learns)
+    for column in range(len(channels) if verdict == FAINT else 0):
+        # A clear burst that the best channel does not show comes from elsewhere.
+        if channels[column].measured and channels[column].burst.evidence > 3 * max(burst.evidence, 5.0):
+            verdict = UNLIKE
     for column in range(len(channels) if learns and verdict == BREATH else 0):
         channel: Record = channels[column]
         agrees = channel.measured and (

@@ -7,12 +7,13 @@ It is a breath if it is near the first and not nearer one of the others. In a pa
 Only breaths teach the patient's model, so interference is never learned, however long it lasts. An artefact's model
 becomes the patient's in three cases:
 
-- it has the patient's spectrum, and its run began as the old breaths stopped: the breathing has changed;
+- it has the patient's spectrum or else the patient's pattern, and its run began as the old breaths stopped: the breathing has changed;
 - its run began as a movement or a loose lead ended: the electrodes have moved;
 - both were there from the start, and it is the more like a diaphragm.
 
 Some bursts pass one by one, and still may not be breaths. They are `AMBIGUOUS` if their mean has moved away from that
-of the last minutes, or if another rhythm that was there from the start has stopped.
+of the last minutes, if they keep time like a machine, or if another rhythm that was there from the
+start has stopped.
 """
 
 import math
@@ -39,8 +40,8 @@ _LEAST_EVIDENCE: Final = 5.0
 """In SDs above rest. Below it, a burst is chance."""
 _BRIEFEST: Final = 0.32
 """Of a typical inspiration: 0.11 s in a neonate, which is a breath at 120 a minute and longer than a hiccup."""
-_MOST_KURTOSIS: Final = 5.5
-"""Gaussian noise has 3, and the strongest real EMG at hand up to 4.5."""
+_KURTOSIS: Final = (1.95, 5.5)
+"""A tone has 1.5 however it sweeps, Gaussian noise 3, and the strongest real EMG at hand up to 4.5."""
 _FLATTEST: Final = 0.5
 """The top band's power density over that of the lower ones. White noise has 1, and a surface EMG under 0.25."""
 
@@ -62,6 +63,8 @@ _PAUSE: Final = 2.6
 """In cycles. After a pause among artefacts, breaths are unconfirmed until a run of them has kept the old rhythm."""
 _FLATTER: Final = 0.06
 """Bursts whose centre is this much earlier than the old breaths' do not swell as those did, and cannot succeed them."""
+_MACHINE: Final = 11
+"""So many even gaps are a machine's. Free breathing varies by 5 % or more."""
 _KINDS: Final = 3
 """Of artefact, remembered at once."""
 _MEMORY_S: Final = 100.0
@@ -70,12 +73,16 @@ _RELEARN_S: Final = 80.0
 """A change that has stood for so long, a minute beyond its alarm, is learned as the patient's."""
 
 
-def classifier(inspiration_s: float, run_gap_s: float, faint_share: float) -> Record:
+def classifier(inspiration_s: float, run_gap_s: float, faint_share: float, *, whole_bursts: bool) -> Record:
+    """Unless it is given `whole_bursts`, their mean and rhythm depend on how they were cut, and count for less."""
     own, spare, recent, lasting = burst_model.models([MEMORY, MEMORY, MEMORY // 2 - 1, 4 * MEMORY])
     made: Record = records(
         inspiration_s=inspiration_s,
         run_gap_s=run_gap_s,
         faint_share=faint_share,
+        changed_alone=_CHANGED_ALONE if whole_bursts else np.inf,
+        machine=_MACHINE * (1 if whole_bursts else 2),
+        mechanical=False,
         own=own,
         spare=spare,
         recent=recent,
@@ -87,6 +94,7 @@ def classifier(inspiration_s: float, run_gap_s: float, faint_share: float) -> Re
         upset_t=-np.inf,
         unchanged_t=0.0,
         changed=False,
+        artefact_share=0.0,
         paused=False,
         confirmations=0,
     )[0]
@@ -105,7 +113,11 @@ def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
     classifier.paused |= t - own.last_t > min(_PAUSE * cycle_s, classifier.run_gap_s)
     distance = burst_model.distance(own, burst) if own.count else 0.0
     nearest, rival_distance = _nearest_artefact(classifier, burst, t)
-    if verdict == BREATH and own.count:
+    if verdict == BREATH and own.count < _RUN and rival_distance < _FARTHEST_IN_PAUSE:
+        # With no breaths to go by, one that is like a known impossible kind is taken for more of that.
+        rival = classifier.artefacts[nearest]
+        verdict = UNLIKE if rival.count >= _RUN and rival.implausible > 1 / _RUN else BREATH
+    elif verdict == BREATH and own.count:
         in_run = t - max(own.last_t, classifier.upset_t) < max(classifier.run_gap_s / 2, 1.8 * own.interval_s)
         if distance > (_FARTHEST_IN_RUN if in_run else _FARTHEST_IN_PAUSE):
             verdict = UNLIKE
@@ -115,6 +127,7 @@ def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
             return FAINT
     if not learns:
         return verdict
+    classifier.artefact_share += ((verdict != BREATH) - classifier.artefact_share) / (MEMORY / 2)
     if verdict == BREATH:
         typical = own.count < _RUN or distance < min(_FARTHEST_IN_PAUSE, rival_distance)
         cycles = (t - own.last_t) / cycle_s
@@ -147,11 +160,12 @@ def may_be_breath(classifier: Record, burst: Record, t: float) -> bool:
 @kernel
 def _objection(classifier: Record, burst: Record) -> int:
     """What no diaphragm does, or `BREATH`."""
-    if burst.tonality > MOST_TONALITY:
+    kurtosis = math.exp(burst.traits[KURTOSIS])
+    if burst.tonality > MOST_TONALITY or (kurtosis < _KURTOSIS[0] and burst.evidence > 4 * _LEAST_EVIDENCE):
         return TONAL
     if burst.evidence < _LEAST_EVIDENCE:
         return FAINT
-    if math.exp(burst.traits[KURTOSIS]) > _MOST_KURTOSIS:
+    if kurtosis > _KURTOSIS[1]:
         return IMPULSIVE
     if burst.flatness > _FLATTEST:
         return FLAT_SPECTRUM
@@ -183,7 +197,10 @@ def _learn_artefact(classifier: Record, kind: int, burst: Record, t: float, verd
         kind = _new_artefact(classifier, t)
     artefact = classifier.artefacts[kind]
     burst_model.learn(artefact, burst, t, classifier.run_gap_s, 1.0)
-    artefact.implausible += ((verdict != UNLIKE) - artefact.implausible) / min(artefact.count, MEMORY)
+    if verdict != UNLIKE or classifier.own.count >= _RUN:
+        artefact.implausible += ((verdict != UNLIKE) - artefact.implausible) / min(artefact.count, MEMORY)
+    elif artefact.count == 1:
+        artefact.implausible = 0.0
     if verdict != UNLIKE or not _takes_over(classifier, artefact, burst):
         if verdict != UNLIKE or t - classifier.artefact_t < 4 * classifier.run_gap_s:
             classifier.artefacts_t = t
@@ -233,7 +250,10 @@ def _takes_over(classifier: Record, artefact: Record, burst: Record) -> bool:
         or artefact.traits[CENTRE] < own.traits[CENTRE] - _FLATTER
     ):
         return False
-    return bool(artefact.after_upset or burst_model.spectral_separation(own, artefact, burst) < _DISTINCT / 2)
+    alike = min(
+        burst_model.spectral_separation(own, artefact, burst), burst_model.pattern_separation(own, artefact, burst)
+    )
+    return bool(artefact.after_upset or alike < _DISTINCT / 2)
 
 
 @kernel
@@ -252,6 +272,11 @@ def _prior(classifier: Record, model: Record) -> float:
 def _confirm(classifier: Record, burst: Record, t: float) -> int:
     """The verdict on a burst that is like a breath by itself."""
     ambiguous = _has_changed(classifier, burst, t)
+    recent = classifier.recent
+    classifier.mechanical = recent.even_gaps >= classifier.machine // (2 if classifier.mechanical else 1)
+    if classifier.mechanical:
+        since_t = t - (_MACHINE + _RUN) * recent.gaps_s.mean()
+        ambiguous, classifier.unchanged_t = True, min(classifier.unchanged_t, since_t)
     for kind in range(_KINDS):
         other = classifier.artefacts[kind]
         other.breaths_meanwhile += 1
@@ -261,8 +286,11 @@ def _confirm(classifier: Record, burst: Record, t: float) -> int:
         if other.from_start and rhythmic and stopped and other.implausible < 1 / _RUN:
             ambiguous, classifier.unchanged_t = True, min(classifier.unchanged_t, other.last_t)
     if ambiguous:
+        classifier.paused, classifier.confirmations, classifier.artefacts_t = True, 0, t
         return AMBIGUOUS
-    if classifier.paused and classifier.confirmations < _RUN - 1 and t - classifier.artefacts_t < _MEMORY_S / 2:
+    # Where many bursts are artefacts, a few of them in a row will pass by chance.
+    needed = 2 * _RUN - 1 if classifier.artefact_share > 1 / _RUN else _RUN - 1
+    if classifier.paused and classifier.confirmations < needed and t - classifier.artefacts_t < _MEMORY_S / 2:
         return UNCONFIRMED
     classifier.paused, classifier.confirmations = False, _RUN - 1
     return BREATH
@@ -274,7 +302,7 @@ def _has_changed(classifier: Record, burst: Record, t: float) -> bool:
     burst_model.learn(recent, burst, t, classifier.run_gap_s, 1.0)
     change = burst_model.change(recent, lasting, burst) if lasting.count > _RUN else 0.0
     # Real breaths drift too, with posture and sleep. It takes less to doubt them while artefacts are about.
-    limit = _CHANGED if t - classifier.artefacts_t < _MEMORY_S / 2 else _CHANGED_ALONE
+    limit = _CHANGED if t - classifier.artefacts_t < _MEMORY_S / 2 else classifier.changed_alone
     classifier.changed = change > (limit / 2 if classifier.changed else limit)
     if change < _CHANGED / 2:
         classifier.unchanged_t = t

@@ -23,6 +23,9 @@ _BAND_DRIFT: Final = 0.003
 """The same SDs and variance, for how far the mean of true breaths drifts within minutes."""
 _PATTERN: Final = 11.0
 """The most that size, length and rate add to a change."""
+_EVEN: Final = 0.055
+_EVEN_S: Final = 0.08
+"""Two gaps within this share and this time of each other are even. That is the error of timing a burst."""
 
 
 def models(memories: list[int]) -> Records:
@@ -37,6 +40,8 @@ def models(memories: list[int]) -> Records:
         last_t=-np.inf,
         interval_s=0.0,
         run=0,
+        gaps_s=np.zeros(2),
+        even_gaps=0,
         # For models of artefacts.
         implausible=0.0,
         breaths_meanwhile=0,
@@ -62,6 +67,10 @@ def learn(model: Record, burst: Record, t: float, run_gap_s: float, trust: float
         model.spectrum[band] += pace * (share - model.spectrum[band])
     gap_s, model.last_t = t - model.last_t, t
     model.run = model.run + 1 if gap_s < run_gap_s else 1
+    # Against the gap before last, since a machine may give two bursts in each of its cycles.
+    is_even = abs(gap_s - model.gaps_s[0]) < min(_EVEN * (gap_s + model.gaps_s[1]) / 2, _EVEN_S)
+    model.even_gaps = min(model.even_gaps + 1, 4 * model.memory) if is_even else 2 * model.even_gaps // 3
+    model.gaps_s[0], model.gaps_s[1] = model.gaps_s[1], min(gap_s, 1e6)
     if model.count > 1:
         model.interval_s += (min(gap_s, 1.5 * run_gap_s) - model.interval_s) / min(model.count - 1, model.memory)
 
@@ -91,11 +100,18 @@ def separation(one: Record, other: Record, burst: Record) -> float:
 
 
 @kernel
+def pattern_separation(one: Record, other: Record, burst: Record) -> float:
+    """The same for all but the spectrum, and for the rate."""
+    rate = math.log((other.interval_s + 1e-3) / (one.interval_s + 1e-3)) / _TRAIT_SD[LENGTH]
+    return _trait_distance(one, other.traits, burst) + rate * rate
+
+
+@kernel
 def change(recent: Record, lasting: Record, burst: Record) -> float:
     """The chi-square of the difference between two means, beyond what real breathing drifts by.
 
     Breathing changes its size, length and rate at will, so those can add to the result but not decide it. Other
-    bursts seldom match all three, so where those hold the rest counts for half.
+    bursts seldom match all three, so where those hold the rest counts for a third.
     """
     share = 1 / min(recent.count, 2 * recent.memory - 1) + 1 / min(lasting.count, 2 * lasting.memory - 1)
     total = _chi_square(_expected(recent, burst), _expected(lasting, burst), burst, share, _BAND_DRIFT)
@@ -107,7 +123,7 @@ def change(recent: Record, lasting: Record, burst: Record) -> float:
             pattern += term
         else:
             total += term
-    return total / 2 if pattern < 1 else total + min(pattern, _PATTERN)
+    return total / 3 if pattern < 2 else total + min(pattern, _PATTERN)
 
 
 @kernel

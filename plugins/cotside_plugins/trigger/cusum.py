@@ -84,7 +84,7 @@ _SUSTAINED: Final = 0.9
 _AFTER_TONE: Final = 20
 """Equipment goes on."""
 _AFTER_FAINT: Final = 5
-_AFTER_FALSE_START: Final = 2
+_AFTER_FALSE_START: Final = 1
 """After a trigger on what did not go on as a breath does, though one may have followed."""
 
 # What the kernel stops for.
@@ -119,7 +119,9 @@ class Cusum(TriggerDetector[CusumParams]):
         super().__init__(params, context)
         self._meter = effort.meter(self.rate_hz, _TICK_S, params.inspiration_s)
         self._leads: Records | None = None
-        self._validator = BreathValidator(context, params.inspiration_s, _RUN_GAP * params.inspiration_s, 0.0)
+        self._validator = BreathValidator(
+            context, params.inspiration_s, _RUN_GAP * params.inspiration_s, 0.0, whole_bursts=False
+        )
         self._beats: deque[Beat] = deque()
         slower = max(params.inspiration_s / CusumParams().inspiration_s, 1.0) ** _SLOWER
         caution = 2 ** ((5 - params.sensitivity) / 3)
@@ -302,10 +304,13 @@ def _take_verdict(states: Records, verdict: int) -> None:
     state: Record = states[0]
     is_breath = verdict <= burst_classifier.UNCONFIRMED
     if not is_breath:
+        was_cautious = state.caution > 0
         is_tone, is_faint = verdict == burst_classifier.TONAL, verdict == burst_classifier.FAINT
         state.caution = max(state.caution, _AFTER_TONE if is_tone else _AFTER_FAINT if is_faint else 1)
         # Just after doubt, a breath is measured against a rest that was not one, and may well seem unlike the others.
-        unsure = verdict == burst_classifier.UNLIKE and state.clear_s < _RUN_GAP * state.inspiration_s
+        unsure = (
+            not was_cautious and verdict == burst_classifier.UNLIKE and state.clear_s < _RUN_GAP * state.inspiration_s
+        )
         if not (is_faint or unsure):
             state.artefact_t = state.t
         return
