@@ -17,7 +17,7 @@ import time
 
 import psutil
 
-from tests.daemons import COTSIDE, Daemon
+from tests.support.daemons import COTSIDE, Daemon
 
 SIZES = ((80, 24), (200, 50))
 VIEWS = {"trends": b"2", "configure": b"3", "system": b"4", "monitor": b"1", "dialog": b"m"}

@@ -20,8 +20,8 @@ import numpy as np
 import psutil
 
 from cotside.api import Beat, Breath, Trigger, Vitals, Wave
-from tests.brokers import Broker, Subscriber
-from tests.publishing import Publisher
+from tests.support.brokers import Broker, Subscriber
+from tests.support.publishing import Publisher
 
 PERIODS_S = {"wave": 0.1, "beat": 0.4, "trigger": 1.0, "breath": 1.0, "vitals": 1.0, "alarm": 2.0}
 ENVELOPE = np.random.default_rng(0).uniform(1, 10, 10)

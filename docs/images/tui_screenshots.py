@@ -10,9 +10,9 @@ from pathlib import Path
 
 from cotside.daemon.broker import HOST
 from docs.images.terminal_svg import screenshot
-from tests.brokers import Broker
-from tests.daemons import Daemon
-from tests.screens import User, watching
+from tests.support.brokers import Broker
+from tests.support.daemons import Daemon
+from tests.support.screens import User, watching
 
 SMALL, LARGE = (80, 24), (120, 40)
 TRIAL_FROM_S, TRIAL_TO_S = 330, 605

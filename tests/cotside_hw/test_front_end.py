@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from cotside_hw.emulator import Analog
 from cotside_hw.frames import CLIPPED, LEAD_OFF
 from cotside_hw.models import Input
-from tests.benches import Bench, lost, misplacement
+from tests.support.benches import Bench, lost, misplacement
 
 RDATA = 0x12
 

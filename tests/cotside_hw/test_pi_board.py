@@ -17,7 +17,7 @@ from cotside.api import CotsideError, Device
 from cotside_hw.errors import HardwareError
 from cotside_hw.pins import OutputPin, left_claimed
 from cotside_plugins.sources.ads129x import Ads129x, Ads129xParams
-from tests.stand_ins import Chip, Lgpio, LineRequest
+from tests.support.stand_ins import Chip, Lgpio, LineRequest
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from cotside_hw.cmrr import find_drive, rejection
 from cotside_hw.emulator import Analog
 from cotside_hw.errors import ChipError
 from cotside_hw.models import Input, identify
-from tests.benches import Bench
+from tests.support.benches import Bench
 
 
 def fixture(cmrr_db, **more):

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.scoring import Score, score, simulate
 from cotside.api import LEAD_OFF, Breath, Trigger
 from cotside_plugins.sources.infant import random_params
-from tests.scenarios import raised, spans, watch
+from tests.support.scenarios import raised, spans, watch
 
 
 def scored(seconds, *overrides, **infant):

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.scoring import score
 from cotside.recordings import open_recording
-from tests.running import run
+from tests.support.running import run
 
 MISSED_AND_FALSE = {
     "hybrid/arrhythmia119": ((0, 0), (0, 0), (0, 0)),

@@ -11,9 +11,9 @@ from cotside.engine.pipeline import Pipeline
 from cotside.engine.registry import Registry
 from cotside.review import analyze
 from cotside_plugins.sources.infant import Infant, InfantParams
-from tests.published import noise
-from tests.running import run
-from tests.scenarios import raised, watch
+from tests.support.published import noise
+from tests.support.running import run
+from tests.support.scenarios import raised, watch
 
 
 def names(stage):

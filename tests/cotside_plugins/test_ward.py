@@ -9,8 +9,8 @@ from benchmarks import closed_loop, disturbed
 from benchmarks.scoring import monitor_score, score
 from cotside.api import LOST, Alarm, Breath, Trend, Trigger, Vitals
 from cotside_plugins.sources.infant import DISTURBANCES, Infant, InfantParams, random_disturbed, weakened
-from tests.running import run
-from tests.scenarios import raised, spans, watch
+from tests.support.running import run
+from tests.support.scenarios import raised, spans, watch
 
 
 def certain_between(result, start, end):

@@ -2,8 +2,8 @@
 
 import signal
 
-from tests.daemons import active
-from tests.wards import WardBox
+from tests.support.daemons import active
+from tests.support.wards import WardBox
 
 
 def test_an_alarm_outlives_the_pipeline_its_analyzer_and_the_daemon_and_off_idles_the_line(tmp_path):

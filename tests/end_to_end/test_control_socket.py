@@ -8,7 +8,7 @@ import stat
 import pytest
 
 from cotside.api import CotsideError
-from tests.daemons import Daemon, active, eventually
+from tests.support.daemons import Daemon, active, eventually
 
 
 @pytest.fixture(scope="module")

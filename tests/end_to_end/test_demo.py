@@ -3,7 +3,7 @@ import re
 import socket
 import subprocess
 
-from tests.daemons import COTSIDE
+from tests.support.daemons import COTSIDE
 
 
 def test_it_finds_a_free_port_and_hears_breaths_through_its_own_broker(tmp_path):

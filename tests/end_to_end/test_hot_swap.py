@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from cotside.api import CotsideError
-from tests.daemons import Daemon, active
-from tests.wards import WardBox, false_triggers, true_breaths
+from tests.support.daemons import Daemon, active
+from tests.support.wards import WardBox, false_triggers, true_breaths
 
 COMMENTED = """\
 # Cot 4, by the window.

@@ -3,9 +3,9 @@
 import pytest
 
 from cotside.api import CotsideError
-from tests import saboteurs
-from tests.daemons import Daemon, active
-from tests.wards import WardBox, false_triggers
+from tests.support import saboteurs
+from tests.support.daemons import Daemon, active
+from tests.support.wards import WardBox, false_triggers
 
 
 @pytest.mark.parametrize(

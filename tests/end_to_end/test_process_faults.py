@@ -8,8 +8,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.daemons import Daemon, active, alive, cotside, eventually
-from tests.wards import WardBox, false_triggers
+from tests.support.daemons import Daemon, active, alive, cotside, eventually
+from tests.support.wards import WardBox, false_triggers
 
 
 def test_a_pipeline_that_is_killed_or_stopped_is_replaced_and_nothing_is_lost(tmp_path):

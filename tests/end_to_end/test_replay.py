@@ -2,9 +2,9 @@
 
 import json
 
-from tests.asyncapi import check
-from tests.brokers import Broker, Subscriber
-from tests.daemons import Daemon, cotside, eventually
+from tests.support.asyncapi import check
+from tests.support.brokers import Broker, Subscriber
+from tests.support.daemons import Daemon, cotside, eventually
 
 
 def test_the_pin_a_subscriber_and_analyze_find_the_same_triggers(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 
 from cotside.recordings import open_recording
 from cotside_plugins.sources.infant import Infant, InfantParams
-from tests.daemons import Daemon
+from tests.support.daemons import Daemon
 
 VENTILATOR = {"kind": "ventilator", "start_s": 12, "hz": 0.01, "size_uv": 100}
 

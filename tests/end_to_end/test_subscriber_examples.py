@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from cotside.api import Trigger, Vitals
-from tests.boxes import ScriptedBox
-from tests.brokers import Broker
-from tests.publishing import Publisher
+from tests.support.boxes import ScriptedBox
+from tests.support.brokers import Broker
+from tests.support.publishing import Publisher
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

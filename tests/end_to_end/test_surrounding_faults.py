@@ -6,8 +6,8 @@ from datetime import datetime
 import pytest
 
 from cotside.recordings import open_recording
-from tests.daemons import active
-from tests.wards import WardBox, false_triggers
+from tests.support.daemons import active
+from tests.support.wards import WardBox, false_triggers
 
 
 @pytest.fixture

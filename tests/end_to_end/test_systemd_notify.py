@@ -4,7 +4,7 @@ import contextlib
 import signal
 import socket
 
-from tests.daemons import PATIENCE_S, Daemon
+from tests.support.daemons import PATIENCE_S, Daemon
 
 
 def test_ready_then_a_watchdog_that_is_fed_only_while_samples_advance(tmp_path):

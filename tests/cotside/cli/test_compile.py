@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 from cotside.engine.precompile import methods
-from tests import saboteurs
+from tests.support import saboteurs
 
 
 def test_a_method_that_fails_is_named_and_the_others_are_still_compiled(tmp_path):

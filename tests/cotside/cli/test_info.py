@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from tests.recording_files import edf, noise
-from tests.reviewing import cotside, refusal
+from tests.support.recording_files import edf, noise
+from tests.support.reviewing import cotside, refusal
 
 SAMPLES = [
     "03700181.hea", "labchart.txt", "openbci-v6.txt", "short_psg.edf", "test01_00s.hea", "test_generator.bdf",

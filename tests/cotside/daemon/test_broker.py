@@ -6,8 +6,8 @@ import psutil
 import pytest
 
 from cotside.daemon.broker import HOST, embedded_broker
-from tests.brokers import PATIENCE_S, Subscriber
-from tests.publishing import Publisher
+from tests.support.brokers import PATIENCE_S, Subscriber
+from tests.support.publishing import Publisher
 
 
 def test_it_finds_another_port_carries_messages_quietly_and_stops(tmp_path, capfd):

@@ -4,8 +4,8 @@ import pytest
 
 from cotside.api import LEAD_OFF, MOVEMENT, Alarm, AlarmSpec, Analyzer, Condition, CotsideError, Episode, Params
 from cotside.daemon import alarm_store
-from tests.scenarios import raised, spans
-from tests.scripted_box import ScriptedBox
+from tests.support.scenarios import raised, spans
+from tests.support.scripted_box import ScriptedBox
 
 WELL = {"heart_rate": 150, "breath_intervals_s": (1.2,)}
 GRAVE = [

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 from cotside.api import CLIPPED, FLAT, HUM, LEAD_OFF, LOST, MOVEMENT
-from tests.scripted_box import ScriptedBox
+from tests.support.scripted_box import ScriptedBox
 
 BREATHING, APNEA, TWO_IN_18_S = (1.2,), (), (1.0, 17.0)
 TECHNICAL = {"lead_off", "cannot_tell", "no_heart_rate"}

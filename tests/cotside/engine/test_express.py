@@ -8,7 +8,7 @@ from cotside.engine import config
 from cotside.engine.nodes import PluginError
 from cotside.engine.pipeline import Pipeline
 from cotside.engine.rehearsal import stand_in
-from tests.running import run
+from tests.support.running import run
 
 STREAM = Stream(1000.0, tuple(Channel(f"{role} {n}", role) for n, role in enumerate(["emg", "unused", "emg", "ecg"])))
 SIGNALS = ("raw", "flags", "doubt", "filtered", "clean", "weight", "envelope")

@@ -4,7 +4,7 @@ import pytest
 
 from cotside.api import CotsideError, Factory, hookimpl
 from cotside.engine.registry import Registry
-from tests.saboteurs import BadEnvelope
+from tests.support.saboteurs import BadEnvelope
 
 
 class Offering:

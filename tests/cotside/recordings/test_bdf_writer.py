@@ -9,7 +9,7 @@ import pytest
 
 from cotside.api import CLIPPED, LIMIT_UV, LOST, Channel, CotsideError, Samples, Stream
 from cotside.recordings import Annotation, BdfWriter, describe, open_recording
-from tests.recording_files import noise
+from tests.support.recording_files import noise
 
 START = datetime(2026, 3, 14, 12, 0, 0, 250_000, UTC)
 ONE = Stream(1000.0, (Channel("EMG"),))

@@ -10,7 +10,7 @@ from scipy.io import savemat
 from cotside.api import CotsideError
 from cotside.recordings import Annotation, describe, open_channel, open_recording
 from cotside.recordings.physionet import wfdb
-from tests.recording_files import lost_rows, noise, poly5
+from tests.support.recording_files import lost_rows, noise, poly5
 
 PAIR = noise(1000, 2)
 EMG = PAIR[:, 0]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from cotside.api import Channel, CotsideError, Samples, Stream
 from cotside.recordings import BdfWriter, describe, open_channel, open_recording
-from tests.recording_files import biopac, emg_edf, labchart_block, noise, openbci, poly5, table
+from tests.support.recording_files import biopac, emg_edf, labchart_block, noise, openbci, poly5, table
 
 EXAMPLES = int(os.environ.get("COTSIDE_DAMAGE_EXAMPLES", "60"))
 VALUES = noise(600)

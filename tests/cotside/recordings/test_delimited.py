@@ -9,7 +9,7 @@ import pytest
 from cotside.api import CotsideError
 from cotside.recordings import describe, open_recording, timing
 from cotside.recordings.text import lines
-from tests.recording_files import lost_rows, noise, table
+from tests.support.recording_files import lost_rows, noise, table
 
 ROWS = np.arange(1500)
 VALUES = noise(len(ROWS))

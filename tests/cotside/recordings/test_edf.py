@@ -7,7 +7,7 @@ import pytest
 from cotside.api import LIMIT_UV, Channel, CotsideError
 from cotside.recordings import describe, open_recording
 from cotside.recordings import edf as reader
-from tests.recording_files import edf, emg_edf, lost_rows, noise
+from tests.support.recording_files import edf, emg_edf, lost_rows, noise
 
 
 @pytest.mark.parametrize("name", ["test_generator.bdf", "test_utf8.edf", "test_subsecond.edf", "short_psg.edf"])

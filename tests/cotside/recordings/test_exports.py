@@ -5,7 +5,7 @@ import pytest
 
 from cotside.api import CotsideError
 from cotside.recordings import Annotation, describe, open_recording
-from tests.recording_files import biopac, labchart_block, lost_rows, noise, openbci
+from tests.support.recording_files import biopac, labchart_block, lost_rows, noise, openbci
 
 VALUES = noise(2000)
 

@@ -3,7 +3,7 @@ import pytest
 
 from cotside.api import CotsideError
 from cotside.recordings import open_recording
-from tests.recording_files import emg_edf, lost_rows, noise, table
+from tests.support.recording_files import emg_edf, lost_rows, noise, table
 
 VALUES = noise(6000)
 

@@ -7,7 +7,7 @@ import pytest
 
 from cotside.api import LOST, CotsideError
 from cotside.recordings import describe, from_array, open_channel, open_recording
-from tests.recording_files import edf, emg_edf, lost_rows, noise
+from tests.support.recording_files import edf, emg_edf, lost_rows, noise
 
 
 def channels(path, *specifications):

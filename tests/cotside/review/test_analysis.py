@@ -9,9 +9,9 @@ import pytest
 from cotside.api import LOST, Beat, CotsideError, Samples, Stream, Trigger
 from cotside.review import Results, analysis, analyze
 from cotside_plugins.sources.infant import Infant, InfantParams
-from tests.recording_files import edf, table
-from tests.reviewing import cotside, lines_of, refusal, rows_of, simulate, write_bdf
-from tests.running import run
+from tests.support.recording_files import edf, table
+from tests.support.reviewing import cotside, lines_of, refusal, rows_of, simulate, write_bdf
+from tests.support.running import run
 
 START = datetime(2026, 3, 14, 12, tzinfo=UTC)
 

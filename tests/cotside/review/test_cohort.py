@@ -2,7 +2,7 @@ import pytest
 
 from cotside.review import Results
 from cotside.review.spreadsheet import cell
-from tests.reviewing import cotside, refusal, rows_of, simulate, write_bdf
+from tests.support.reviewing import cotside, refusal, rows_of, simulate, write_bdf
 
 
 def test_a_bad_file_is_a_row_with_its_error_and_stops_no_other(tmp_path, monkeypatch):

@@ -7,8 +7,8 @@ from cotside.api import CotsideError
 from cotside.recordings import open_recording
 from cotside.recordings.edf import Edf
 from cotside.review import analyze
-from tests.recording_files import edf, emg_edf, noise, openbci, table
-from tests.reviewing import simulate
+from tests.support.recording_files import edf, emg_edf, noise, openbci, table
+from tests.support.reviewing import simulate
 
 LEARNT_S = 10
 

@@ -7,7 +7,7 @@ from cotside.api import LOST, Channel, CotsideError, Samples, Stream
 from cotside.review import analyze, average
 from cotside.review.reflex import stimuli
 from cotside.review.reflex.ensemble import Ensemble
-from tests.reviewing import cotside, refusal, rows_of, simulate, write_bdf
+from tests.support.reviewing import cotside, refusal, rows_of, simulate, write_bdf
 
 
 def stimulated(seconds=132, **params):

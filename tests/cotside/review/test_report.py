@@ -12,7 +12,7 @@ from cotside.api import Mark, Request, Stream
 from cotside.recordings import RunWriter
 from cotside.review import Results, analyze
 from cotside.review.report import page
-from tests.reviewing import Page, cotside, simulate
+from tests.support.reviewing import Page, cotside, simulate
 
 HOSTILE = '<b id="x">&$x$'
 START = datetime(2026, 3, 14, 23, 59, tzinfo=UTC)

@@ -1,5 +1,5 @@
 from cotside.review.workers import run_all
-from tests.jobs import halve
+from tests.support.jobs import halve
 
 
 def test_a_process_that_dies_costs_no_other_job_its_result():

@@ -7,9 +7,9 @@ import pytest
 
 import cotside_plugins
 from cotside.engine.registry import Registry
-from tests import lamps
-from tests.daemons import Daemon, cotside
-from tests.screens import in_event_loop, watching
+from tests.support import lamps
+from tests.support.daemons import Daemon, cotside
+from tests.support.screens import in_event_loop, watching
 
 COT = "[b]cot 7"
 BRAILLE = "[\u2801-\u28ff]"

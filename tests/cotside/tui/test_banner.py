@@ -1,5 +1,5 @@
 from cotside.tui.banner import banner
-from tests.states import alarm, state_at
+from tests.support.states import alarm, state_at
 
 MANY = [
     alarm("broker_lost", "low"),

@@ -3,7 +3,7 @@ import pytest
 from cotside.engine.registry import Registry
 from cotside.tui.fields import fields_of
 from cotside_plugins.sources.infant import InfantParams
-from tests.lamps import LampParams
+from tests.support.lamps import LampParams
 
 REGISTRY = Registry.installed()
 LAMP = {field.name: field for field in fields_of(LampParams, "adult")}

@@ -1,5 +1,5 @@
 from cotside.tui.state import HISTORY_S, SILENT_S, TRACE_S, Trace
-from tests.states import state_at, trend
+from tests.support.states import state_at, trend
 
 
 def test_a_status_expires():

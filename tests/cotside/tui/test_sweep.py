@@ -4,7 +4,7 @@ from rich.style import Style
 from cotside.tui.picture import Sheet
 from cotside.tui.state import SIGNALS
 from cotside.tui.sweep import Sweep
-from tests.states import state_at
+from tests.support.states import state_at
 
 BRAILLE = {chr(code) for code in range(0x2801, 0x2900)}
 

@@ -5,7 +5,7 @@ from rich.style import Style
 from cotside.tui.picture import Sheet
 from cotside.tui.trend_chart import TrendChart, column_means
 from cotside.tui.trends import SPANS_S
-from tests.states import state_at, trend
+from tests.support.states import state_at, trend
 
 
 def test_columns_hold_means_and_what_is_unknown_stays_a_gap():

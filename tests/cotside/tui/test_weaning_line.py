@@ -1,7 +1,7 @@
 import pytest
 
 from cotside.tui.weaning_line import weaning_line
-from tests.states import state_at, trend
+from tests.support.states import state_at, trend
 
 TRENDS = [trend(t, 10.0 if t <= 600 else 20.0) for t in range(30, 1201, 30)]
 TRIAL = {"t": 600.0, "measure": "p2p_uv", "baseline": 12.0}

@@ -5,7 +5,7 @@ import pytest
 
 from cotside.api import LEAD_OFF, LOST, MOVEMENT, Condition, Episode
 from cotside_plugins.analyzers.apnea import Apnea, ApneaParams
-from tests.scenarios import Script, at, breath, raised, spans, watch
+from tests.support.scenarios import Script, at, breath, raised, spans, watch
 
 
 def breathing(*stretches, **fields):

@@ -6,7 +6,7 @@ from cotside_plugins.analyzers.breaths import Breaths
 from cotside_plugins.dsp import burst_classifier
 from cotside_plugins.dsp.breath_validator import BreathValidator, Verdict
 from cotside_plugins.sources.infant import Infant, InfantParams
-from tests.scenarios import Script, spans, watch
+from tests.support.scenarios import Script, spans, watch
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from cotside import api
 from cotside.api import LEAD_OFF, MOVEMENT, Beat, Episode
 from cotside_plugins.analyzers.heart import Heart
 from cotside_plugins.analyzers.vitals import Vitals
-from tests.scenarios import Script, at, breath, raised, spans
+from tests.support.scenarios import Script, at, breath, raised, spans
 
 
 def rates(*stretches, beats=True):

@@ -7,8 +7,8 @@ import pytest
 
 from cotside.api import LEAD_OFF, LOST, Alarm, Breath, Change, Episode, Request, Trend, Trial, Vitals
 from cotside.engine import config
-from tests.running import run
-from tests.scenarios import raised, spans, watch
+from tests.support.running import run
+from tests.support.scenarios import raised, spans, watch
 
 
 def vitals_between(result, start, end):

@@ -4,7 +4,7 @@ import pytest
 from cotside import api
 from cotside.api import MOVEMENT, CotsideError, Pairing
 from cotside_plugins.analyzers.synchrony import Synchrony
-from tests.scenarios import Script, breath, watch
+from tests.support.scenarios import Script, breath, watch
 
 EFFORTS = [breath(t) for t in range(0, 60, 2)]
 

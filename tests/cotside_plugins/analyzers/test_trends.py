@@ -4,7 +4,7 @@ import pytest
 from cotside.api import MOVEMENT, Episode, Trend
 from cotside_plugins.analyzers.breathing import Breathing
 from cotside_plugins.analyzers.trends import Trends, TrendsParams
-from tests.scenarios import Script, at, breath, raised, watch
+from tests.support.scenarios import Script, at, breath, raised, watch
 
 
 def test_means_leave_out_disturbed_breaths_and_unknown_values():

@@ -2,7 +2,7 @@ import pytest
 
 from cotside.api import Episode, Request, Trend, Trial
 from cotside_plugins.analyzers.weaning import Weaning
-from tests.scenarios import Script, at, breath, raised, spans
+from tests.support.scenarios import Script, at, breath, raised, spans
 
 
 def trial(periods, *extra, start=60, stop=None, **params):

@@ -5,7 +5,7 @@ from scipy import signal
 from cotside_plugins.breath.advanced_counting import AdvancedCounting
 from cotside_plugins.breath.peak_to_peak import PeakToPeak
 from cotside_plugins.breath.savgol_minima import SavgolMinima
-from tests.published import humps, noise, play
+from tests.support.published import humps, noise, play
 
 
 def which(breaths, period_s=1.0):

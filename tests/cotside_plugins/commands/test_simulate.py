@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cotside.recordings import open_recording
-from tests.reviewing import cotside, refusal, simulate
+from tests.support.reviewing import cotside, refusal, simulate
 
 
 def test_the_files_hold_exactly_the_infant_its_pure_emg_and_its_truth(tmp_path):

@@ -7,8 +7,8 @@ from rich.console import Console
 from cotside.api import CotsideError, Vitals
 from cotside_plugins.commands.watch import command
 from cotside_plugins.outputs.mqtt.ward import STALE_AFTER_S, Ward
-from tests.brokers import Broker, Subscriber, free_port
-from tests.publishing import Publisher
+from tests.support.brokers import Broker, Subscriber, free_port
+from tests.support.publishing import Publisher
 
 
 def rows(ward, now_s):

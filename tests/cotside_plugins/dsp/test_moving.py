@@ -3,7 +3,7 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cotside_plugins.dsp.moving import MovingMax, MovingMean
-from tests.published import noise
+from tests.support.published import noise
 
 
 @pytest.mark.parametrize("length", [1, 2, 7, 64])

@@ -8,7 +8,7 @@ from cotside_plugins.ecg_removal.gate_zero import GateZero
 from cotside_plugins.ecg_removal.highpass import Highpass
 from cotside_plugins.ecg_removal.none import NoRemoval
 from cotside_plugins.envelope.rms import Rms
-from tests.published import assert_starts, complexes, noise, play
+from tests.support.published import assert_starts, complexes, noise, play
 
 # The first gate starts before the signal, two overlap, and two lie 0.3 s apart.
 BEATS = [0.01, 0.5, 0.93, 1.0, 1.5, 1.8, 2.4]

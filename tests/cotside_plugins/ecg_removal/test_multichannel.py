@@ -9,8 +9,8 @@ from cotside_plugins.ecg_removal.nlms import Nlms
 from cotside_plugins.ecg_removal.two_pair import TwoPair
 from cotside_plugins.ecg_removal.wavelet import Wavelet
 from cotside_plugins.sources.infant import Infant, InfantParams
-from tests.published import assert_starts, complexes, humps, noise, play, rms
-from tests.running import run
+from tests.support.published import assert_starts, complexes, humps, noise, play, rms
+from tests.support.running import run
 
 HEART = complexes(0.45 + 0.8 * np.arange(15), 12)
 MUSCLE = np.diff(noise(12_001)) * humps([15] * 8, 1.5)

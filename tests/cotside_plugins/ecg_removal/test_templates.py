@@ -6,7 +6,7 @@ import pytest
 from cotside.api import MOVEMENT
 from cotside_plugins.ecg_removal.template import Template
 from cotside_plugins.ecg_removal.template_fit import TemplateFit
-from tests.published import assert_starts, complexes, noise, play, rms
+from tests.support.published import assert_starts, complexes, noise, play, rms
 
 BEATS = 0.3 + 0.42 * np.arange(12)
 SPANS = [slice(round(1000 * r) - 150, round(1000 * r) + 101) for r in BEATS]

@@ -6,7 +6,7 @@ from cotside.api import CotsideError
 from cotside.engine import config
 from cotside_plugins.ecg_removal.swt import Swt
 from cotside_plugins.ecg_removal.wavelet import Wavelet
-from tests.published import assert_starts, complexes, noise, play, rms
+from tests.support.published import assert_starts, complexes, noise, play, rms
 
 BEATS = 0.45 + 0.8 * np.arange(5)
 

@@ -6,7 +6,7 @@ from cotside.api import LEAD_OFF
 from cotside_plugins.envelope.arv import Arv
 from cotside_plugins.envelope.lowpass import Lowpass
 from cotside_plugins.envelope.rms import Rms
-from tests.published import assert_starts, humps, noise, play
+from tests.support.published import assert_starts, humps, noise, play
 
 
 @pytest.mark.parametrize("rate_hz", [512, 2000])

@@ -4,7 +4,7 @@ from scipy import signal
 
 from cotside.api import CotsideError
 from cotside_plugins.filter.butterworth import Butterworth
-from tests.published import assert_starts, noise, play, rms
+from tests.support.published import assert_starts, noise, play, rms
 
 
 def test_it_is_scipys_filter_once_per_pass():

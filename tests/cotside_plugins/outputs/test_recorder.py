@@ -17,11 +17,11 @@ import pytest
 from cotside.api import LEAD_OFF, LOST, Change, CotsideError, Mark, Trigger
 from cotside.recordings import Annotation, open_recording
 from cotside_plugins.outputs import recorder as module
-from tests.boxes import alarm
-from tests.daemons import eventually
-from tests.recorded_box import SamplingBox, open_recorder
-from tests.recording_files import lost_rows
-from tests.reviewing import lines_of
+from tests.support.boxes import alarm
+from tests.support.daemons import eventually
+from tests.support.recorded_box import SamplingBox, open_recorder
+from tests.support.recording_files import lost_rows
+from tests.support.reviewing import lines_of
 
 
 class Bench:
@@ -142,7 +142,7 @@ def test_new_settings_go_on_with_the_same_recording(bench):
 KILLED = """
 import sys, time
 from pathlib import Path
-from tests.recorded_box import SamplingBox, open_recorder
+from tests.support.recorded_box import SamplingBox, open_recorder
 box = SamplingBox()
 recorder = open_recorder(box, Path(sys.argv[1]))
 while True:

@@ -12,8 +12,8 @@ from benchmarks.hearts import Shape, regular
 from cotside.api import Beat
 from cotside.recordings import open_recording
 from cotside_plugins.qrs.matched_beat import MatchedBeat
-from tests.published import noise, play
-from tests.running import run
+from tests.support.published import noise, play
+from tests.support.running import run
 
 SECONDS = 40
 CHANGE_S = 20

@@ -6,8 +6,8 @@ from cotside.api import Beat
 from cotside_plugins.qrs.band_threshold import BandThreshold
 from cotside_plugins.qrs.length_transform import LengthTransform
 from cotside_plugins.qrs.pan_tompkins import PanTompkins
-from tests.published import complexes, noise, play
-from tests.scenarios import watch
+from tests.support.published import complexes, noise, play
+from tests.support.scenarios import watch
 
 DETECTORS = [LengthTransform, PanTompkins, BandThreshold]
 BEATS = 0.3 + 0.4137 * np.arange(24)

@@ -10,7 +10,7 @@ from cotside.engine import config
 from cotside_hw import frames
 from cotside_plugins.sources.emulated import Emulated, EmulatedParams
 from cotside_plugins.sources.infant import Infant
-from tests.running import run
+from tests.support.running import run
 
 
 def opened(folder, **given):

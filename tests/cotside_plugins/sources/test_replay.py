@@ -4,7 +4,7 @@ import pytest
 from cotside.api import BLOCK_S, LOST, CotsideError, Device
 from cotside_plugins.sources import pace
 from cotside_plugins.sources.replay import Replay, ReplayParams
-from tests.recording_files import edf, emg_edf, noise, table
+from tests.support.recording_files import edf, emg_edf, noise, table
 
 
 class Clock:

@@ -6,8 +6,8 @@ import pytest
 from cotside.api import INSPIRING, NOT_READY, Trigger
 from cotside.recordings import open_recording
 from cotside_plugins.trigger.threshold_states import ThresholdStates
-from tests.published import noise, play
-from tests.running import run
+from tests.support.published import noise, play
+from tests.support.running import run
 
 
 def onsets(x, **params):

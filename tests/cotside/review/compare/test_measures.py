@@ -7,7 +7,7 @@ from cotside.recordings import from_array
 from cotside.review.compare.meter import Meter
 from cotside.review.compare.scores import match, score, within
 from cotside.review.compare.truth import Truth
-from tests.published import noise
+from tests.support.published import noise
 
 T = np.arange(40_000) / 1000
 BEATS = 0.25 + 0.5 * np.arange(80)

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.brokers import Broker, Subscriber
-from tests.publishing import Publisher
+from tests.support.brokers import Broker, Subscriber
+from tests.support.publishing import Publisher
 
 
 @pytest.fixture

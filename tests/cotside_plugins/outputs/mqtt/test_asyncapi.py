@@ -5,8 +5,8 @@ from jsonschema import Draft7Validator
 from cotside.api import Mark, Request, Wave
 from cotside_plugins.outputs.mqtt.asyncapi import document
 from cotside_plugins.sources.infant import Infant, InfantParams
-from tests.asyncapi import CONTRACT, check
-from tests.running import run
+from tests.support.asyncapi import CONTRACT, check
+from tests.support.running import run
 
 PAYLOADS = {name: message["payload"] for name, message in CONTRACT["components"]["messages"].items()}
 

@@ -10,8 +10,8 @@ from cotside_plugins.outputs.mqtt import link, output
 from cotside_plugins.outputs.mqtt.backlog import Backlog
 from cotside_plugins.outputs.mqtt.connection import LAGGING_S, WINDOW
 from cotside_plugins.outputs.mqtt.messages import Message
-from tests.brokers import Broker, Subscriber
-from tests.publishing import Publisher
+from tests.support.brokers import Broker, Subscriber
+from tests.support.publishing import Publisher
 
 
 def test_the_box_starts_with_no_broker_says_so_and_connects_when_one_appears(tmp_path, monkeypatch):

@@ -7,9 +7,9 @@ import pytest
 
 from cotside.api import STALE_S, Beat, CotsideError, Device, Event, Mark, Trigger, Vitals, Wave
 from cotside_plugins.outputs.mqtt import Mqtt, MqttParams
-from tests.boxes import ScriptedBox, alarm
-from tests.brokers import Subscriber
-from tests.publishing import Publisher
+from tests.support.boxes import ScriptedBox, alarm
+from tests.support.brokers import Subscriber
+from tests.support.publishing import Publisher
 
 
 def retained(broker, cot):

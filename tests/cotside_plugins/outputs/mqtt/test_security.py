@@ -10,8 +10,8 @@ from pydantic import ValidationError
 
 from cotside.api import CotsideError, Mark, Trigger
 from cotside_plugins.outputs.mqtt import MqttParams
-from tests.brokers import MOSQUITTO, Broker, Subscriber, free_port
-from tests.publishing import Publisher
+from tests.support.brokers import MOSQUITTO, Broker, Subscriber, free_port
+from tests.support.publishing import Publisher
 
 needs_mosquitto = pytest.mark.skipif(not MOSQUITTO or not shutil.which("mosquitto_passwd"), reason="needs Mosquitto")
 

@@ -52,4 +52,4 @@ def install(folder):
     (info := folder / "lamps-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: lamps\nVersion: 1\n")
     (info / "entry_points.txt").write_text(f"[cotside]\nlamps = {__name__}\n")
-    return {"PYTHONPATH": f"{folder}:{Path(__file__).parents[1]}"}
+    return {"PYTHONPATH": f"{folder}:{Path(__file__).parents[2]}"}

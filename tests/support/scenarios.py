@@ -6,7 +6,7 @@ import numpy as np
 
 from cotside.api import Alarm, Block, Breath, Channel, Condition, Context, Stream
 from cotside_plugins.sources.infant import Infant, InfantParams
-from tests.running import run
+from tests.support.running import run
 
 RATE_HZ = 100
 

@@ -5,9 +5,9 @@ import json
 
 from cotside.review import analyze
 from cotside_plugins.sources.infant import Infant, InfantParams
-from tests import saboteurs
-from tests.brokers import Broker, Subscriber
-from tests.daemons import Daemon, active
+from tests.support import saboteurs
+from tests.support.brokers import Broker, Subscriber
+from tests.support.daemons import Daemon, active
 
 ALARMS_WITHIN_S = 2.0
 

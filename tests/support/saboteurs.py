@@ -16,7 +16,7 @@ def installed(folder):
     record.mkdir(parents=True)
     (record / "METADATA").write_text("Metadata-Version: 2.1\nName: saboteurs\nVersion: 0\n")
     (record / "entry_points.txt").write_text(f"[cotside]\nsaboteurs = {__name__}\n")
-    paths = [str(record.parent), str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")]
+    paths = [str(record.parent), str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]
     return {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from cotside.api import LOST, Channel, Device, Samples, Stream
 from cotside_plugins.outputs.recorder import Recorder, RecorderParams
-from tests.boxes import ScriptedBox
-from tests.recording_files import noise
+from tests.support.boxes import ScriptedBox
+from tests.support.recording_files import noise
 
 
 class SamplingBox(ScriptedBox):

@@ -4,8 +4,8 @@ import time
 
 from cotside.api import Device
 from cotside_plugins.outputs.mqtt import Mqtt, MqttParams
-from tests.boxes import ScriptedBox
-from tests.brokers import PATIENCE_S
+from tests.support.boxes import ScriptedBox
+from tests.support.brokers import PATIENCE_S
 
 
 class Publisher:
