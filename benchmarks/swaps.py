@@ -12,10 +12,10 @@ import time
 from pathlib import Path
 
 from cotside.api import CotsideError
-from cotside.daemon.sandbox import sandbox
 from cotside.engine.config import STAGES
 from cotside.engine.document import DEFAULT_PLUGINS
 from cotside.engine.registry import Registry
+from cotside.sandbox.box import sandbox
 
 MONTAGES = ("pair", "pair-ecg", "two-pairs", "oesophageal")
 FILLS_S = 25.0

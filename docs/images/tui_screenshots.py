@@ -8,7 +8,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from cotside.daemon.broker import HOST
+from cotside.sandbox.broker import HOST
 from docs.images.terminal_svg import screenshot
 from tests.support.brokers import Broker
 from tests.support.daemons import Daemon

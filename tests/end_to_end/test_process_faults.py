@@ -122,7 +122,7 @@ SIGTERM_IN_A_FINALIZER = """
 import signal, sys, weakref
 
 def on_event(event, arguments):
-    if event == "import" and arguments[0] == "cotside.daemon.service":
+    if event == "import" and arguments[0] == "cotside.daemon.service.process":
         weakref.finalize(set(), signal.raise_signal, signal.SIGTERM)
 
 sys.addaudithook(on_event)

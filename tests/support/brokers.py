@@ -22,7 +22,7 @@ from pathlib import Path
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from cotside.daemon.broker import HOST, start_broker
+from cotside.sandbox.broker import HOST, start_broker
 
 MOSQUITTO = shutil.which("mosquitto", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
 PATIENCE_S = 30.0

@@ -10,7 +10,7 @@ import numpy as np
 import cotside_plugins
 from cotside import api
 from cotside.api import Beat, Breath, Channel, Factory, Params, Samples, Stream, hookimpl, param
-from cotside.daemon.switchboard import Switchboard
+from cotside.daemon.service.event_router import EventRouter
 from cotside.engine import config
 from cotside.engine.pipeline import WARM_UP_S, Pipeline
 from cotside.engine.registry import Registry
@@ -113,8 +113,8 @@ class ScriptedBox:
         self._seconds = []
         self._last_beat = self._last_breath = self._breaths = 0
         self._configure(settings)
-        self.switchboard = Switchboard(self, self.config.alarms)
-        self.switchboard.outputs["test"] = self
+        self.router = EventRouter(self, self.config.alarms)
+        self.router.outputs["test"] = self
         self.pipeline = Pipeline(self.config, self.stream)
 
     def now(self):
@@ -124,19 +124,19 @@ class ScriptedBox:
         self.events += events
 
     def alarm(self, name):
-        return next(alarm for alarm in self.switchboard.alarm_states if alarm.name == name)
+        return next(alarm for alarm in self.router.alarm_states if alarm.name == name)
 
     @property
     def active(self):
-        return {alarm.name: alarm for alarm in self.switchboard.alarm_states if alarm.active}
+        return {alarm.name: alarm for alarm in self.router.alarm_states if alarm.active}
 
     def run(self, seconds, **patient):
         vars(self).update(patient)
         for _ in range(seconds):
             self._seconds.append(self._next_second())
             self.t += 1
-            self.switchboard.settled(self.pipeline.push(self._seconds[-1]).events, [])
-            self.switchboard.tick([])
+            self.router.route(self.pipeline.push(self._seconds[-1]).events, [])
+            self.router.tick([])
         return self
 
     def set(self, *settings):
@@ -146,10 +146,10 @@ class ScriptedBox:
 
     def restart(self, *, cold=False):
         start = self.t if cold else max(0, self.t - round(WARM_UP_S))
-        standing = copy.copy(self.switchboard.standing)
-        self.pipeline = Pipeline(self.config, self.stream, start * RATE_HZ, self.t * RATE_HZ, standing)
+        active_conditions = copy.copy(self.router.active_conditions)
+        self.pipeline = Pipeline(self.config, self.stream, start * RATE_HZ, self.t * RATE_HZ, active_conditions)
         for second in self._seconds[start:]:
-            self.switchboard.settled(self.pipeline.push(second).events, [])
+            self.router.route(self.pipeline.push(second).events, [])
 
     def _configure(self, settings):
         self._settings |= dict(each.split("=") for each in settings)

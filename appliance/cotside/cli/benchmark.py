@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 from cotside.cli.options import json_option, set_option
-from cotside.daemon.benchmark import Figures, measure
 from cotside.engine.document import parse_overrides
+from cotside.sandbox.benchmark import Figures, measure
 
 _DAEMON = ("hardware", "pipeline", "service")
 _LATENCY_MS = 8.0

@@ -13,8 +13,8 @@ from cotside.cli.options import config_option, set_option
 @set_option
 def command(config: Path | None, overrides: Sequence[str]) -> None:
     """Check a configuration, and say what it would run. No hardware, pin or broker is touched."""
-    from cotside.engine.checking import check
     from cotside.engine.config import load
+    from cotside.engine.preflight import check
 
     chosen = load(config, overrides)
     chain = check(chosen)
@@ -30,5 +30,5 @@ def command(config: Path | None, overrides: Sequence[str]) -> None:
         click.echo(f"  {key:<12} {text}")
     if chain is None:
         click.echo("This source's channels are known only once it runs, so the stages were not tried on them.")
-    elif chain.too_late:
+    elif chain.lookahead_too_long:
         click.echo(f"The chain looks {chain.lookahead_s * 1e3:.0f} ms ahead: it will monitor, but not drive the line.")

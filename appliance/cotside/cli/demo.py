@@ -15,9 +15,9 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from cotside.cli.options import preset_option, set_option
-from cotside.daemon.broker import HOST
-from cotside.daemon.sandbox import Sandbox, sandbox
 from cotside.engine.document import parse_overrides
+from cotside.sandbox.box import Sandbox, sandbox
+from cotside.sandbox.broker import HOST
 
 _MQTT_PORT = 1883
 _TOPICS = "cotside/v1/#"

@@ -22,9 +22,9 @@ def command(name: str | None, as_json: bool, markdown: bool) -> None:
     for package, why in registry.broken.items():
         click.echo(f"Warning: {package} could not be used: {why}", err=True)
     if markdown:
-        from cotside.engine import reference
+        from cotside.engine import plugin_reference
 
-        click.echo(reference.markdown(registry), nl=False)
+        click.echo(plugin_reference.markdown(registry), nl=False)
         return
     found = [_described(registry, each) for each in registry.factories() if name in (None, each.name, each.stage)]
     if not found:

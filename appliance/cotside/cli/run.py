@@ -21,7 +21,7 @@ def command(config: Path | None, overrides: Sequence[str]) -> None:
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     logging.getLogger("cotside").setLevel(logging.INFO)
-    from cotside.daemon.config_file import ConfigFile
-    from cotside.daemon.service import Service
+    from cotside.daemon.service.config_file import ConfigFile
+    from cotside.daemon.service.process import ServiceProcess
 
-    Service(ConfigFile(config, overrides)).run()
+    ServiceProcess(ConfigFile(config, overrides)).run()

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from cotside.api import Event, Factory, Floats, Profile, Role, Samples
+from cotside.engine.dry_run import defaults_with, stream_of, synthetic_signal
 from cotside.engine.pipeline import Pipeline
 from cotside.engine.registry import Registry
-from cotside.engine.rehearsal import defaults_with, stand_in, stream_of
 
 SIGNALS = ("flags", "filtered", "clean", "weight", "envelope")
 
@@ -47,7 +47,7 @@ class Subject:
         self.stream = stream_of(roles, rate_hz)
 
     def signal(self, seconds: float) -> Samples:
-        return stand_in(self.stream, seconds)
+        return synthetic_signal(self.stream, seconds)
 
     def pipeline(self, start: int = 0) -> Pipeline:
         return Pipeline(self.config, self.stream, start)
@@ -58,7 +58,7 @@ class Subject:
         pieces: dict[str, list[Floats]] = {name: [] for name in SIGNALS}
         for block in _cut(samples, sizes):
             pipeline.feed(block)
-            found, settled = pipeline.settle()
+            found, settled = pipeline.run_deferred()
             events += found
             for each, name in itertools.product(settled, SIGNALS):
                 pieces[name].append(getattr(each, name).astype(float))

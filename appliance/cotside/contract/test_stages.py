@@ -66,7 +66,7 @@ def test_it_reports_within_its_lookahead(factory: Factory) -> None:
     pipeline = subject.pipeline()
     pipeline.push(samples)
     node = pipeline.chain.qrs if factory.stage == "qrs" else pipeline.chain.breath
-    events = node.found.between(0, len(samples))
+    events = node.detected.between(0, len(samples))
     assert events, "it found nothing in a clear signal"
     assert max(event.at - _complete_s(event) * subject.stream.rate_hz for event in events) <= node.lookahead + 1
 

@@ -1,1 +1,1 @@
-"""The running box: three processes, a sample ring and a control socket."""
+"""The running box: a package for each of its three processes, `ipc` for what passes between them, and a client."""

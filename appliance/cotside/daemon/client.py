@@ -11,8 +11,8 @@ from typing import Any
 from cotside.api import CotsideError
 
 SOCKET_NAME = "control.sock"
-_PATIENCE_S = 10.0
-_SWAP_PATIENCE_S = 300.0
+_TIMEOUT_S = 10.0
+_SWAP_TIMEOUT_S = 300.0
 """The first use of a plugin compiles it, which is slow on a small computer."""
 
 
@@ -36,7 +36,7 @@ class Client:
 
     def connect(self) -> socket.socket:
         connection = socket.socket(socket.AF_UNIX)
-        connection.settimeout(_PATIENCE_S)
+        connection.settimeout(_TIMEOUT_S)
         try:
             with socket_address(self.state_dir) as address:
                 connection.connect(address)
@@ -66,7 +66,7 @@ class Client:
     def _replies(self, op: str, arguments: dict[str, Any]) -> Any:
         with self.connect() as connection, connection.makefile("rb") as lines:
             if op in ("set", "reload"):
-                connection.settimeout(_SWAP_PATIENCE_S)
+                connection.settimeout(_SWAP_TIMEOUT_S)
             try:
                 connection.sendall(json.dumps({"op": op, **arguments}, default=str).encode() + b"\n")
                 reply = json.loads(lines.readline())

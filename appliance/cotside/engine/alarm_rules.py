@@ -1,4 +1,4 @@
-"""Every alarm that the box knows. What makes a condition hold is decided by whoever reports it."""
+"""The table of alarms. An analyzer or the service decides when a condition holds; `alarms` turns that into an alarm."""
 
 from dataclasses import dataclass
 from typing import Final
@@ -55,7 +55,7 @@ FAULTS: Final = {
     "clock_stepped": Rule("technical", "low", hold_s=10),
     "client_fault": Rule("technical", "low"),
 }
-"""The daemon holds these itself, by the wall clock, because the sample clock may be what has stopped."""
+"""The service applies the hold time of these itself, by the system clock, since the samples may have stopped."""
 
 RULES: Final = _FROM_PIPELINE | FAULTS | {"alarms_unreadable": Rule("technical", "medium")}
 

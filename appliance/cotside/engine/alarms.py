@@ -14,14 +14,14 @@ from dataclasses import dataclass
 
 from cotside.api import Alarm, Condition, CotsideError, Params, nearest, param
 from cotside.api.events import Priority
+from cotside.engine.alarm_coverage import CoverageChange
 from cotside.engine.alarm_rules import FAULTS, OTHER, PRIORITIES, RULES, Rule
-from cotside.engine.coverage import CoverageChange
 
-LONGEST_PAUSE_S = 120.0
+MAX_PAUSE_S = 120.0
 
 
 class AlarmParams(Params):
-    pause_s: float = param(120.0, "The longest that a pause silences the call", unit="s", ge=1, le=LONGEST_PAUSE_S)
+    pause_s: float = param(120.0, "The longest that a pause silences the call", unit="s", ge=1, le=MAX_PAUSE_S)
     remind_s: float = param(120.0, "An acknowledged alarm that still holds calls again after", unit="s", ge=10, le=900)
     call_priority: Priority = param("medium", "The lowest priority that sounds the nurse call")
 
@@ -44,6 +44,7 @@ class _State:
 
     @property
     def standing(self) -> bool:
+        """Whether it is shown to users."""
         return self.active or self.latched
 
     @property
@@ -89,8 +90,8 @@ class AlarmManager:
             state.id = alarm.id or self._new_id(state.name)
             self._remind_later(state, 0.0)
 
-    def cover(self, change: CoverageChange) -> list[Alarm]:
-        """Hear which alarms are watched for. Switching one off does not end it."""
+    def set_coverage(self, change: CoverageChange) -> list[Alarm]:
+        """Set which alarms are monitored. Switching one off does not end it."""
         changes = self.advance(change.t, change.at)
         for name, rule in change.rules.items():
             self._state(name).rule = rule
@@ -100,7 +101,7 @@ class AlarmManager:
         return changes + self._stamp(switched, change.t, change.at)
 
     def feed(self, condition: Condition) -> list[Alarm]:
-        """Hear that a condition holds or does not. Hearing the same again changes nothing."""
+        """Report that a condition holds or has ended. Repeating a report changes nothing."""
         changes = self.advance(condition.t, condition.at)
         state = self._state(condition.name)
         state.orphaned = False
@@ -129,7 +130,7 @@ class AlarmManager:
         return changes
 
     def acknowledge(self, t: float, at: int, name: str | None = None) -> list[Alarm]:
-        """Someone has seen the named alarm, or all that stand. It stops calling, and goes once its condition has."""
+        """Acknowledge the named alarm, or all. It stops calling, and clears once its condition has ended."""
         if name is not None and name not in self._states:
             raise CotsideError(f"There is no alarm named {name!r}. {nearest(name, self._states)}")
         changes = self.advance(t, at)

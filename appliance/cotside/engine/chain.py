@@ -9,7 +9,7 @@ from cotside.engine import nodes
 from cotside.engine.choice import Choice
 from cotside.engine.config import Config
 
-LONGEST_LOOKAHEAD_S = 15.0
+MAX_LOOKAHEAD_S = 15.0
 
 N = TypeVar("N", bound=nodes.Node)
 
@@ -17,7 +17,7 @@ N = TypeVar("N", bound=nodes.Node)
 class Chain:
     """Its plugins first see sample `start`. Stages that a change does not reach are shared with the `old` chain."""
 
-    def __init__(self, config: Config, stream: Stream, feed: nodes.Input, start: int, old: "Chain | None" = None):
+    def __init__(self, config: Config, stream: Stream, feed: nodes.InputFeed, start: int, old: "Chain | None" = None):
         for choice in (*config.stages.values(), *config.analyzers.values()):
             _check_channels(choice, stream)
         self.config = config
@@ -35,17 +35,19 @@ class Chain:
         self.envelope = self._node(nodes.EnvelopeNode, "envelope", self.context, self.remover)
         self.breath = self._node(nodes.BreathNode, "breath", self.context, self.envelope)
 
-        self.urgent = (self.quality, self.filter, self.qrs, self.remover, self.trigger)
-        self.patient = (self.envelope, self.breath)
-        self.nodes: tuple[nodes.Node, ...] = (*self.urgent, *self.patient)
+        self.trigger_path = (self.quality, self.filter, self.qrs, self.remover, self.trigger)
+        """The stages that a trigger needs. They run on every block."""
+        self.deferred = (self.envelope, self.breath)
+        """The stages that can run later, on larger blocks."""
+        self.nodes: tuple[nodes.Node, ...] = (*self.trigger_path, *self.deferred)
         self._shareable = ()
         self.lookahead_s = self.trigger.lag / stream.rate_hz
         """How long a trigger waits for later samples."""
-        self.too_late = self.lookahead_s > STALE_S
+        self.lookahead_too_long = self.lookahead_s > STALE_S
         """Whether the chain looks too far ahead to drive a ventilator."""
-        if (total_s := max(self.trigger.lag, self.envelope.lag) / stream.rate_hz) > LONGEST_LOOKAHEAD_S:
+        if (total_s := max(self.trigger.lag, self.envelope.lag) / stream.rate_hz) > MAX_LOOKAHEAD_S:
             raise CotsideError(
-                f"These plugins together look {total_s:.1f} s ahead, and the limit is {LONGEST_LOOKAHEAD_S:.0f} s. "
+                f"These plugins together look {total_s:.1f} s ahead, and the limit is {MAX_LOOKAHEAD_S:.0f} s. "
                 "Shorten their windows."
             )
 
@@ -57,8 +59,8 @@ class Chain:
         return kind(choice, context, feed, self.start, *extra)
 
     @property
-    def settled(self) -> int:
-        """The index up to which every stage has had its say."""
+    def processed_to(self) -> int:
+        """The index up to which every stage has produced its output."""
         return min(self.trigger.head, self.breath.head)
 
 

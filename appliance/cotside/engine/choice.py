@@ -21,9 +21,9 @@ class Choice:
         """Its table in the configuration."""
         return self.stage if self.stage in DEFAULT_PLUGINS else f"{self.stage}.{self.name}"
 
-    def build(self, surroundings: object) -> Any:
+    def build(self, context: object) -> Any:
         try:
-            return self.plugin(self.params, surroundings)
+            return self.plugin(self.params, context)
         except Exception as error:
             cause = str(error) if isinstance(error, CotsideError) else f"{type(error).__name__}: {error}"
             raise CotsideError(f"The {self.stage} plugin {self.name!r} cannot start. {cause}") from error

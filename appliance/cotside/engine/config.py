@@ -11,9 +11,9 @@ from pydantic import field_validator
 
 from cotside.api import AlarmSpec, CotsideError, Device, Params, Profile, nearest, param
 from cotside.engine import document
+from cotside.engine.alarm_coverage import Coverage
 from cotside.engine.alarms import AlarmParams
 from cotside.engine.choice import Choice
-from cotside.engine.coverage import Coverage
 from cotside.engine.document import DEFAULT_PLUGINS
 from cotside.engine.registry import Registry
 from cotside.engine.validation import as_table, validated

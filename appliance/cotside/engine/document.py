@@ -1,4 +1,4 @@
-"""A configuration as people write it: TOML text, `KEY=VALUE` overrides, and how one layer covers another."""
+"""A configuration as people write it: TOML text, `KEY=VALUE` overrides, and how layers are merged."""
 
 import codecs
 import copy

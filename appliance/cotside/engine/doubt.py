@@ -1,4 +1,4 @@
-"""From the flags on each channel: which EMG channels have a say, and when the EMG as a whole is in doubt."""
+"""Combines the channels' quality flags: which EMG channels are usable, and when the EMG as a whole is in doubt."""
 
 from typing import Final
 
@@ -8,59 +8,66 @@ from numpy.typing import NDArray
 from cotside.api import LOST, MOVEMENT, Flags, Floats, Stream
 from cotside.api.kernels import Record, Records, kernel, records
 
-_BROKEN: Final = 0xFF & ~MOVEMENT
-_MOST_BRIDGED: Final = 0.03
+_CHANNEL_FAILED: Final = 0xFF & ~MOVEMENT
+_MAX_BRIDGED_SHARE: Final = 0.03
 """The share of the last second or so that may be lost and bridged. Beyond it, every sample is in doubt."""
 
 
-def losses(stream: Stream) -> Records:
-    """For each channel, the state by which `judge` tells isolated lost samples from a gap."""
+def new_loss_state(stream: Stream) -> Records:
+    """For each channel, the state by which `combine_flags` tells isolated lost samples from a gap."""
     return records(
-        len(stream.channels), longest=stream.longest_bridge, pace=1 / stream.rate_hz, run=0, share=0.0, flags=0
+        len(stream.channels), longest=stream.longest_bridge, alpha=1 / stream.rate_hz, run_length=0, share=0.0, flags=0
     )
 
 
 @kernel
-def judge(
-    given: Flags, made: Flags, emg: int, essential: NDArray[np.int64], losses: Records, flags: Flags, doubt: Flags
+def combine_flags(
+    given: Flags,
+    detected: Flags,
+    emg: int,
+    essential: NDArray[np.int64],
+    loss_state: Records,
+    flags: Flags,
+    doubt: Flags,
 ) -> int:
-    """Fill in `flags`, as the source's and the plugin's together, and `doubt`. Return the doubt of the last row.
+    """Fill in `flags` (the union of the source's and the plugin's) and `doubt` for each row. Return the last doubt.
 
-    Movement on any working channel is doubt. Other flags are, once no channel works or an `essential` one has them.
+    Movement on any working EMG channel is doubt. Any other flag is doubt only if no EMG channel works, or if it is on
+    an `essential` channel.
     """
-    found = 0
+    doubt_flags = 0
     for row in range(len(flags)):
         one_works = False
         for column in range(flags.shape[1]):
-            flags[row, column] = given[row, column] | made[row, column]
-            _bridge(losses[column], flags[row, column])
-            one_works |= column < emg and not losses[column].flags & _BROKEN
-        found = 0
+            flags[row, column] = given[row, column] | detected[row, column]
+            _bridge(loss_state[column], flags[row, column])
+            one_works |= column < emg and not loss_state[column].flags & _CHANNEL_FAILED
+        doubt_flags = 0
         for column in range(emg):
-            if not (one_works and losses[column].flags & _BROKEN):
-                found |= losses[column].flags
+            if not (one_works and loss_state[column].flags & _CHANNEL_FAILED):
+                doubt_flags |= loss_state[column].flags
         for column in essential:
-            found |= losses[column].flags
-        doubt[row] = found
-    return found
+            doubt_flags |= loss_state[column].flags
+        doubt[row] = doubt_flags
+    return doubt_flags
 
 
 @kernel
 def _bridge(channel: Record, flags: int) -> None:
     """Set the channel's `flags` to those of this sample that cast doubt."""
     lost = flags & LOST != 0
-    channel.run = channel.run + 1 if lost else 0
-    is_brief = channel.run <= channel.longest
-    channel.share += channel.pace * ((lost and is_brief) + 1e-30 - channel.share)
-    channel.flags = flags | LOST if channel.share > _MOST_BRIDGED else flags & ~LOST if is_brief else flags
+    channel.run_length = channel.run_length + 1 if lost else 0
+    is_brief = channel.run_length <= channel.longest
+    channel.share += channel.alpha * ((lost and is_brief) + 1e-30 - channel.share)
+    channel.flags = flags | LOST if channel.share > _MAX_BRIDGED_SHARE else flags & ~LOST if is_brief else flags
 
 
 @kernel
-def silence_broken(flags: Flags, clean: Floats, weight: Floats) -> None:
+def mute_failed_channels(flags: Flags, clean: Floats, weight: Floats) -> None:
     emg = clean.shape[1]
     for row in range(len(clean)):
         for column in range(emg):
-            if flags[row, column] & _BROKEN and _one_works(flags, row, emg):
+            if flags[row, column] & _CHANNEL_FAILED and _one_works(flags, row, emg):
                 clean[row, column] = weight[row, column] = 0.0
 
 
@@ -68,5 +75,5 @@ def silence_broken(flags: Flags, clean: Floats, weight: Floats) -> None:
 def _one_works(flags: Flags, row: int, emg: int) -> bool:
     working = 0
     for column in range(emg):
-        working += not flags[row, column] & _BROKEN
+        working += not flags[row, column] & _CHANNEL_FAILED
     return working > 0

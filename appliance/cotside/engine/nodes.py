@@ -1,4 +1,4 @@
-"""A stage at work: its plugin, a cursor on its input, and the tapes that its checked output goes on.
+"""A node for each stage: its plugin, a cursor on its input, and the tapes that hold its checked output.
 
 Each node reads from the node before it, as far as that one has got. So a node that is swapped in can start in the past
 and catch up, while the nodes before it go on serving both the old and the new.
@@ -31,7 +31,7 @@ from cotside.api import (
 )
 from cotside.api.kernels import kernel
 from cotside.engine.choice import Choice
-from cotside.engine.doubt import judge, losses, silence_broken
+from cotside.engine.doubt import combine_flags, mute_failed_channels, new_loss_state
 
 KEEP_S = 50.0
 """How much of each signal and its events is kept: a swap's warm-up, the longest look-ahead, and time to catch up."""
@@ -94,7 +94,7 @@ class Feed:
         return Block(start, *[tape.read(start, stop) for tape in self.tapes.values()], events=events)  # type: ignore[misc, arg-type]
 
 
-class Input(Feed):
+class InputFeed(Feed):
     def write(self, values: Floats, flags: Flags) -> None:
         self.tapes["raw"].write(self.head, values)
         self.tapes["flags"].write(self.head, flags)
@@ -103,10 +103,10 @@ class Input(Feed):
 
 
 class Node(Feed):
-    makes: tuple[str, ...] = ()
+    produces: tuple[str, ...] = ()
     """The signals of a `Block` that this stage adds or replaces."""
     delays = True
-    """Whether the plugin's look-ahead holds back those who read from this node."""
+    """Whether the plugin's look-ahead delays the nodes that read from this one."""
 
     def __init__(self, choice: Choice, context: Context, feed: Feed, start: int) -> None:
         self.choice, self.context, self.feed = choice, context, feed
@@ -115,7 +115,7 @@ class Node(Feed):
         if not isinstance(self.lookahead, int | np.integer) or self.lookahead < 0:
             raise PluginError(choice, ValueError(f"its look-ahead, {self.lookahead!r}, is not a count of samples"))
         self.keep, self.beats = feed.keep, feed.beats
-        self.tapes = feed.tapes | {name: Tape(feed.keep) for name in self.makes}
+        self.tapes = feed.tapes | {name: Tape(feed.keep) for name in self.produces}
         self._delay = int(self.lookahead) if self.delays else 0
         self.lag = feed.lag + self._delay
         self.head = self._cursor = start
@@ -134,7 +134,7 @@ class Node(Feed):
         block = self.feed.block(start, stop, self.feed.beats.between(start, stop))
         self.busy = True
         try:
-            self._take(self.plugin.process(block), block)
+            self._store(self.plugin.process(block), block)
         except Exception as error:
             raise PluginError(self.choice, error) from error
         finally:
@@ -143,14 +143,14 @@ class Node(Feed):
         self.head = max(self.head, stop - self._delay)
 
     def skip(self, count: int) -> None:
-        """Pass over samples that the plugin has been given, and whose output has been kept, by other means."""
+        """Move past samples that the fast path has already processed and stored."""
         self._cursor += count
         self.head += count
 
-    def _take(self, output: Any, block: Block) -> None:
+    def _store(self, output: Any, block: Block) -> None:
         raise NotImplementedError
 
-    def _due(self, output: Any, block: Block, shape: tuple[int, ...], dtype: type = np.float64) -> Any:
+    def _checked_rows(self, output: Any, block: Block, shape: tuple[int, ...], dtype: type = np.float64) -> Any:
         """A plugin's signal, checked, less any rows that come before its first sample."""
         rows = shaped(output, shape, dtype)
         if dtype is np.float64 and not _is_finite(rows.ravel()):
@@ -172,25 +172,25 @@ def _is_finite(values: Floats) -> bool:
 
 
 class QualityNode(Node):
-    makes = ("flags", "doubt")
+    produces = ("flags", "doubt")
     delays = False
 
     def __init__(self, choice: Choice, context: Context, feed: Feed, start: int, needs: Needs) -> None:
         super().__init__(choice, context, feed, start)
         self.doubt: int = LEARNING
-        """That of the newest sample."""
+        """The doubt flags of the newest sample."""
         self._emg = len(context.stream.columns("emg"))
-        self._losses = losses(context.stream)
+        self._loss_state = new_loss_state(context.stream)
         self._essential = np.array(essential_columns(context, needs), np.int64)
 
-    def judge(self, given: Flags, output: Any, flags: Flags, doubt: Flags) -> None:
+    def combine_flags(self, given: Flags, output: Any, flags: Flags, doubt: Flags) -> None:
         """Fill in `flags` and `doubt`, from the source's flags and the plugin's output."""
         made = shaped(output, given.shape, np.uint8)
-        self.doubt = judge(given, made, self._emg, self._essential, self._losses, flags, doubt)
+        self.doubt = combine_flags(given, made, self._emg, self._essential, self._loss_state, flags, doubt)
 
-    def _take(self, output: Any, block: Block) -> None:
+    def _store(self, output: Any, block: Block) -> None:
         flags, doubt = np.empty_like(block.flags), np.empty_like(block.doubt)
-        self.judge(block.flags, output, flags, doubt)
+        self.combine_flags(block.flags, output, flags, doubt)
         self.tapes["flags"].write(block.start, flags)
         self.tapes["doubt"].write(block.start, doubt)
 
@@ -202,10 +202,10 @@ def essential_columns(context: Context, needs: Needs) -> list[int]:
 
 
 class FilterNode(Node):
-    makes = ("filtered",)
+    produces = ("filtered",)
 
-    def _take(self, output: Any, block: Block) -> None:
-        self.tapes["filtered"].write(self.head, self._due(output, block, block.raw.shape))
+    def _store(self, output: Any, block: Block) -> None:
+        self.tapes["filtered"].write(self.head, self._checked_rows(output, block, block.raw.shape))
 
 
 class EventNode(Node):
@@ -214,15 +214,15 @@ class EventNode(Node):
 
     def __init__(self, choice: Choice, context: Context, feed: Feed, start: int) -> None:
         super().__init__(choice, context, feed, start)
-        self.found = EventLog()
+        self.detected = EventLog()
 
-    def note(self, events: Iterable[Event], block: Block) -> None:
-        self.found.forget(block.start - self.keep)
-        self.found.add(checked_events(events, self.kind, block))
+    def add_output(self, events: Iterable[Event], block: Block) -> None:
+        self.detected.forget(block.start - self.keep)
+        self.detected.add(checked_events(events, self.kind, block))
 
-    def _take(self, output: Any, block: Block) -> None:
+    def _store(self, output: Any, block: Block) -> None:
         if output:
-            self.note(output, block)
+            self.add_output(output, block)
 
 
 class QrsNode(EventNode):
@@ -230,7 +230,7 @@ class QrsNode(EventNode):
 
     def __init__(self, choice: Choice, context: Context, feed: Feed, start: int) -> None:
         super().__init__(choice, context, feed, start)
-        self.beats = self.found
+        self.beats = self.detected
 
 
 class BreathNode(EventNode):
@@ -238,36 +238,36 @@ class BreathNode(EventNode):
 
 
 class RemoverNode(Node):
-    makes = ("clean", "weight")
+    produces = ("clean", "weight")
 
     def __init__(self, choice: Choice, context: Context, feed: Feed, start: int) -> None:
         super().__init__(choice, context, feed, start)
         self._emg = len(context.stream.columns("emg"))
         self._width = 0
 
-    def silence(self, flags: Flags, clean: Floats, weight: Floats) -> None:
-        """The trigger carries on while one channel works, so those that do not must have no say."""
+    def mute_failed(self, flags: Flags, clean: Floats, weight: Floats) -> None:
+        """Zero the channels that have failed, since triggering continues while any one works."""
         if self._width == self._emg > 1:
-            silence_broken(flags, clean, weight)
+            mute_failed_channels(flags, clean, weight)
 
-    def _take(self, output: Any, block: Block) -> None:
+    def _store(self, output: Any, block: Block) -> None:
         signal, weight = output
         self._width = self._width or max(1, min(np.shape(signal)[-1], self._emg))
-        signal = self._due(signal, block, (len(block), self._width))
-        weight = self._due(weight, block, (len(block), self._width))
+        signal = self._checked_rows(signal, block, (len(block), self._width))
+        weight = self._checked_rows(weight, block, (len(block), self._width))
         self.tapes["clean"].write(self.head, signal)
         self.tapes["weight"].write(self.head, weight)
         if len(signal):
-            self.silence(
-                *(self.tapes[name].read(self.head, self.head + len(signal)) for name in ("flags", *self.makes))
+            self.mute_failed(
+                *(self.tapes[name].read(self.head, self.head + len(signal)) for name in ("flags", *self.produces))
             )
 
 
 class EnvelopeNode(Node):
-    makes = ("envelope",)
+    produces = ("envelope",)
 
-    def _take(self, output: Any, block: Block) -> None:
-        self.tapes["envelope"].write(self.head, self._due(output, block, (len(block),)))
+    def _store(self, output: Any, block: Block) -> None:
+        self.tapes["envelope"].write(self.head, self._checked_rows(output, block, (len(block),)))
 
 
 class TriggerNode(Node):
@@ -279,12 +279,12 @@ class TriggerNode(Node):
         self.onsets: list[int] = []
         """Each step from rest to inspiration, until the pipeline takes them."""
 
-    def _take(self, output: Any, block: Block) -> None:
-        if len(due := self._due(output, block, (len(block),), np.int8)):
-            self.note(due, self.head)
+    def _store(self, output: Any, block: Block) -> None:
+        if len(phases := self._checked_rows(output, block, (len(block),), np.int8)):
+            self.add_output(phases, self.head)
 
-    def note(self, output: Phases, start: int) -> None:
-        """Take in the phases of the samples from `start` on."""
+    def add_output(self, output: Phases, start: int) -> None:
+        """Record the phases of the samples from `start` on."""
         # As bytes, the phases are searched several times faster than as a small array.
         phases = output.tobytes()
         if phases.translate(None, _ALL_PHASES):

@@ -10,11 +10,11 @@ import numpy as np
 
 from cotside.api import Change, Condition, Event, Flags, Floats, Samples, Stream
 from cotside.engine import config as configuration
+from cotside.engine.alarm_coverage import CoverageChange
 from cotside.engine.alarms import AlarmManager
+from cotside.engine.analyzer_runner import ActiveConditions
 from cotside.engine.config import Config
-from cotside.engine.coverage import CoverageChange
-from cotside.engine.intake import Intake
-from cotside.engine.monitor import Standing
+from cotside.engine.input_conditioner import InputConditioner
 from cotside.engine.nodes import by_decision
 from cotside.engine.pipeline import Pipeline, Step
 
@@ -27,16 +27,16 @@ def steps(config: Config, stream: Stream, chunks: Iterable[Samples], history: Se
     `history` is what a recording says happened to the box. Its marks and requests are made again. So are its changes,
     each at the same sample and with its own settings, which then stand in for those of `config`.
     """
-    rerun = _Rerun(config, stream, history)
-    alarms = AlarmManager(rerun.config.alarms)
-    for step in rerun.steps(chunks):
+    replay = _Replay(config, stream, history)
+    alarms = AlarmManager(replay.config.alarms)
+    for step in replay.steps(chunks):
         events: list[Event] = []
         for event in step.events:
             events += alarms.advance(event.at / stream.rate_hz, event.at)
             if isinstance(event, Condition):
                 events += alarms.feed(event)
             elif isinstance(event, CoverageChange):
-                events += alarms.cover(event)
+                events += alarms.set_coverage(event)
             elif event.published:
                 events.append(event)
             if isinstance(event, Change):
@@ -47,7 +47,7 @@ def steps(config: Config, stream: Stream, chunks: Iterable[Samples], history: Se
         yield replace(step, events=events)
 
 
-class _Rerun:
+class _Replay:
     """Follows a history. Where the pipeline was restarted, the old and the new one overlap, as the warm-up did."""
 
     def __init__(self, config: Config, stream: Stream, history: Sequence[Event]) -> None:
@@ -56,7 +56,7 @@ class _Rerun:
         self.config = configuration.build(first.processing) if first else config
         self._stream = stream
         self._history = sorted(history, key=by_decision)
-        self._standing: Standing = {}
+        self._active_conditions: ActiveConditions = {}
         self._pipelines: list[Pipeline] = []
         self._begin(self.config, 0, 0)
         later = (change for change in changes if change.reason in ("swap", "restart"))
@@ -66,12 +66,12 @@ class _Rerun:
     def _acted_on_at(change: Change) -> int:
         return change.warm_from if change.reason == "restart" else change.takeover
 
-    def _begin(self, config: Config, start: int, answer_from: int) -> None:
+    def _begin(self, config: Config, start: int, report_from: int) -> None:
         for earlier in self._pipelines:
-            earlier.monitor.answer_until = min(earlier.monitor.answer_until, answer_from)
-        pipeline = Pipeline(config, self._stream, start, answer_from, self._standing)
-        pipeline.monitor.replaces = self._pipelines[-1].monitor if self._pipelines else None
-        pipeline.monitor.told.add(event for event in self._history if event.at >= answer_from)
+            earlier.analyzers.report_until = min(earlier.analyzers.report_until, report_from)
+        pipeline = Pipeline(config, self._stream, start, report_from, self._active_conditions)
+        pipeline.analyzers.predecessor = self._pipelines[-1].analyzers if self._pipelines else None
+        pipeline.analyzers.external_events.add(event for event in self._history if event.at >= report_from)
         self._pipelines.append(pipeline)
 
     def steps(self, chunks: Iterable[Samples]) -> Iterator[Step]:
@@ -83,7 +83,7 @@ class _Rerun:
                 count = min(len(chunk), self._acted_on_at(self._due[0]) - position) if self._due else len(chunk)
                 for pipeline in self._pipelines:
                     yield pipeline.push(chunk[:count])
-                self._pipelines = [p for p in self._pipelines if p.monitor.cursor < p.monitor.answer_until]
+                self._pipelines = [p for p in self._pipelines if p.analyzers.cursor < p.analyzers.report_until]
                 chunk, position = chunk[count:], position + count
         for pipeline in self._pipelines:
             yield pipeline.finish()
@@ -93,7 +93,7 @@ class _Rerun:
         if change.reason == "restart":
             self._begin(config, change.warm_from, change.takeover)
             return
-        begun = [p for p in self._pipelines if p.monitor.answer_from <= change.takeover]
+        begun = [p for p in self._pipelines if p.analyzers.report_from <= change.takeover]
         begun[-1].prepare(config, change.warm_from)
         begun[-1].take_over(change.summary)
 
@@ -128,10 +128,10 @@ def process(
     pieces: dict[str, list[np.ndarray]] = {name: [] for name in _SIGNALS}
     for step in steps(config, stream, _cut(samples, block), history):
         events += step.events
-        for settled in step.blocks:
+        for finished in step.blocks:
             for name, found in pieces.items():
-                found.append(getattr(settled, name).copy())
-    return Result(Intake(stream).stream, events, *map(_joined, pieces.values()))
+                found.append(getattr(finished, name).copy())
+    return Result(InputConditioner(stream).stream, events, *map(_joined, pieces.values()))
 
 
 _SIGNALS = ("raw", "flags", "doubt", "filtered", "clean", "weight", "envelope")

@@ -1,9 +1,9 @@
-"""Rehearses a method with its defaults, so that its kernels are on disk before a box asks for it."""
+"""Dry-runs a method with its defaults, so that its kernels are on disk before a box asks for it."""
 
 from cotside.api import Factory, Needs, Role
 from cotside.engine.config import STAGES
+from cotside.engine.dry_run import defaults_with, dry_run, stream_of
 from cotside.engine.registry import Registry
-from cotside.engine.rehearsal import defaults_with, rehearse, stream_of
 
 _RATE_HZ = 1000.0
 _SECONDS = 12.0
@@ -19,12 +19,12 @@ def precompile(method: Factory) -> None:
     """Raises whatever the pipeline would."""
     chosen = defaults_with(method)
     for roles in _montages(Registry.installed().plugin(method.stage, method.name).needs):
-        rehearse(chosen, stream_of(roles, _RATE_HZ), _SECONDS)
+        dry_run(chosen, stream_of(roles, _RATE_HZ), _SECONDS)
 
 
 def _montages(needs: Needs) -> list[list[Role]]:
-    """The fewest channels and a crowd of them, since numba compiles anew for a column that lies among others."""
+    """The fewest channels and many, since numba compiles separately for contiguous and strided columns."""
     emg: list[Role] = ["emg"]
     fewest: list[Role] = emg * needs.emg + ["ecg"] * needs.ecg
-    crowd: list[Role] = [*emg * min(needs.emg + 1, needs.most_emg), "ecg", "intercostal", "reference"]
-    return [fewest, crowd]
+    many: list[Role] = [*emg * min(needs.emg + 1, needs.most_emg), "ecg", "intercostal", "reference"]
+    return [fewest, many]

@@ -1,4 +1,4 @@
-"""Checks one table of a configuration against its parameter model, and words what is wrong with it."""
+"""Checks one table of a configuration against its parameter model, and explains what is wrong with it."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -27,12 +27,12 @@ def validated(model: type[P], key: str, table: Any, profile: Profile, folder: Pa
     try:
         params = model.for_profile(profile, given)
     except ValidationError as error:
-        raise CotsideError(_in_words(error.errors(), model, key, owner)) from None
+        raise CotsideError(_explain(error.errors(), model, key, owner)) from None
     paths = {name: folder / value.expanduser() for name, value in params if isinstance(value, Path)}
     return params.model_copy(update=paths) if paths else params
 
 
-def _in_words(errors: list[ErrorDetails], model: type[Params], table: str, owner: str) -> str:
+def _explain(errors: list[ErrorDetails], model: type[Params], table: str, owner: str) -> str:
     first = next((error for error in errors if error["type"] == "extra_forbidden"), errors[0])
     if not first["loc"]:
         return f"[{table}]: {_reason(first)}."

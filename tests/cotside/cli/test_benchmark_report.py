@@ -2,7 +2,7 @@ import pytest
 from click.testing import CliRunner
 
 from cotside.cli import benchmark
-from cotside.daemon.benchmark import Figures
+from cotside.sandbox.benchmark import Figures
 
 DELAYS = {"count": 12, "p50_ms": 4.2, "p99_ms": 4.7, "max_ms": 5.5}
 SHARES = {"hardware": 1.0, "pipeline": 1.0, "service": 1.0}

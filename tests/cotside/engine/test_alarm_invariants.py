@@ -3,7 +3,7 @@
 import pytest
 
 from cotside.api import LEAD_OFF, MOVEMENT, Alarm, AlarmSpec, Analyzer, Condition, CotsideError, Episode, Params
-from cotside.daemon import alarm_store
+from cotside.daemon.service import alarm_store
 from tests.support.scenarios import raised, spans
 from tests.support.scripted_box import ScriptedBox
 
@@ -87,11 +87,11 @@ def test_an_alarm_that_is_off_stands_until_it_is_acknowledged_and_returns_when_i
     box = in_alarm(name, state)
     box.set(f"analyzers.{key}=false")
     assert box.run(10).active[name].off
-    box.switchboard.acknowledge()
+    box.router.acknowledge()
     assert not box.run(200).active
     box.set(f"analyzers.{key}=true")
     assert not box.run(25).active[name].off
-    assert box.switchboard.alarms.calling
+    assert box.router.alarms.calling
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_alarms_that_are_off_say_so_and_the_vital_ones_idle_the_line(analyzer, o
     assert {event.name for event in box.events if isinstance(event, Alarm) and event.off} >= off
     assert ("alarm is off" in box.pipeline.why_no_triggers(), box.active) == (line_idle, {})
     box.set(f"analyzers.{analyzer}.enabled=true")
-    assert not any(alarm.off for alarm in box.run(1).switchboard.alarm_states)
+    assert not any(alarm.off for alarm in box.run(1).router.alarm_states)
     assert box.pipeline.why_no_triggers() == ""
 
 
@@ -152,17 +152,17 @@ def test_a_held_baseline_is_learned_anew_but_the_fixed_limit_stays(rate, ends):
 
 def test_a_fall_under_the_fixed_limit_calls_again_within_an_acknowledged_bradycardia():
     box = in_alarm("bradycardia", {"heart_rate": 110})
-    box.switchboard.acknowledge()
-    assert not box.run(10).switchboard.alarms.calling
-    assert box.run(6, heart_rate=60).switchboard.alarms.calling
+    box.router.acknowledge()
+    assert not box.run(10).router.alarms.calling
+    assert box.run(6, heart_rate=60).router.alarms.calling
     assert "under 100/min" in box.active["bradycardia"].detail
     assert len(ids(box, "bradycardia")) == 1
 
 
 def next_run(box, folder):
-    alarm_store.save(folder, box.switchboard.alarm_states)
+    alarm_store.save(folder, box.router.alarm_states)
     later = ScriptedBox()
-    later.switchboard.restore(alarm_store.load(folder))
+    later.router.restore(alarm_store.load(folder))
     later.restart()
     return later
 
@@ -170,7 +170,7 @@ def next_run(box, folder):
 @pytest.mark.parametrize(("name", "state"), [GRAVE[0], GRAVE[1], GRAVE[3]])
 def test_an_alarm_outlives_the_daemon_with_its_id_until_it_is_acknowledged(tmp_path, name, state):
     first = in_alarm(name, state)
-    first.switchboard.tick([("pipeline_fault", "It died")])
+    first.router.tick([("pipeline_fault", "It died")])
     second = next_run(first, tmp_path).run(40, **state)
     assert (second.active.keys(), spans(second.events, name)) == ({name}, [])
     third = next_run(second.run(20, **WELL), tmp_path).run(20)
@@ -178,8 +178,8 @@ def test_an_alarm_outlives_the_daemon_with_its_id_until_it_is_acknowledged(tmp_p
         alarm = third.alarm(each)
         assert (alarm.active, alarm.latched, alarm.id) == (False, True, first.alarm(each).id)
     assert third.run(30, **state).alarm(name).id != first.alarm(name).id
-    third.run(20, **WELL).switchboard.acknowledge()
-    assert not next_run(third, tmp_path).switchboard.alarms.calling
+    third.run(20, **WELL).router.acknowledge()
+    assert not next_run(third, tmp_path).router.alarms.calling
 
 
 @pytest.mark.parametrize(
@@ -190,12 +190,12 @@ def test_saved_alarms_that_cannot_be_read_are_kept_and_raise_an_alarm(tmp_path, 
     for number in (1, 2):
         (tmp_path / "alarms.json").write_bytes(content)
         box = ScriptedBox()
-        box.switchboard.restore(alarm_store.load(tmp_path))
+        box.router.restore(alarm_store.load(tmp_path))
         box.restart()
         kept = tmp_path / f"alarms.json.unreadable-{number}"
         assert str(kept) in box.run(20).active["alarms_unreadable"].detail
-        assert (kept.read_bytes(), box.switchboard.alarms.calling) == (content, True)
-        box.switchboard.acknowledge()
+        assert (kept.read_bytes(), box.router.alarms.calling) == (content, True)
+        box.router.acknowledge()
         assert not box.active
 
 
@@ -216,10 +216,10 @@ def test_a_third_partys_alarm_is_as_declared_and_is_neither_lost_nor_stranded(an
     box = ScriptedBox("analyzers.fits.enabled=true", analyzers={"fits": analyzer}).run(40)
     alarm = box.active["seizure"]
     assert (alarm.kind, alarm.priority, alarm.latched) == rule
-    box.switchboard.acknowledge()
+    box.router.acknowledge()
     interrupt(box)
     assert "seizure" in box.run(10).active
-    box.switchboard.acknowledge()
+    box.router.acknowledge()
     assert not box.active
 
 

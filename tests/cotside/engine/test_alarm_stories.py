@@ -93,7 +93,7 @@ class Story:
     def nurse_acknowledges(self):
         for danger in self.dangers:
             danger.standing &= not danger.is_off(self.box)
-        self.box.switchboard.acknowledge()
+        self.box.router.acknowledge()
 
 
 TURNS = {
@@ -122,4 +122,4 @@ def test_no_grave_state_is_silent_and_no_alarm_is_left_behind(seed):
     story.passes(60)
     assert not story.box.active, "left active"
     story.nurse_acknowledges()
-    assert not story.box.switchboard.alarms.calling
+    assert not story.box.router.alarms.calling

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from cotside.api import Beat, Breath, CotsideError, Event, Floats, Profile, Trigger
+from cotside.engine.dry_run import dry_run
 from cotside.engine.pipeline import Pipeline, Step
-from cotside.engine.rehearsal import rehearse
 from cotside.recordings import Progress, Recording, open_recording
 from cotside.review.compare.lineup import Entry
 from cotside.review.compare.meter import Meter, Spectrum
@@ -17,7 +17,7 @@ from cotside.review.compare.scores import score
 from cotside.review.compare.truth import Span, Truth
 from cotside.review.study import Input, Study
 
-_REHEARSAL_S = 5.0
+_DRY_RUN_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def _run(entry: Entry, progress: Progress | None, terms: Terms) -> Trial:
     shown = [np.empty((0, 2))]
     found = _Found()
     # Compiling kernels and importing libraries is no part of a method's cost.
-    rehearse(study.config, stream, _REHEARSAL_S)
+    dry_run(study.config, stream, _DRY_RUN_S)
     cost_s = 0.0
     for step, step_s in _timed(study.steps(progress)):
         cost_s += step_s
@@ -109,7 +109,7 @@ def _run(entry: Entry, progress: Progress | None, terms: Terms) -> Trial:
         "triggers": len(triggers),
         "beats": len(beats),
         "lookahead_ms": 1e3 * chain.lookahead_s,
-        "can_trigger": not chain.too_late,
+        "can_trigger": not chain.lookahead_too_long,
         "cost_pct": 100 * cost_s / study.recording.duration_s,
         **score(terms.truth, triggers, breaths, beats),
     }

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from cotside.api import HUM, LEARNING, MOVEMENT, Channel, CotsideError, Floats, doubt_in_words, jsonable
-from cotside.engine.intake import Intake
+from cotside.engine.input_conditioner import InputConditioner
 from cotside.recordings import Progress
 from cotside.review.destination import check_free
 from cotside.review.reflex import files
@@ -59,7 +59,7 @@ def average(
         check_free(Path(out), files.FILES)
     study = Study(source, Options(**options), progress)
     stimuli, origin = find_stimuli(study, annotation, marker, marker_level, times)
-    stream = Intake(study.stream).stream
+    stream = InputConditioner(study.stream).stream
     reference = next(iter(stream.columns("reference")), None)
     before = stream.samples(before_s)
     sums = _Sums(np.arange(-before, stream.samples(after_s) + 1) / stream.rate_hz, stream.rate_hz, smooth_s)

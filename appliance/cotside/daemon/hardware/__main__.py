@@ -1,0 +1,3 @@
+from cotside.daemon.hardware.process import main
+
+main()

@@ -1,0 +1,115 @@
+"""The messages between the service process and its two children. Each request gets one `Reply`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cotside.api import Device, Event, Health, Stream, Wave
+from cotside.engine.analyzer_runner import ActiveConditions
+from cotside.engine.choice import Choice
+
+
+@dataclass(frozen=True)
+class Reply:
+    """Answers the oldest open request. `error` is set if the request was refused."""
+
+    value: Any = None
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class OpenSource:
+    """The reply is the stream."""
+
+    source: Choice
+    device: Device
+
+
+@dataclass(frozen=True)
+class SetLine:
+    line: Choice | None
+
+
+@dataclass(frozen=True)
+class StartAcquiring:
+    """Start filling the ring."""
+
+    stream: Stream
+
+
+@dataclass(frozen=True)
+class SourceCommand:
+    command: str
+
+
+@dataclass(frozen=True)
+class HardwareReport:
+    source: Health
+    line: Health
+    armed: bool
+    realtime: dict[str, bool]
+    latency: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class SourceEnded:
+    pass
+
+
+@dataclass(frozen=True)
+class DryRun:
+    """Build a chain and run it on a synthetic signal, before any real sample."""
+
+    processing: dict[str, Any]
+    stream: Stream
+
+
+@dataclass(frozen=True)
+class StartProcessing:
+    """Start reading the ring. The reply is the `Change`."""
+
+    resume_from: int | None
+    """The sample index that the previous pipeline process reached, if there was one."""
+    active_conditions: ActiveConditions
+    summary: str
+    cold: bool = False
+    """Skip the samples already in the ring, since they may be what crashed the previous processes."""
+
+
+@dataclass(frozen=True)
+class Swap:
+    """The reply is the `Change`, once the new chain has taken over."""
+
+    processing: dict[str, Any]
+    summary: str
+
+
+@dataclass(frozen=True)
+class AnalyzerRequest:
+    """Pass a user's request, such as `trial-start`, to the analyzers."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Finish:
+    """Process what is left in the ring."""
+
+
+@dataclass(frozen=True)
+class PipelineReport:
+    """The events and waves since the last report, complete up to the sample `index`."""
+
+    index: int
+    events: list[Event]
+    waves: list[Wave]
+    why_no_triggers: str
+    lookahead_s: float
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a child process ended."""
+
+    cause: str
+    key: str = ""
+    """The table of the plugin at fault, if it is known."""

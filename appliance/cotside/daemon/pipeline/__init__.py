@@ -1,0 +1,1 @@
+"""The pipeline process: it runs the stages and analyzers on the ring's samples."""

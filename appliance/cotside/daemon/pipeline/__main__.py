@@ -1,0 +1,3 @@
+from cotside.daemon.pipeline.process import main
+
+main()

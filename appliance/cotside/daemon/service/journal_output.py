@@ -1,0 +1,62 @@
+"""Writes `journal.jsonl`, the log that outlives the daemon: every alarm change, and all that people did to the box."""
+
+import json
+from typing import Any
+
+from cotside.api import Box, Device, Event, Health, Output, Params
+from cotside.daemon.service import alarm_store
+from cotside.recordings.journal import Journal
+
+FILE_NAME = "journal.jsonl"
+FORMAT = 1
+
+_KEPT = frozenset({"alarm", "change", "mark", "request", "trial"})
+_MAX_UNWRITTEN_BYTES = 10_000_000
+
+
+class JournalOutput(Output[Params]):
+    """Lines wait in memory while the disk refuses them. It also saves the alarms that stand, after each change."""
+
+    _box: Box
+
+    def __init__(self, params: Params, device: Device) -> None:
+        super().__init__(params, device)
+        self._journal = Journal(device.state_dir / FILE_NAME)
+        self._unwritten: list[str] = []
+        self._unwritten_bytes = 0
+        self._fault = self._store_fault = ""
+        self._alarms_changed = True
+
+    def open(self, box: Box) -> None:
+        self._box = box
+
+    def publish(self, event: Event) -> None:
+        self._alarms_changed |= event.type == "alarm"
+        if event.type in _KEPT and self._unwritten_bytes < _MAX_UNWRITTEN_BYTES:
+            line: dict[str, Any] = {"format": FORMAT, "time": self._box.utc(event.t).isoformat(timespec="milliseconds")}
+            self._unwritten.append(json.dumps(line | event.to_json() | {"simulated": self._box.simulated}))
+            self._unwritten_bytes += len(self._unwritten[-1]) + 1
+
+    def tick(self) -> None:
+        if self._alarms_changed:
+            self._save_alarms()
+        if self._unwritten:
+            self._write_lines()
+
+    def _save_alarms(self) -> None:
+        try:
+            alarm_store.save(self.device.state_dir, self._box.alarms())
+            self._alarms_changed, self._store_fault = False, ""
+        except OSError as error:
+            self._store_fault = f"Cannot save the alarms in {self.device.state_dir}: {error.strerror}"
+
+    def _write_lines(self) -> None:
+        try:
+            self._journal.append(self._unwritten)
+            self._unwritten, self._unwritten_bytes, self._fault = [], 0, ""
+        except OSError as error:
+            self._fault = f"Cannot write the log {self._journal.path}: {error.strerror}"
+
+    def health(self) -> Health:
+        fault = self._fault or self._store_fault
+        return Health({"recorder_fault": fault} if fault else {}, {"path": str(self._journal.path)})

@@ -1,0 +1,129 @@
+"""Keeps the hardware process running. When it dies or stalls, the line is taken back and idled before anything else."""
+
+import asyncio
+import logging
+
+from cotside.api import CotsideError, Device, Health, Stream
+from cotside.daemon.ipc.line import open_line
+from cotside.daemon.ipc.messages import (
+    Failure,
+    HardwareReport,
+    OpenSource,
+    SetLine,
+    SourceCommand,
+    SourceEnded,
+    StartAcquiring,
+)
+from cotside.daemon.ipc.shared_state import SharedDescriptors, map_shared_state
+from cotside.daemon.service.clock import StallTimer
+from cotside.daemon.service.supervisors.child import Child
+from cotside.engine.choice import Choice
+
+_STALL_LIMIT_S = 1.0
+_START_UP_STALL_LIMIT_S = 120.0
+_NO_SAMPLES_S = 1.3
+_RETRY_S = 1.0
+_NO_REPORT = HardwareReport(Health(), Health(), armed=False, realtime={}, latency={})
+
+log = logging.getLogger(__name__)
+
+
+class HardwareSupervisor:
+    _stream: Stream
+
+    def __init__(self, shared: SharedDescriptors, device: Device, source: Choice, line: Choice | None) -> None:
+        self.line = line
+        self.report = _NO_REPORT
+        self.restarts = 0
+        self.ended = asyncio.Event()
+        """Set once the source has no more to give."""
+        self._shared, self._device, self._source = shared, device, source
+        self._state = map_shared_state(shared.memory_fd)
+        self.acquiring = False
+        self._failure = ""
+        self._heartbeat_timer, self._samples_timer = StallTimer(), StallTimer()
+        self.child = self._spawn()
+
+    def _spawn(self) -> Child:
+        return Child("hardware", "cotside.daemon.hardware", self._shared, self._on_message)
+
+    async def open(self) -> Stream:
+        self._stream = await self._open()
+        return self._stream
+
+    async def _open(self) -> Stream:
+        stream: Stream = await self.child.request(OpenSource(self._source, self._device))
+        await self.child.request(SetLine(self.line))
+        return stream
+
+    async def acquire(self) -> None:
+        await self.child.request(StartAcquiring(self._stream))
+        self.acquiring, self._failure = True, ""
+        self._heartbeat_timer, self._samples_timer = StallTimer(), StallTimer()
+
+    async def supervise(self) -> None:
+        """Never returns."""
+        while True:
+            self._failure = (await self.child.wait_for_exit()).cause
+            log.error("%s", self._failure)
+            was_acquiring = self.acquiring
+            await self.stop()
+            if not was_acquiring:
+                await asyncio.sleep(_RETRY_S)
+            self.restarts += 1
+            self.child, self._heartbeat_timer = self._spawn(), StallTimer()
+            try:
+                if await self._open() != self._stream:
+                    raise CotsideError("The source came back with other channels. Restart the box.")
+                await self.acquire()
+            except CotsideError as error:
+                self.child.kill(Failure(str(error).rstrip(".")))
+
+    async def stop(self) -> None:
+        self.acquiring, self.report = False, _NO_REPORT
+        clean_exit = await self.child.stop()
+        self._state.line_live = False
+        if self.line is not None and not clean_exit:
+            try:
+                await asyncio.to_thread(self._idle, self.line)
+            except Exception as error:
+                self._failure += f", and the trigger line could not be idled: {error}"
+                log.error("The trigger line could not be idled: %s", error)
+
+    def _idle(self, line: Choice) -> None:
+        open_line(line, self._device, real=self._source.plugin.reads_patient).close()
+
+    async def set_line(self, line: Choice | None) -> None:
+        """If the new line cannot be opened, the old one is put back. While no process runs, the next one takes it."""
+        if self.acquiring:
+            try:
+                await self.child.request(SetLine(line))
+            except CotsideError:
+                await self.child.request(SetLine(self.line))
+                raise
+        elif self.child.failure is None:
+            self.child.kill(Failure("The trigger line was changed while the hardware process was starting"))
+        self.line = line
+
+    async def command(self, name: str) -> None:
+        if not self.acquiring:
+            raise CotsideError("The source is being restarted. Try again in a moment.")
+        await self.child.request(SourceCommand(name))
+
+    def tick(self) -> dict[str, str]:
+        """The faults that hold now."""
+        limit_s = _STALL_LIMIT_S if self.acquiring else _START_UP_STALL_LIMIT_S
+        if self._heartbeat_timer.tick(self._state.hardware_alive_s) > limit_s:
+            self.child.kill(Failure("The hardware process stalled"))
+        if not self.acquiring:
+            return {"hardware_fault": self._failure}
+        faults = {**self.report.source.faults, **self.report.line.faults}
+        if self._samples_timer.tick(self._state.head) > _NO_SAMPLES_S and not (faults or self.ended.is_set()):
+            faults["hardware_fault"] = f"The source {self._source.name!r} gives no samples"
+        return faults
+
+    def _on_message(self, message: HardwareReport | SourceEnded) -> None:
+        if isinstance(message, SourceEnded):
+            self.ended.set()
+        else:
+            self.report = message

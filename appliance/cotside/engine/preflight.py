@@ -1,0 +1,33 @@
+"""Checks that a configuration's plugins can be built and fit together, without opening any device."""
+
+from typing import TYPE_CHECKING
+
+from cotside.api import CotsideError, Line
+from cotside.engine.choice import Choice
+from cotside.engine.config import Config
+
+if TYPE_CHECKING:
+    from cotside.engine.chain import Chain
+
+
+def trigger_line(config: Config) -> Choice | None:
+    """The output that drives a ventilator, if there is one."""
+    lines = [choice for choice in config.outputs.values() if issubclass(choice.plugin, Line)]
+    if len(lines) > 1:
+        raise CotsideError(f"A box has one trigger line. Keep only one of {' and '.join(line.key for line in lines)}.")
+    return lines[0] if lines else None
+
+
+def check_outputs(config: Config) -> None:
+    trigger_line(config)
+    for choice in config.outputs.values():
+        choice.build(config.device)
+
+
+def check(config: Config) -> "Chain | None":
+    """Build every plugin. Where the source cannot tell its channels beforehand, the stages cannot be tried."""
+    from cotside.engine.pipeline import Pipeline
+
+    check_outputs(config)
+    stream = config.source.build(config.device).expected_stream()
+    return None if stream is None else Pipeline(config, stream).chain

@@ -1,0 +1,34 @@
+"""What a release's docs and examples import, and each of its plugins' classes, stays importable from the same place."""
+
+import pkgutil
+
+import pytest
+
+from cotside.api import Plugin
+from cotside.sandbox import broker
+
+PLUGINS = """
+analyzers.apnea:Apnea analyzers.breathing:Breathing analyzers.breaths:Breaths analyzers.heart:Heart
+analyzers.leads:Leads analyzers.synchrony:Synchrony analyzers.trends:Trends analyzers.vitals:Vitals
+analyzers.weaning:Weaning breath.advanced_counting:AdvancedCounting breath.change_point:ChangePoint
+breath.peak_to_peak:PeakToPeak breath.savgol_minima:SavgolMinima ecg_removal.gate_average:GateAverage
+ecg_removal.gate_delayed:GateDelayed ecg_removal.gate_zero:GateZero ecg_removal.heart_weight:HeartWeight
+ecg_removal.highpass:Highpass ecg_removal.ica_wavelet:IcaWavelet ecg_removal.nlms:Nlms ecg_removal.none:NoRemoval
+ecg_removal.swt:Swt ecg_removal.template:Template ecg_removal.template_fit:TemplateFit ecg_removal.two_pair:TwoPair
+ecg_removal.wavelet:Wavelet envelope.arv:Arv envelope.lowpass:Lowpass envelope.rms:Rms
+envelope.weighted_rms:WeightedRms filter.adaptive_mains:AdaptiveMains filter.butterworth:Butterworth outputs.gpio:Gpio
+outputs.mqtt:Mqtt outputs.nurse_call:NurseCall outputs.recorder:Recorder qrs.band_threshold:BandThreshold
+qrs.length_transform:LengthTransform qrs.matched_beat:MatchedBeat qrs.pan_tompkins:PanTompkins quality.guard:Guard
+sources.ads129x:Ads129x sources.emulated:Emulated sources.replay:Replay sources.simulator:Simulator
+trigger.cusum:Cusum trigger.threshold_states:ThresholdStates
+"""
+
+
+@pytest.mark.parametrize("target", PLUGINS.split())
+def test_a_plugin_class_is_where_it_was(target):
+    assert issubclass(pkgutil.resolve_name(f"cotside_plugins.{target}"), Plugin)
+
+
+def test_the_demo_broker_is_where_it_was():
+    for name in ("HOST", "embedded_broker", "start_broker"):
+        assert pkgutil.resolve_name(f"cotside.daemon.broker:{name}") is getattr(broker, name)
