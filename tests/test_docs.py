@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from cotside.api.alarm_rules import RULES
 from cotside.cli import cli
 from cotside.engine import config
-from cotside.engine.alarm_rules import RULES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Final
 
 from cotside.api import AlarmSpec, CotsideError, Event
-from cotside.engine.alarm_rules import OTHER, RULES, Rule
+from cotside.api.alarm_rules import OTHER, RULES, Rule
 from cotside.engine.choice import Choice
 
 NEEDED_TO_TRIGGER: Final = ("apnea", "asystole", "bradycardia")

@@ -13,9 +13,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cotside.api import Alarm, Condition, CotsideError, Params, nearest, param
+from cotside.api.alarm_rules import FAULTS, OTHER, PRIORITIES, RULES, Rule
 from cotside.api.events import Priority
 from cotside.engine.alarm_coverage import CoverageChange
-from cotside.engine.alarm_rules import FAULTS, OTHER, PRIORITIES, RULES, Rule
 
 MAX_PAUSE_S = 120.0
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from cotside.api import Condition, CotsideError
-from cotside.engine.alarm_rules import RULES
+from cotside.api.alarm_rules import RULES
 from cotside.engine.alarms import AlarmManager, AlarmParams
 
 

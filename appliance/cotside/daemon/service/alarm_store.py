@@ -12,8 +12,8 @@ from typing import Final, Literal
 from pydantic import TypeAdapter, ValidationError
 
 from cotside.api import Alarm
+from cotside.api.alarm_rules import RULES
 from cotside.daemon.service.atomic_file import replace_file
-from cotside.engine.alarm_rules import RULES
 
 FILE_NAME: Final = "alarms.json"
 UNREADABLE: Final = "alarms_unreadable"

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cotside.api import Change, Episode, Mark, Trial
+from cotside.api.alarm_rules import OTHER, PRIORITIES, RULES
 from cotside.api.events import Priority
-from cotside.engine.alarm_rules import OTHER, PRIORITIES, RULES
 from cotside.review.report.clock import clock, length
 from cotside.review.report.words import title, whole
 from cotside.review.tally import READABLE, Spell, Tally

@@ -10,7 +10,7 @@ import tomlkit
 from markupsafe import Markup
 
 from cotside.api import Change, Mark, Trial
-from cotside.engine.alarm_rules import PRIORITIES, RULES
+from cotside.api.alarm_rules import PRIORITIES, RULES
 from cotside.review.report import charts, clock, findings, strips, words
 from cotside.review.report.charts import Limit, Row
 from cotside.review.report.course import Course

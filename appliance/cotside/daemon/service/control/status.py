@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from cotside.api import Alarm, Health
+from cotside.api.alarm_rules import PRIORITIES
 from cotside.daemon.service.components import Components
-from cotside.engine.alarm_rules import PRIORITIES
 from cotside.engine.config import STAGES
 
 _VITALS_STALE_S = 3.0
