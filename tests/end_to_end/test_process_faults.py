@@ -132,7 +132,8 @@ sys.addaudithook(on_event)
 def test_sigterm_is_obeyed_where_python_ignores_exceptions(tmp_path):
     """Every import runs a finalizer, so a signal during start-up can land in one."""
     (tmp_path / "sitecustomize.py").write_text(SIGTERM_IN_A_FINALIZER)
-    daemon = Daemon(tmp_path, env={"PYTHONPATH": str(tmp_path)})
+    search_path = os.pathsep.join(filter(None, (str(tmp_path), os.environ.get("PYTHONPATH"))))
+    daemon = Daemon(tmp_path, env={"PYTHONPATH": search_path})
     daemon.start()
     try:
         assert (daemon.process.wait(30), daemon.log) == (0, "")
