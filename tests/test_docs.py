@@ -33,9 +33,9 @@ def test_commands_and_their_options_exist(page):
     for name, rest in re.findall(
         r"(?:^|`)cotside ([a-z-]+)([^`\n#|]*)", page.read_text().replace("\ncotside is", ""), re.MULTILINE
     ):
-        options = {
-            option for param in cli.get_command(None, name).params for option in param.opts + param.secondary_opts
-        }
+        command = cli.get_command(None, name)
+        command = getattr(command, "commands", {}).get(next(iter(rest.split()), ""), command)
+        options = {option for param in command.params for option in param.opts + param.secondary_opts}
         assert set(re.findall(r"(?<= )--[a-z-]+", rest)) <= {*options, "--help"}, f"cotside {name}{rest}"
 
 

@@ -68,5 +68,5 @@ def cotside_presets() -> Mapping[str, Mapping[str, Any]]:
 def cotside_commands() -> Iterable[Command]:
     return [
         Command(name, f"{__name__}.commands.{name.replace('-', '_')}:command")
-        for name in ("idle-line", "loopback", "selftest", "simulate", "watch")
+        for name in ("bridge", "idle-line", "loopback", "selftest", "simulate", "watch")
     ]

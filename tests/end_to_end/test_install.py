@@ -17,8 +17,9 @@ def tool(name):
     return shutil.which(name) or pytest.skip(f"needs {name}")
 
 
-def test_systemd_finds_nothing_wrong_with_the_unit(tmp_path):
-    unit = tmp_path / "cotside.service"
+@pytest.mark.parametrize("name", ["cotside.service", "cotside-hl7.service"])
+def test_systemd_finds_nothing_wrong_with_the_unit(tmp_path, name):
+    unit = tmp_path / name
     unit.write_text((SYSTEMD / unit.name).read_text().replace("/opt/cotside/venv", sys.prefix))
     result = subprocess.run([tool("systemd-analyze"), "verify", unit], capture_output=True, text=True, check=False)
     # A misspelt key is only a warning.

@@ -8,33 +8,24 @@ from typing import Any
 
 import click
 from paho.mqtt.client import Client
-from pydantic import ValidationError
 from rich.console import Console
 from rich.live import Live
 
 from cotside.api import CotsideError, Host
+from cotside_plugins.commands.broker_options import broker_options, broker_settings
 from cotside_plugins.outputs.mqtt.settings import MqttParams, new_client
 from cotside_plugins.outputs.mqtt.ward import TOPICS, Ward
 
 REDRAW_S = 1.0
-_FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 @click.command("watch")
-@click.option("--config", type=_FILE, help="Take the broker and login from this file's [outputs.mqtt].")
-@click.option("--host", help="The broker's name or address.  [default: 127.0.0.1]")
-@click.option("--port", type=int, help="The broker's port.  [default: 1883]")
-@click.option("--tls", is_flag=True, default=None, help="Encrypt, and verify the broker.")
-@click.option("--ca-file", type=_FILE, help="The authority that signed the broker's certificate.")
-@click.option("--cert-file", type=_FILE, help="A client certificate.")
-@click.option("--key-file", type=_FILE, help="The client certificate's key.")
-@click.option("--username", help="The name to log in with.")
-@click.option("--password-file", type=_FILE, help="A file that holds the password.")
+@broker_options
 @click.option("--seconds", type=click.FloatRange(0, min_open=True), help="Stop after this long.")
 @click.pass_obj
 def command(cotside: Host, /, config: Path | None, seconds: float | None, **given: Any) -> None:
     """Show one row for each cot that publishes to a broker."""
-    watcher = _Watcher(_settings(cotside, config, given))
+    watcher = _Watcher(broker_settings(cotside, config, given))
     console = Console()
     end_s = time.monotonic() + (seconds or math.inf)
     live = Live(console=console, auto_refresh=False, vertical_overflow="ellipsis")
@@ -46,22 +37,6 @@ def command(cotside: Host, /, config: Path | None, seconds: float | None, **give
                 live.update(table, refresh=True)  # Into a pipe, only the last one is written.
             else:
                 console.print(table)
-
-
-def _settings(cotside: Host, config: Path | None, given: dict[str, Any]) -> MqttParams:
-    settings = {}
-    if config:
-        if (output := cotside.output("mqtt", config)) is None:
-            raise CotsideError(f"{config} has no [outputs.mqtt] table. Add one, or give --host.")
-        settings = output.params.model_dump()
-    if given["password_file"]:
-        settings.pop("password_credential", None)
-    try:
-        return MqttParams(**settings | {key: value for key, value in given.items() if value is not None})
-    except ValidationError as error:
-        first = error.errors()[0]
-        where = "".join(f"--{part}: " for part in first["loc"])
-        raise CotsideError(f"{where}{first['msg'].removeprefix('Value error, ')}.") from None
 
 
 class _Watcher:

@@ -44,13 +44,13 @@ class MqttParams(Params):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-def new_client(params: MqttParams, client_id: str = "") -> Client:
+def new_client(params: MqttParams, client_id: str = "", *, keep_session: bool = False) -> Client:
     """A client that is ready to connect. It reads the files each time, so renewed secrets need no restart."""
-    client = Client(CallbackAPIVersion.VERSION2, client_id)
+    client = Client(CallbackAPIVersion.VERSION2, client_id, clean_session=not keep_session)
     if params.username:
         client.username_pw_set(params.username, _password(params))
     if params.tls:
-        client.tls_set_context(_tls_context(params))
+        client.tls_set_context(tls_context(params.ca_file, params.cert_file, params.key_file))
     return client
 
 
@@ -83,19 +83,19 @@ class _TlsSocket(ssl.SSLSocket):
             raise
 
 
-def _tls_context(params: MqttParams) -> ssl.SSLContext:
+def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
     try:
-        context = ssl.create_default_context(cafile=params.ca_file)
+        context = ssl.create_default_context(cafile=ca_file)
     except OSError as error:
-        raise CotsideError(f"Cannot load ca_file {params.ca_file}: {error.strerror}. Name a PEM file.") from None
+        raise CotsideError(f"Cannot load ca_file {ca_file}: {error.strerror}. Name a PEM file.") from None
     context.sslsocket_class = _TlsSocket
-    if params.cert_file:
+    if cert_file:
         try:
             # An empty password makes an encrypted key fail, where OpenSSL would otherwise prompt for one.
-            context.load_cert_chain(params.cert_file, params.key_file, password="")
+            context.load_cert_chain(cert_file, key_file, password="")
         except OSError as error:
             raise CotsideError(
-                f"Cannot load cert_file {params.cert_file} with its key: {error.strerror}. "
+                f"Cannot load cert_file {cert_file} with its key: {error.strerror}. "
                 "Name a PEM certificate and its unencrypted key."
             ) from None
     return context
