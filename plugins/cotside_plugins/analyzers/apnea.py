@@ -43,6 +43,11 @@ MOST_UNCERTAIN: Final = 4
 
 LEVEL_BREATHS: Final = 20
 
+CREDIT_CYCLES: Final = 2.2
+SURE_RUN: Final = 5
+"""Among artefacts, one burst in some tens passes for a breath. So each breath makes up for only so many usual cycles
+without one, until so many have come in a row with nothing else between them."""
+
 
 class ApneaParams(Params):
     apnea_s: float = param(20.0, "Apnea is no breath for", unit="s", ge=5, le=60)
@@ -93,6 +98,10 @@ class Apnea(Watcher[ApneaParams]):
         self._resumed_in_apnea = False
         self._doubtful: Artefact | None = None
         """The last burst that may have been a breath, since the clock was restarted."""
+        self._artefact_t = -math.inf
+        self._run = 0
+        self._unproven_s = 0.0
+        """Like the clock, but among artefacts a breath only sets it back."""
 
     def process(self, block: Block) -> Sequence[Event]:
         self._envelope.write(block.start, block.envelope)
@@ -115,10 +124,13 @@ class Apnea(Watcher[ApneaParams]):
             if event.certain and not self._goes_by_envelope:
                 self._count(event)
             self._uncertain += not event.certain
+            self._run *= event.certain
         elif isinstance(event, Vitals):
             self._watch_for_missed_breaths(event)
-        elif isinstance(event, Artefact) and event.doubted_from is not None and self._quiet_from is not None:
-            self._doubtful, self._quiet_from = event, min(self._quiet_from, event.doubted_from)
+        elif isinstance(event, Artefact):
+            self._artefact_t, self._run = event.t, 0
+            if event.doubted_from is not None and self._quiet_from is not None:
+                self._doubtful, self._quiet_from = event, min(self._quiet_from, event.doubted_from)
 
     def tick(self, doubt: int) -> None:
         p, t = self.params, self.t
@@ -134,7 +146,12 @@ class Apnea(Watcher[ApneaParams]):
         if quiet_s > p.resume_s / 2:
             self._raised_share += (self._envelope_is_raised() - self._raised_share) / (p.resume_s * self.ticks_per_s)
         limit_s = min(p.apnea_s, p.with_bradycardia_s) if self._others["bradycardia"] else p.apnea_s
-        if quiet_s < min(limit_s, p.cannot_tell_s) or self.holds("apnea") or self._others["no_signal"]:
+        self._unproven_s = min(max(self._unproven_s + 1 / self.ticks_per_s, quiet_s), p.cannot_tell_s)
+        if self.holds("apnea") or self._others["no_signal"]:
+            return
+        if quiet_s < min(limit_s, p.cannot_tell_s):
+            if self._unproven_s >= p.cannot_tell_s - 2:
+                self.assert_condition("cannot_tell", "Breaths cannot be told from the bursts around them")
             return
         # A breath that began just inside the limit has yet to be reported.
         wait_s = 0.0 if self._goes_by_envelope else self._lag.seconds
@@ -185,6 +202,7 @@ class Apnea(Watcher[ApneaParams]):
         """One clear breath restarts the clock. It takes two faint ones, and two to end an apnea."""
         first, self._last_onset = self._last_onset, breath.t
         self._clarity.add(breath)
+        self._run += 1
         if self._clarity.is_clear:
             self._clear_t = breath.t
         is_clear = self._clarity.is_clear and (breath.evidence is None or breath.evidence >= FAIR_EVIDENCE)
@@ -194,7 +212,12 @@ class Apnea(Watcher[ApneaParams]):
     def _breathed(self, onset: float, end: float) -> None:
         if self._episodes.ongoing:
             self._episodes.end(onset - self._stopped_s)
-        self.clear_condition("cannot_tell")
+            self._unproven_s = min(self._unproven_s, self.params.cannot_tell_s / 2)
+        is_sure = self._run >= SURE_RUN or end - self._artefact_t > 2 * FADE_S or self._goes_by_envelope
+        credit_s = math.inf if is_sure else CREDIT_CYCLES * self._clarity.usual_cycle_s
+        self._unproven_s = max(self._unproven_s - credit_s, 0.0)
+        if self._unproven_s < self.params.cannot_tell_s / 2:
+            self.clear_condition("cannot_tell")
         self._has_breathed, self._doubtful, self._uncertain = True, None, 0
         self._restart_clock(end)
 
@@ -212,6 +235,7 @@ class Apnea(Watcher[ApneaParams]):
             self._hidden_s += 1 / self.ticks_per_s
             return
         self._stopped_s += 1 / self.ticks_per_s
+        self._unproven_s = 0.0
         if doubt & api.LEAD_OFF and t - self._connected_t >= FORGET_S and not self._episodes.ongoing:
             self._restart_clock(t)
 

@@ -37,7 +37,10 @@ class BreathRate:
 
     def add(self, breath: Breath, reported_t: float) -> None:
         self._lag.add(breath, reported_t)
-        if not breath.certain or breath.t < (self._watched_from or 0.0):
+        if breath.t < (self._watched_from or 0.0):
+            return
+        if not breath.certain:
+            self.interrupt(breath.t)
             return
         if self._last_onset is not None:
             self._cycles.append((self._last_onset, breath.t))

@@ -113,10 +113,8 @@ def _judge(channels: Records, leader: int, t: float, learns: bool) -> tuple[int,
         return FAINT, 0.0, 0.0, 0.0
     burst, classifier = channels[leader].burst, channels[leader].classifier
     verdict = burst_classifier.judge(classifier, burst, t, learns)
-    for column in range(len(channels) if verdict == FAINT else 0):
-        # A clear burst that the best channel does not show comes from elsewhere.
-        if channels[column].measured and channels[column].burst.evidence > 3 * max(burst.evidence, 5.0):
-            verdict = UNLIKE
+    if verdict == FAINT and _is_from_elsewhere(channels, leader, burst_classifier.LEAST_EVIDENCE):
+        verdict = UNLIKE
     for column in range(len(channels) if learns and verdict == BREATH else 0):
         channel: Record = channels[column]
         agrees = channel.measured and (
@@ -128,7 +126,18 @@ def _judge(channels: Records, leader: int, t: float, learns: bool) -> tuple[int,
 
 @kernel
 def _may_be_breath(channels: Records, leader: int, t: float) -> bool:
-    return leader >= 0 and burst_classifier.may_be_breath(channels[leader].classifier, channels[leader].burst, t)
+    if leader < 0 or _is_from_elsewhere(channels, leader, 0.0):
+        return False
+    return burst_classifier.may_be_breath(channels[leader].classifier, channels[leader].burst, t)
+
+
+@kernel
+def _is_from_elsewhere(channels: Records, leader: int, least_evidence: float) -> bool:
+    """Whether the channel that shows breaths best has no burst, and another has one that is far clearer."""
+    evidence, clearest = channels[leader].burst.evidence, 0.0
+    for column in range(len(channels)):
+        clearest = max(clearest, channels[column].measured * channels[column].burst.evidence)
+    return bool(evidence < burst_classifier.LEAST_EVIDENCE and clearest > 2 * max(evidence, least_evidence))
 
 
 @kernel

@@ -7,7 +7,7 @@ It is a breath if it is near the first and not nearer one of the others. In a pa
 Only breaths teach the patient's model, so interference is never learned, however long it lasts. An artefact's model
 becomes the patient's in three cases:
 
-- it has the patient's spectrum or else the patient's pattern, and its run began as the old breaths stopped: the breathing has changed;
+- it has the patient's spectrum or pattern, and its run began as the old breaths stopped: the breathing has changed;
 - its run began as a movement or a loose lead ended: the electrodes have moved;
 - both were there from the start, and it is the more like a diaphragm.
 
@@ -36,7 +36,7 @@ IMPULSIVE: Final = 6
 FLAT_SPECTRUM: Final = 7
 UNLIKE: Final = 8
 
-_LEAST_EVIDENCE: Final = 5.0
+LEAST_EVIDENCE: Final = 5.0
 """In SDs above rest. Below it, a burst is chance."""
 _BRIEFEST: Final = 0.32
 """Of a typical inspiration: 0.11 s in a neonate, which is a breath at 120 a minute and longer than a hiccup."""
@@ -161,9 +161,9 @@ def may_be_breath(classifier: Record, burst: Record, t: float) -> bool:
 def _objection(classifier: Record, burst: Record) -> int:
     """What no diaphragm does, or `BREATH`."""
     kurtosis = math.exp(burst.traits[KURTOSIS])
-    if burst.tonality > MOST_TONALITY or (kurtosis < _KURTOSIS[0] and burst.evidence > 4 * _LEAST_EVIDENCE):
+    if burst.tonality > MOST_TONALITY or (kurtosis < _KURTOSIS[0] and burst.evidence > 4 * LEAST_EVIDENCE):
         return TONAL
-    if burst.evidence < _LEAST_EVIDENCE:
+    if burst.evidence < LEAST_EVIDENCE:
         return FAINT
     if kurtosis > _KURTOSIS[1]:
         return IMPULSIVE
@@ -275,7 +275,7 @@ def _confirm(classifier: Record, burst: Record, t: float) -> int:
     recent = classifier.recent
     classifier.mechanical = recent.even_gaps >= classifier.machine // (2 if classifier.mechanical else 1)
     if classifier.mechanical:
-        since_t = t - (_MACHINE + _RUN) * recent.gaps_s.mean()
+        since_t = t - (_MACHINE + _RUN) * recent.interval_s
         ambiguous, classifier.unchanged_t = True, min(classifier.unchanged_t, since_t)
     for kind in range(_KINDS):
         other = classifier.artefacts[kind]
@@ -305,7 +305,8 @@ def _has_changed(classifier: Record, burst: Record, t: float) -> bool:
     limit = _CHANGED if t - classifier.artefacts_t < _MEMORY_S / 2 else classifier.changed_alone
     classifier.changed = change > (limit / 2 if classifier.changed else limit)
     if change < _CHANGED / 2:
-        classifier.unchanged_t = t
+        # The recent mean lags by its memory.
+        classifier.unchanged_t = t - recent.memory * recent.interval_s
     if change < limit / 2 or t - classifier.unchanged_t > _RELEARN_S:
         burst_model.learn(lasting, burst, t, classifier.run_gap_s, 1.0)
     return bool(classifier.changed)

@@ -87,6 +87,7 @@ def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
 def features() -> Record:
     made: Record = records(
         evidence=0.0,
+        centre_t=0.0,
         traits=np.zeros(TRAITS),
         excess_uv2=0.0,
         tonality=0.0,
@@ -167,6 +168,7 @@ def measure(history: Record, onset_s: float, end_s: float, burst: Record) -> boo
     total = _autocovariance(gated, inside, frame, burst_count)
     _measure_spectrum(history, total, rest, burst_count, rest_count, burst)
     _measure_outline(history, power[before:], rest_uv2, burst)
+    burst.centre_t = (stop - (1 - burst.traits[CENTRE]) * count * frame) / history.rate_hz
     _measure_kurtosis(gated[_LAGS + before * frame :], power[before:], seen[before:], frame, burst)
     levels_uv = np.zeros(count)
     for f in range(count):

@@ -24,8 +24,9 @@ _BAND_DRIFT: Final = 0.003
 _PATTERN: Final = 11.0
 """The most that size, length and rate add to a change."""
 _EVEN: Final = 0.055
-_EVEN_S: Final = 0.08
-"""Two gaps within this share and this time of each other are even. That is the error of timing a burst."""
+_EVEN_S: Final = 0.05
+"""Two gaps within this share and this time of each other are even. That is the error of timing a burst. Half
+the gaps of a real adult on a ventilator were within 0.06 s."""
 
 
 def models(memories: list[int]) -> Records:
@@ -40,7 +41,7 @@ def models(memories: list[int]) -> Records:
         last_t=-np.inf,
         interval_s=0.0,
         run=0,
-        gaps_s=np.zeros(2),
+        centres_t=np.zeros(3),
         even_gaps=0,
         # For models of artefacts.
         implausible=0.0,
@@ -68,9 +69,11 @@ def learn(model: Record, burst: Record, t: float, run_gap_s: float, trust: float
     gap_s, model.last_t = t - model.last_t, t
     model.run = model.run + 1 if gap_s < run_gap_s else 1
     # Against the gap before last, since a machine may give two bursts in each of its cycles.
-    is_even = abs(gap_s - model.gaps_s[0]) < min(_EVEN * (gap_s + model.gaps_s[1]) / 2, _EVEN_S)
+    first_t, second_t, third_t = model.centres_t
+    unevenness_s = abs(burst.centre_t - third_t - (second_t - first_t))
+    is_even = unevenness_s < min(_EVEN * (burst.centre_t - second_t) / 2, _EVEN_S)
     model.even_gaps = min(model.even_gaps + 1, 4 * model.memory) if is_even else 2 * model.even_gaps // 3
-    model.gaps_s[0], model.gaps_s[1] = model.gaps_s[1], min(gap_s, 1e6)
+    model.centres_t[0], model.centres_t[1], model.centres_t[2] = second_t, third_t, burst.centre_t
     if model.count > 1:
         model.interval_s += (min(gap_s, 1.5 * run_gap_s) - model.interval_s) / min(model.count - 1, model.memory)
 
