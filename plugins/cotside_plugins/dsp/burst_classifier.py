@@ -307,6 +307,6 @@ def _has_changed(classifier: Record, burst: Record, t: float) -> bool:
     if change < _CHANGED / 2:
         # The recent mean lags by its memory.
         classifier.unchanged_t = t - recent.memory * recent.interval_s
-    if change < limit / 2 or t - classifier.unchanged_t > _RELEARN_S:
+    if not classifier.changed or t - classifier.unchanged_t > _RELEARN_S:
         burst_model.learn(lasting, burst, t, classifier.run_gap_s, 1.0)
     return bool(classifier.changed)
