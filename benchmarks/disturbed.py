@@ -1,6 +1,7 @@
 """Scores the chain on random simulated infants, each with two long apneas and one or two disturbances.
 
-    python benchmarks/disturbed.py [--patients 200] [--seed 0] [--jobs 1] [--kinds KIND...] [--each] [--set KEY=VALUE]
+    python benchmarks/disturbed.py [--patients 200] [--seed 0] [--jobs 1] [--kinds KIND...] [--each]
+        [--no-breathing] [--set KEY=VALUE]
 
 A kind's row has the patients with that kind alone. Exits 1 if any apnea is silent: 30 s into it, none of the alarms
 apnea, cannot_tell, no_signal and lead_off is active.
@@ -30,8 +31,12 @@ class Outcome(NamedTuple):
     monitoring: MonitorScore
 
 
-def run_patient(seed, kinds=None, overrides=()):
-    infant = Infant(random_disturbed(seed, kinds=kinds))
+def run_patient(seed, kinds=None, overrides=(), *, breathes=True):
+    params = random_disturbed(seed, kinds=kinds)
+    if not breathes:
+        from_the_start = [each.kind for each in params.disturbances]
+        params = random_disturbed(seed, apnea=[(0, SECONDS)], disturbances=from_the_start)
+    infant = Infant(params)
     chunks = (infant.take(infant.stream.samples(CHUNK_S)) for _ in range(SECONDS // CHUNK_S))
     steps = offline.steps(config.load(None, overrides), infant.stream, chunks)
     events, truth = Events(event for step in steps for event in step.events), infant.truth()
@@ -80,6 +85,7 @@ def main():
         "--kinds", nargs="+", metavar="KIND", help="these in turn, not a draw; pump+hiccups is both at once"
     )
     parser.add_argument("--each", action="store_true", help="a row for each patient too")
+    parser.add_argument("--no-breathing", action="store_true", help="apnea and disturbance from the first sample on")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     args = parser.parse_args()
     if args.patients < 1 or args.jobs < 1:
@@ -92,7 +98,8 @@ def main():
     kinds = [turns[seed % len(turns)] if turns else None for seed in seeds]
     with ProcessPoolExecutor(args.jobs) as pool:
         run_all = pool.map if args.jobs > 1 else map
-        outcomes = list(run_all(functools.partial(run_patient, overrides=args.set), seeds, kinds))
+        run = functools.partial(run_patient, overrides=args.set, breathes=not args.no_breathing)
+        outcomes = list(run_all(run, seeds, kinds))
     print_table(outcomes, each=args.each)
     silent = [f"{one.seed} ({' + '.join(one.kinds)})" for one in outcomes if one.monitoring.silent_apneas]
     print(f"\nSeeds with a silent apnea: {', '.join(silent) or 'none'}")

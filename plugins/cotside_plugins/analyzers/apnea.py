@@ -214,7 +214,7 @@ class Apnea(Watcher[ApneaParams]):
             self._episodes.end(onset - self._stopped_s)
             self._unproven_s = min(self._unproven_s, self.params.cannot_tell_s / 2)
         is_sure = self._run >= SURE_RUN or end - self._artefact_t > 2 * FADE_S or self._goes_by_envelope
-        credit_s = math.inf if is_sure else CREDIT_CYCLES * self._clarity.usual_cycle_s
+        credit_s = math.inf if is_sure else CREDIT_CYCLES * min(self._clarity.usual_cycle_s, self.params.resume_s / 2)
         self._unproven_s = max(self._unproven_s - credit_s, 0.0)
         if self._unproven_s < self.params.cannot_tell_s / 2:
             self.clear_condition("cannot_tell")

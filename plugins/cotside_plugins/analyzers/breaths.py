@@ -52,6 +52,7 @@ REASONS: Final = {
     burst_classifier.BREATH: "",
     burst_classifier.UNCONFIRMED: "unconfirmed",
     burst_classifier.AMBIGUOUS: "unlike the earlier breaths",
+    burst_classifier.RESIDUAL: "faint beside a tone that swings",
     burst_classifier.BRIEF: "too brief",
     burst_classifier.TONAL: "a tone",
     burst_classifier.IMPULSIVE: "impulsive",
@@ -140,7 +141,7 @@ class Breaths(Analyzer[BreathsParams]):
         return found
 
     def _record(self, block: Block, stop: int) -> None:
-        signals = block.filtered, block.weight
+        signals = block.raw, block.filtered, block.weight
         rows = self._recorded - block.start, stop - block.start
         breath_validator.record(self._validator.channels, block.start, *signals, *rows)
         self._recorded = stop
@@ -173,12 +174,12 @@ class Breaths(Analyzer[BreathsParams]):
         envelope, doubt = self._envelope.read(start, stop), self._doubt.read(start, stop)
         outline = Outline(*_outline(envelope, doubt, onset - start, end - start))
         verdict = self._validator.judge(found.t, found.end, learns=not outline.doubt)
-        if verdict.kind <= burst_classifier.AMBIGUOUS:
+        if verdict.kind < burst_classifier.FAINT:
             spectrum = Summary() if outline.doubt else self._spectrum.of_breath(onset, end)
             yield self._breath(found, at, outline, spectrum, verdict)
         if verdict.kind == burst_classifier.AMBIGUOUS:
             yield Artefact(t=found.t, at=at, reason=REASONS[verdict.kind], doubted_from=verdict.unchanged_t)
-        elif verdict.kind > burst_classifier.FAINT:
+        elif verdict.kind > burst_classifier.FAINT or verdict.kind == burst_classifier.RESIDUAL:
             tone_hz = verdict.tone_hz or None
             yield Artefact(t=found.t, at=at, reason=REASONS[verdict.kind], tone_hz=tone_hz)
 

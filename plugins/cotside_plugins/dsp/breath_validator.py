@@ -33,10 +33,12 @@ class BreathValidator:
             history=burst_features.history(context.stream.rate_hz, context.profile, inspiration_s),
             burst=burst_features.features(),
             classifier=burst_classifier.classifier(inspiration_s, run_gap_s, faint_share, whole_bursts=whole_bursts),
+            column=0,
             usual_evidence=0.0,
             measured=False,
         )
         """For `record`."""
+        self.channels["column"] = context.stream.columns("emg")
         self._beats: deque[Beat] = deque(maxlen=_BEATS_KEPT)
         self._rate_hz = context.stream.rate_hz
         # Compile now, and not at the first breath.
@@ -77,7 +79,7 @@ class BreathValidator:
 
 
 @kernel
-def record(channels: Records, start: int, filtered: Floats, weight: Floats, first: int, stop: int) -> None:
+def record(channels: Records, start: int, raw: Floats, filtered: Floats, weight: Floats, first: int, stop: int) -> None:
     """Take in these rows of a block that begins at sample `start`."""
     for column in range(len(channels)):
         history: Record = channels[column].history
@@ -85,7 +87,8 @@ def record(channels: Records, start: int, filtered: Floats, weight: Floats, firs
         source = min(column, weight.shape[1] - 1)
         skip = -(start + first) % history.stride
         for row in range(first, stop):
-            burst_features.record(history, start + row, skip == 0, filtered[row, column], weight[row, source])
+            values = raw[row, channels[column].column], filtered[row, channels[column].column], weight[row, source]
+            burst_features.record(history, start + row, skip == 0, *values)
             skip = (skip or history.stride) - 1
 
 
@@ -121,7 +124,7 @@ def _judge(channels: Records, leader: int, t: float, learns: bool) -> tuple[int,
             column == leader or burst_classifier.judge(channel.classifier, channel.burst, t, learns) == BREATH
         )
         channel.usual_evidence += (agrees * channel.burst.evidence - channel.usual_evidence) / burst_classifier.MEMORY
-    return verdict, burst.evidence, burst.tone_hz, classifier.unchanged_t
+    return verdict, burst.evidence, burst.tone_hz or burst.swinging_hz, classifier.unchanged_t
 
 
 @kernel

@@ -13,7 +13,8 @@ becomes the patient's in three cases:
 
 Some bursts pass one by one, and still may not be breaths. They are `AMBIGUOUS` if their mean has moved away from that
 of the last minutes, if they keep time like a machine, or if another rhythm that was there from the
-start has stopped.
+start has stopped. They are `RESIDUAL` if
+they are faint beside the swing of a tone that the filter cancels, since no canceller follows a swing exactly.
 """
 
 import math
@@ -25,16 +26,17 @@ from cotside.api.kernels import Record, kernel, records
 from cotside_plugins.dsp import burst_model
 from cotside_plugins.dsp.burst_features import CENTRE, KURTOSIS, LENGTH, MOST_TONALITY, SIZE
 
-# Verdicts. The first three may be breaths, and those after `FAINT` are artefacts.
+# Verdicts. Those before `FAINT` may be breaths, and those after it are artefacts.
 BREATH: Final = 0
 UNCONFIRMED: Final = 1
 AMBIGUOUS: Final = 2
-FAINT: Final = 3
-BRIEF: Final = 4
-TONAL: Final = 5
-IMPULSIVE: Final = 6
-FLAT_SPECTRUM: Final = 7
-UNLIKE: Final = 8
+RESIDUAL: Final = 3
+FAINT: Final = 4
+BRIEF: Final = 5
+TONAL: Final = 6
+IMPULSIVE: Final = 7
+FLAT_SPECTRUM: Final = 8
+UNLIKE: Final = 9
 
 LEAST_EVIDENCE: Final = 5.0
 """In SDs above rest. Below it, a burst is chance."""
@@ -125,6 +127,9 @@ def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
             verdict = UNLIKE if _is_distinct(own, classifier.artefacts[nearest], burst) else BREATH
         elif alone and not in_run and math.exp(burst.traits[SIZE] - own.traits[SIZE]) < classifier.faint_share:
             return FAINT
+    if verdict == BREATH and burst.swinging_hz:
+        _start_confirming(classifier, t)
+        return RESIDUAL
     if not learns:
         return verdict
     classifier.artefact_share += ((verdict != BREATH) - classifier.artefact_share) / (MEMORY / 2)
@@ -286,7 +291,7 @@ def _confirm(classifier: Record, burst: Record, t: float) -> int:
         if other.from_start and rhythmic and stopped and other.implausible < 1 / _RUN:
             ambiguous, classifier.unchanged_t = True, min(classifier.unchanged_t, other.last_t)
     if ambiguous:
-        classifier.paused, classifier.confirmations, classifier.artefacts_t = True, 0, t
+        _start_confirming(classifier, t)
         return AMBIGUOUS
     # Where many bursts are artefacts, a few of them in a row will pass by chance.
     needed = 2 * _RUN - 1 if classifier.artefact_share > 1 / _RUN else _RUN - 1
@@ -294,6 +299,11 @@ def _confirm(classifier: Record, burst: Record, t: float) -> int:
         return UNCONFIRMED
     classifier.paused, classifier.confirmations = False, _RUN - 1
     return BREATH
+
+
+@kernel
+def _start_confirming(classifier: Record, t: float) -> None:
+    classifier.paused, classifier.confirmations, classifier.artefacts_t = True, 0, t
 
 
 @kernel
@@ -307,6 +317,8 @@ def _has_changed(classifier: Record, burst: Record, t: float) -> bool:
     if change < _CHANGED / 2:
         # The recent mean lags by its memory.
         classifier.unchanged_t = t - recent.memory * recent.interval_s
-    if not classifier.changed or t - classifier.unchanged_t > _RELEARN_S:
+    # What is left when breathing stops comes no faster than both did together.
+    is_faster = recent.interval_s < 0.85 * lasting.interval_s and not classifier.changed
+    if change < limit / 2 or is_faster or t - classifier.unchanged_t > _RELEARN_S:
         burst_model.learn(lasting, burst, t, classifier.run_gap_s, 1.0)
     return bool(classifier.changed)

@@ -53,6 +53,11 @@ MOST_TONALITY: Final = 0.4
 """The share of an EMG's power that can seem to be a tone: up to 0.35 in a real, weak one."""
 _QUIET_SHARE: Final = 0.35
 """Of those frames. Even fast breathing leaves this share at rest."""
+_CLEAR: Final = 36.0
+_SWING: Final = 1.5
+"""What a canceller leaves of a swinging tone seldom has this evidence, or a size over that of the swing by this."""
+_RIPPLE: Final = 0.03
+"""By this share a steady tone's size seems to swing, since frames hold no whole number of its cycles."""
 
 
 def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
@@ -64,6 +69,7 @@ def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
     corner_hz, lags = min(_HIGHPASS * edges_hz[0], rate_hz / 3), np.arange(_LAGS)
     # Blackman and Tukey's estimate: a band's power is a weighted sum of the autocovariance.
     taper = np.cos(np.pi / 2 * np.minimum(lags * edges[0] * 0.9, 1)) ** 2 * np.where(lags, 2, 1)
+    highpass = [iir.section(row) for row in iir.butterworth(rate_hz, 3, low_hz=corner_hz)]
     made: Record = records(
         stride=stride,
         rate_hz=hz,
@@ -72,7 +78,8 @@ def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
         first_long_lag=max(round(0.3 / edges[0, 0]), 2),
         band_taps=np.diff(2 * edges * np.sinc(2 * edges * lags), axis=0) * taper,
         band_width=2 * np.diff(edges[:, 0]),
-        highpass=[iir.section(row) for row in iir.butterworth(rate_hz, 3, low_hz=corner_hz)],
+        highpass=highpass,
+        cancelled_highpass=highpass,
         ringing=round(hz / corner_hz),
         shut_for=0,
         first=-1,
@@ -80,6 +87,7 @@ def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
         emg_uv=np.zeros(_RING, np.float32),
         gate=np.zeros(_RING, np.float32),
         filtered_uv=np.zeros(_RING, np.float32),
+        cancelled_uv=np.zeros(_RING, np.float32),
     )[0]
     return made
 
@@ -92,6 +100,7 @@ def features() -> Record:
         excess_uv2=0.0,
         tonality=0.0,
         tone_hz=0.0,
+        swinging_hz=0.0,
         flatness=0.0,
         band_uv2=np.zeros(BANDS),
         rest_uv2=np.zeros(BANDS),
@@ -101,9 +110,10 @@ def features() -> Record:
 
 
 @kernel
-def record(history: Record, index: int, kept: bool, filtered_uv: float, weight: float) -> None:
+def record(history: Record, index: int, kept: bool, raw_uv: float, filtered_uv: float, weight: float) -> None:
     """Take in one sample. One in `stride` is `kept`."""
     emg_uv = iir.step(history.highpass[1], iir.step(history.highpass[0], filtered_uv))
+    cancelled_uv = iir.step(history.cancelled_highpass[1], iir.step(history.cancelled_highpass[0], raw_uv - filtered_uv))
     if kept:
         if history.first < 0:
             history.first = history.now = index // history.stride
@@ -112,6 +122,7 @@ def record(history: Record, index: int, kept: bool, filtered_uv: float, weight: 
         history.shut_for = max(history.shut_for - 1, int(history.ringing * min(2 * (1 - weight / _TRUSTED), 1.0)), 0)
         gate = 0.0 if history.shut_for else min(history.gate[(slot - 1) & _WRAP] + 0.34, 1.0)
         history.emg_uv[slot], history.gate[slot], history.filtered_uv[slot] = emg_uv, gate, filtered_uv
+        history.cancelled_uv[slot] = cancelled_uv
         history.now += 1
 
 
@@ -134,7 +145,30 @@ def steady_tone_hz(history: Record) -> float:
     shares = _smoothed(energy, seen, frame, 1)
     for f in range(frames):
         shares[f] = 1 / (shares[f] + 1e-9)
-    autocovariance = _autocovariance(gated, shares, frame, 1.0)
+    return _tone_hz(history, _autocovariance(gated, shares, frame, 1.0))
+
+
+@kernel
+def _swinging_tone_hz(history: Record, least_uv: float) -> float:
+    """The frequency of a tone that the filter takes out, and whose size has lately swung by `least_uv`. Else 0."""
+    frame = history.frame
+    frames = min(_REST_FRAMES + _FRAMES, (history.now - history.first - _LAGS) // frame)
+    if frames < _FRAMES:
+        return 0.0
+    cancelled, energy, counts = np.empty(frames * frame + _LAGS), np.zeros(frames), np.full(frames, float(frame))
+    for i in range(len(cancelled)):
+        cancelled[i] = history.cancelled_uv[(history.now - len(cancelled) + i) & _WRAP]
+    for f in range(frames):
+        samples = cancelled[_LAGS + f * frame : _LAGS + (f + 1) * frame]
+        energy[f] = _dot(samples, samples)
+    power = _smoothed(energy, counts, frame, 2)
+    if (1 - _RIPPLE) * math.sqrt(_quantile(power, 0.9)) - math.sqrt(_quantile(power, 0.1)) < least_uv:
+        return 0.0
+    return _tone_hz(history, _autocovariance(cancelled, counts, frame, 1.0))
+
+
+@kernel
+def _tone_hz(history: Record, autocovariance: Floats) -> float:
     long = autocovariance[history.first_long_lag :]
     is_tone = 2 * _dot(long, long) / len(long) > (MOST_TONALITY * autocovariance[0]) ** 2 > 1e-12
     return _strongest(autocovariance) * history.rate_hz if is_tone else 0.0
@@ -170,6 +204,8 @@ def measure(history: Record, onset_s: float, end_s: float, burst: Record) -> boo
     _measure_outline(history, power[before:], rest_uv2, burst)
     burst.centre_t = (stop - (1 - burst.traits[CENTRE]) * count * frame) / history.rate_hz
     _measure_kurtosis(gated[_LAGS + before * frame :], power[before:], seen[before:], frame, burst)
+    is_faint = burst.evidence < _CLEAR
+    burst.swinging_hz = _swinging_tone_hz(history, _SWING * math.exp(burst.traits[SIZE])) if is_faint else 0.0
     levels_uv = np.zeros(count)
     for f in range(count):
         for i in range(stop - (f + 1) * frame, stop - f * frame):

@@ -158,7 +158,7 @@ class Cusum(TriggerDetector[CusumParams]):
         if block.events:
             self._beats += block.beats
         phases, row = np.empty(len(block.raw), np.int8), 0
-        signals = block.filtered, block.clean, block.weight, block.flags, block.doubt
+        signals = block.raw, block.filtered, block.clean, block.weight, block.flags, block.doubt
         while True:
             row, request = _detect(
                 self._state, self._meter, self._leads, validator.channels, block.start, row, *signals, phases
@@ -188,6 +188,7 @@ def _detect(
     channels: Records,
     start: int,
     first: int,
+    raw: Floats,
     filtered: Floats,
     clean: Floats,
     weight: Floats,
@@ -213,7 +214,7 @@ def _detect(
             _step(state, meter, doubt[stop - 1] != 0)
             phases[stop - 1] = state.phase
         row = stop
-    breath_validator.record(channels, start, filtered, weight, first, row)
+    breath_validator.record(channels, start, raw, filtered, weight, first, row)
     return row, state.request
 
 
