@@ -32,3 +32,21 @@ def test_a_plugin_class_is_where_it_was(target):
 def test_the_demo_broker_is_where_it_was():
     for name in ("HOST", "embedded_broker", "start_broker"):
         assert pkgutil.resolve_name(f"cotside.daemon.broker:{name}") is getattr(broker, name)
+
+
+RECORDINGS = """
+arrays:SMALL_SIZE,Array,Variable,Variables,InMemory choice:choose,find,matching edf:Edf edf_header:Slot,Header,number
+folder:Describe,find_files,Folder formats:read_file headings:split_heading,is_unit,names_time,names_counter,time_unit_s
+matlab:read_mat numpy_files:read_npy,read_npz physionet:Wfdb poly5:MAGIC,Poly5 spool:Spool,SpooledRows text:read_text
+text.biopac:Biopac
+text.cells:COMMENT_MARKS,split,trimmed,is_missing,is_number,is_value,find_delimiter,usual_width,Notation
+text.clock:is_clock,Clock text.delimited:Delimited text.labchart:LabChart text.lines:TextFile text.openbci:OpenBci
+text.preamble:stated_rate_hz,stated_unit,read_headings text.table:Layout,Table text.times:read_times timeline:Timeline
+timing:Fetch,Timing,find_timing
+"""
+
+
+@pytest.mark.parametrize("names", RECORDINGS.split())
+def test_the_readers_parts_are_where_they_were(names):
+    module, _, listed = names.partition(":")
+    assert set(listed.split(",")) <= set(dir(pkgutil.resolve_name(f"cotside.recordings.{module}")))

@@ -53,10 +53,16 @@ _PLUGINS = (
     _factory("outputs", "recorder", "outputs.recorder:Recorder"),
 )
 
+# A file goes to the first that recognises it.
+_READERS = tuple(
+    Factory("reader", name.lower(), f"cotside.recordings.formats:{name}Reader")
+    for name in ("Edf", "Poly5", "Workbook", "Numpy", "Wfdb", "Matlab", "AcqKnowledge", "Spike2", "Text")
+)
+
 
 @hookimpl(tryfirst=True)
 def cotside_plugins() -> Iterable[Factory]:
-    return (*_PLUGINS, *ANALYZERS)
+    return (*_PLUGINS, *ANALYZERS, *_READERS)
 
 
 @hookimpl

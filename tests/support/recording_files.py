@@ -2,6 +2,7 @@
 
 import struct
 
+import h5py
 import numpy as np
 
 from cotside.api import LOST
@@ -70,6 +71,57 @@ def poly5(path, values, labels, rate=1000, *, samples=None, blocks=None, block_r
     for start in range(0, rows, block_rows):
         data += bytes(86) + values[start : start + block_rows].astype("<f4").tobytes()
     path.write_bytes(data)
+    return path
+
+
+def save_hdf5(path, variables):
+    """As MATLAB 7.3 does: transposed, with text as 16-bit codes, after a block of its own."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            if np.asarray(value).dtype.kind == "U":
+                rows = [text.ljust(8) for text in np.atleast_1d(value)]
+                file[name] = np.array([[*map(ord, row)] for row in rows], np.uint16).T
+                file[name].attrs["MATLAB_class"] = np.bytes_("char")
+            else:
+                file[name] = np.atleast_2d(value).T
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+
+
+def acq(path, channels, markers):
+    """AcqKnowledge 3.7.3 at 1 kHz. A channel is a label, a unit, a divider of the rate, and counts of an eighth."""
+
+    def header(size, *fields):
+        block = bytearray(size)
+        for at, layout, value in fields:
+            struct.pack_into(f"<{layout}", block, at, value)
+        return bytes(block)
+
+    data = header(1944, (2, "i", 39), (6, "i", 1944), (10, "h", len(channels)), (16, "d", 1.0))
+    for label, unit, divider, counts in channels:
+        names = (6, "40s", label.encode()), (68, "20s", unit.encode())
+        data += header(252, (0, "i", 252), *names, (88, "i", len(counts)), (92, "d", 0.125), (250, "h", divider))
+    data += struct.pack("<hh", 4, 0) + struct.pack("<hh", 2, 2) * len(channels)
+    ticks = np.concatenate([np.arange(len(counts)) * divider for *_, divider, counts in channels])
+    data += np.concatenate([counts for *_, counts in channels]).astype("<i2")[ticks.argsort(kind="stable")].tobytes()
+    notes = b"".join(struct.pack("<i6xh", at, len(text)) + text.encode() + b"\0" for at, text in markers.items())
+    path.write_bytes(data + struct.pack("<ii", len(notes), len(markers)) + notes + b"\x44\x33\x22\x11" + bytes(200))
+    return path
+
+
+def smr(path, blocks, keys):
+    """Spike2 version 6 in ticks of 1 ms. `blocks` are counts of 1/8 µV by their first tick, `keys` letters by tick."""
+    waves = [(at, at + len(counts) - 1, len(counts), counts.astype("<i2").tobytes()) for at, counts in blocks.items()]
+    marks = b"".join(struct.pack("<i4B", at, ord(key), 0, 0, 0) for at, key in keys.items())
+    channels = {(b"EMG", 1): waves, (b"Keyboard", 5): [(min(keys), max(keys), len(keys), marks)]}
+    head = struct.pack("<h10s8xhh6xh12xd", 6, b"(C) CED 87", 1000, 1, len(channels), 1e-6).ljust(512, b"\0")
+    body, first = b"", 1024
+    for (title, kind), parts in channels.items():
+        fields = first + len(body), len(parts), 1, title, kind, 6553.6 / 8, 0, b"uV"
+        head += struct.pack("<6xi4xh86xi2x10p4xBxff6p2x", *fields)
+        for start, end, count, data in parts:
+            body += struct.pack("<4i2h", -1, first + len(body) + 20 + len(data), start, end, 1, count) + data
+    path.write_bytes(head.ljust(first, b"\0") + body)
     return path
 
 

@@ -15,8 +15,9 @@ hookspec = pluggy.HookspecMarker("cotside")
 hookimpl = pluggy.HookimplMarker("cotside")
 
 StageName: TypeAlias = Literal[
-    "source", "quality", "filter", "qrs", "ecg_removal", "envelope", "trigger", "breath", "analyzers", "outputs"
-]
+    "source", "quality", "filter", "qrs", "ecg_removal", "envelope", "trigger", "breath", "analyzers", "outputs",
+    "reader",
+]  # fmt: skip
 
 
 @dataclass(frozen=True, slots=True)

@@ -62,3 +62,5 @@ def _tell(summary: Mapping[str, Any], folder: Path) -> None:
         f"{summary['input']['name']}: {summary['duration_s']:.0f} s, {summary['triggers']} triggers, "
         f"{summary['breaths']} breaths, {summary['beats']} beats; alarms: {alarms or 'none'}. Results are in {folder}."
     )
+    emg = [repr(channel["label"]) for channel in summary["input"]["channels"] if channel["role"] == "emg"]
+    click.echo(f"The diaphragm EMG is channel {' and '.join(emg)}.")

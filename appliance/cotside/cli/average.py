@@ -21,6 +21,7 @@ def _seconds(name: str, default: float, description: str) -> Callable[[F], F]:
 @click.option("--marker", metavar="LABEL", help="The stimuli are the pulses of this channel.")
 @click.option("--marker-level", type=float, metavar="VALUE", help="What a pulse must cross. [default: mid-range]")
 @click.option("--times", metavar="LIST|FILE", help="The stimuli are at these seconds: 12.5,20,31 or a file of them.")
+@click.option("--kind", metavar="VALUE", help="Only this code of the marker, or this trial_type or label of the file.")
 @_seconds("before", 1.0, "How much to show before the stimulus.")
 @_seconds("after", 1.0, "How much to show after it.")
 @_seconds("smooth", 0.01, "The width of a centred moving mean; 0 for none.")
@@ -54,6 +55,7 @@ def _tell(summary: Mapping[str, Any]) -> None:
     stimuli = summary["stimuli"]
     left_out = "".join(f"; {count} left out: {reason}" for reason, count in stimuli["left_out"].items())
     click.echo(f"{summary['input']['name']}: {stimuli['used']} stimuli from {stimuli['from']}{left_out}.")
+    click.echo(f"The diaphragm EMG is channel {summary['input']['channel']!r}.")
     for response in summary["responses"]:
         click.echo(
             f"{response['kind'].capitalize()} at {1e3 * response['latency_s']:.0f} ms, for "

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from cotside.api import CotsideError, nearest
+from cotside.engine.toml_errors import explain
 
 Document: TypeAlias = MutableMapping[str, Any]
 Presets: TypeAlias = Mapping[str, Mapping[str, Any]]
@@ -43,7 +44,7 @@ def parse(text: str, path: Path | None) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise CotsideError(f"{path} is not valid TOML: {error}.") from error
+        raise CotsideError(f"{path} is not valid TOML: {explain(error, text)}") from error
 
 
 def parse_overrides(overrides: Iterable[str]) -> dict[str, Any]:

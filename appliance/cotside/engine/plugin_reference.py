@@ -59,7 +59,8 @@ def _plugin(registry: Registry, factory: Factory) -> Iterator[str]:
         _needs(plugin.needs) if issubclass(plugin, Stage) else "",
     ]
     yield " ".join(filter(None, remarks))
-    yield _parameters(plugin.params_model)
+    if factory.stage != "reader":
+        yield _parameters(plugin.params_model)
 
 
 def _needs(needs: Needs) -> str:

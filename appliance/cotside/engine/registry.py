@@ -2,13 +2,11 @@
 
 import functools
 from collections.abc import Mapping
-from importlib.metadata import entry_points
 from typing import Any
 
-import pluggy
-
 from cotside import api
-from cotside.api import Command, CotsideError, Factory, hooks, nearest
+from cotside.api import Command, CotsideError, Factory, nearest
+from cotside.api.discovery import installed_modules, register
 
 BASES: Mapping[str, tuple[type, ...]] = {
     "source": (api.Source,),
@@ -21,6 +19,8 @@ BASES: Mapping[str, tuple[type, ...]] = {
     "breath": (api.BreathDetector,),
     "analyzers": (api.Analyzer,),
     "outputs": (api.Output, api.Line),
+    # `cotside.recordings` has the base class, and checks it when it loads a reader.
+    "reader": (api.Plugin,),
 }
 
 
@@ -28,17 +28,9 @@ class Registry:
     """The plugins that some modules offer through their hooks."""
 
     def __init__(self, modules: Mapping[str, object], broken: Mapping[str, str] | None = None) -> None:
-        self.broken = dict(broken or {})
+        self._manager, refused = register(modules)
+        self.broken = {**(broken or {}), **refused}
         """Packages that could not be used, each with the reason. One bad package must not stop the box."""
-        self._manager = pluggy.PluginManager("cotside")
-        self._manager.add_hookspecs(hooks)
-        for name, module in modules.items():
-            try:
-                self._manager.register(module, name)
-                self._manager.check_pending()
-            except pluggy.PluginValidationError as error:
-                self._manager.unregister(name=name)
-                self.broken[name] = str(error)
         self._factories: dict[str, dict[str, Factory]] = {stage: {} for stage in BASES}
         for offered in self._manager.hook.cotside_plugins():
             for factory in offered:
@@ -48,13 +40,7 @@ class Registry:
     @functools.cache
     def installed() -> "Registry":
         """Everything in the `cotside` entry-point group."""
-        modules, broken = {}, {}
-        for entry in entry_points(group="cotside"):
-            try:
-                modules[entry.value] = entry.load()
-            except Exception as error:
-                broken[entry.value] = f"{type(error).__name__}: {error}"
-        return Registry(modules, broken)
+        return Registry(*installed_modules())
 
     def _add(self, factory: Factory) -> None:
         if factory.stage not in BASES:

@@ -1,5 +1,6 @@
 """Checks one table of a configuration against its parameter model, and explains what is wrong with it."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_origin
@@ -10,6 +11,8 @@ from pydantic_core import ErrorDetails
 from cotside.api import CotsideError, Params, Profile, nearest
 
 P = TypeVar("P", bound=Params)
+
+_NOT_TEXT = re.compile(r"[+-]?\d+(?:\.\d+)?|true|false")
 
 
 def as_table(key: str, value: Any) -> dict[str, Any]:
@@ -46,7 +49,9 @@ def _explain(errors: list[ErrorDetails], model: type[Params], table: str, owner:
     if first["type"] == "missing" or inner:
         return f"{'.'.join(map(str, (table, name, *inner)))}: {_reason(first)}. {name}: {field.description}."
     reasons = dict.fromkeys(_reason(error) for error in errors if error["loc"][:1] == (name,))
-    return f"{table}.{name} cannot be {first['input']!r}: {', or '.join(reasons)}."
+    quoted = isinstance(first["input"], str) and _NOT_TEXT.fullmatch(first["input"])
+    cure = " In quotation marks it is text, so leave them out." if quoted else ""
+    return f"{table}.{name} cannot be {first['input']!r}: {', or '.join(reasons)}.{cure}"
 
 
 def _reason(error: ErrorDetails) -> str:

@@ -3,18 +3,23 @@
 from cotside.recordings.bdf_writer import BdfWriter
 from cotside.recordings.contents import Annotation, Contents, Progress, Signal
 from cotside.recordings.opening import describe, from_array, open_channel, open_recording
+from cotside.recordings.readers import Reader
 from cotside.recordings.recording import Recording
 from cotside.recordings.retention import prune
 from cotside.recordings.run_writer import RunWriter
+from cotside.recordings.tracks import Track, TrackContents
 
 __all__ = [
     "Annotation",
     "BdfWriter",
     "Contents",
     "Progress",
+    "Reader",
     "Recording",
     "RunWriter",
     "Signal",
+    "Track",
+    "TrackContents",
     "describe",
     "from_array",
     "open_channel",

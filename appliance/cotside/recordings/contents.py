@@ -1,11 +1,13 @@
 """What a reader makes of a file, whatever its format."""
 
+import contextlib
+import importlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +48,8 @@ class Signal:
     """Only the box's own files state one."""
     defect: str = ""
     """Why it cannot be read, if it cannot."""
+    relative_rate: float = 1.0
+    """Where the file states no rate, how this channel's compares with the others'."""
 
 
 class Contents(ABC):
@@ -88,9 +92,9 @@ class Contents(ABC):
         taken: set[str] = set()
         for i, signal in enumerate(signals):
             label = printable(signal.label) or str(i + 1)
-            while label.casefold() in taken:
+            while label in taken:
                 label = f"{label} #{i + 1}"
-            taken.add(label.casefold())
+            taken.add(label)
             signals[i] = replace(signal, label=label, unit=tidy_unit(printable(signal.unit)))
         self.signals = tuple(signals)
         check_duration(self.path, self.duration_s or 0.0)
@@ -113,7 +117,27 @@ def truncated(path: Path, held: int, claimed: int, of: str) -> str:
 
 
 def damaged(path: Path, format_name: str, cause: str) -> CotsideError:
-    return CotsideError(f"{path} is not a sound {format_name} file: {cause}. Copy or export it again.")
+    return CotsideError(f"{path} is not a valid {format_name} file: {cause}. Copy or export it again.")
+
+
+@contextlib.contextmanager
+def errors_as_damage(path: Path, format_name: str) -> Iterator[None]:
+    """For calls into libraries, which raise errors of every class on damaged input."""
+    try:
+        yield
+    except CotsideError:
+        raise
+    except Exception as error:
+        raise damaged(path, format_name, f"reading it failed with {str(error)[:200]!r}") from error
+
+
+def import_extra(module: str, path: Path, kind: str, other_cure: str, extra: str = "formats") -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise CotsideError(
+            f"{path} is {kind}, which needs {module.partition('.')[0]}. Install cotside[{extra}]. {other_cure}"
+        ) from error
 
 
 def printable(text: str) -> str:

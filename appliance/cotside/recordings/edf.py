@@ -103,7 +103,7 @@ class Edf(Contents):
             return 0.0, *whole
         tolerance_s = 0.5 * record_s / max(1, *(slot.samples for slot in self._header.slots))
         origin_s, last_s = self._record_onsets([0, last]).tolist()
-        # Some programs mark a file with gaps as continuous, so the last record has its say too.
+        # Some programs mark a file with gaps as continuous, so the onset of the last record is checked too.
         if self._header.fields["variant"][3:5] != "+D" and not last_s - origin_s - last * record_s > record_s / 2:
             return (origin_s if math.isfinite(origin_s) else 0.0), *whole
         onsets_s = self._record_onsets(range(self._records)) - origin_s
@@ -210,6 +210,9 @@ class _Records:
 
 def _scaling(slot: Slot) -> tuple[float, float]:
     """Gain and offset from digital to physical. The gain is 0 where the header's ranges are empty or garbled."""
+    if slot.fields["label"].casefold() == "status" and slot.fields["unit"].casefold() in ("boolean", ""):
+        # BioSemi's status word is a set of bits, whatever range the header gives it.
+        return 1.0, 0.0
     low, high, digital_low, digital_high = (
         number(slot.fields[f"{kind} {end}"]) for kind in ("physical", "digital") for end in ("minimum", "maximum")
     )

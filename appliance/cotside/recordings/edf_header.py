@@ -39,13 +39,18 @@ class Header:
             signals = self._split(file.read(self.size - BLOCK_BYTES), SIGNAL_FIELDS, count)
         self.records = self._whole(self.fields, "record count", -1)
         self.record_s = number(self.fields["record duration"])
-        if not self.record_s >= 1e-7:
-            raise self._damaged(f"its record duration is {self.fields['record duration']!r}, so it holds no signal")
         self.slots: list[Slot] = []
         self.record_bytes = 0
         for fields in signals:
             self.slots.append(Slot(self.record_bytes, self._whole(fields, "samples per record", 0), fields))
             self.record_bytes += self.slots[-1].samples * self.sample_bytes
+        if all(slot.holds_annotations for slot in self.slots):
+            raise CotsideError(
+                f"{path} holds annotations and no signal. Name the file that holds the signals; "
+                "`cotside average` takes this one as --times."
+            )
+        if not self.record_s >= 1e-7:
+            raise self._damaged(f"its record duration is {self.fields['record duration']!r}, so it holds no signal")
         if not self.record_bytes:
             raise self._damaged("its records are empty")
 

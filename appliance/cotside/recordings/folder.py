@@ -9,10 +9,12 @@ from pathlib import Path
 
 from cotside.api import CotsideError, Event, Samples
 from cotside.recordings.contents import Annotation, Contents, Progress
+from cotside.recordings.formats import TextReader, WorkbookReader
 from cotside.recordings.history import read_history
+from cotside.recordings.readers import Readers
 
-_BINARY_SUFFIXES = {".bdf", ".edf", ".rec", ".poly5", ".hea", ".npy", ".npz", ".mat"}
-_TEXT_SUFFIXES = {".csv", ".tsv", ".txt"}
+_TABLE_SUFFIXES = (TextReader.suffixes, WorkbookReader.suffixes)
+"""Beside recordings in other formats, such files are notes or results."""
 _CLOCK_ERROR = 0.01
 """The share of a file's length by which it may run into the next, as when the converter's clock was fast."""
 
@@ -22,8 +24,9 @@ Describe = Callable[[Path, Progress | None], Contents]
 def find_files(folder: Path, depth: int = 2) -> list[Path]:
     """The recordings in `folder`, or in the one run below it, in the order of their names."""
     entries = sorted((path for path in folder.iterdir() if not path.name.startswith(".")), key=_natural_order)
-    # Text beside binary recordings is notes or results.
-    for suffixes in (_BINARY_SUFFIXES, _TEXT_SUFFIXES):
+    # PhysioNet may keep a record's samples in a MATLAB file.
+    entries = [path for path in entries if not (path.suffix == ".mat" and path.with_suffix(".hea").is_file())]
+    for suffixes in (Readers.installed().suffixes.difference(*_TABLE_SUFFIXES), *_TABLE_SUFFIXES):
         if files := [path for path in entries if path.suffix.lower() in suffixes and path.is_file()]:
             if len(kinds := {path.suffix.lower() for path in files}) > 1:
                 raise CotsideError(f"{folder} holds {' and '.join(sorted(kinds))} files. Name the file to read.")
@@ -137,7 +140,9 @@ class Folder(Contents):
         )
 
     def _check_alike(self) -> None:
-        shapes = [[(s.label.casefold(), s.unit, s.rate_hz) for s in part.signals] for part in self._parts]
+        shapes = [
+            [(s.label.casefold(), s.unit, s.rate_hz, s.relative_rate) for s in part.signals] for part in self._parts
+        ]
         for part, shape in zip(self._parts, shapes, strict=True):
             if shape != shapes[0]:
                 raise CotsideError(

@@ -8,13 +8,17 @@ LOWEST_RATE_HZ = 250.0
 GOOD_RATE_HZ = 500.0
 HIGHEST_RATE_HZ = 50_000.0
 MOST_CHANNELS = 64
+"""In use at once."""
+MOST_FILE_CHANNELS = 2048
+"""More than any amplifier has. A file that claims more is damaged, or has a row for each channel."""
 LONGEST_S = 7 * 86_400.0
 
 
 def check_channels(path: Path, count: int) -> None:
-    if count > MOST_CHANNELS:
+    if count > MOST_FILE_CHANNELS:
         raise CotsideError(
-            f"{path} has {count} channels, and the limit is {MOST_CHANNELS}. Export only the channels that you need."
+            f"{path} has {count} channels, and the limit is {MOST_FILE_CHANNELS}. Export only the channels that you "
+            "need, with a row for each sample."
         )
 
 

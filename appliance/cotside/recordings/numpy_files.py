@@ -1,13 +1,9 @@
 """NumPy's .npy and .npz files. Nothing is ever unpickled."""
 
-import contextlib
 import math
 import os
-import tokenize
 import warnings
 import zipfile
-import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any, Literal
@@ -17,8 +13,9 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from cotside.api import CotsideError
-from cotside.recordings.arrays import SMALL_SIZE, Variable, Variables
-from cotside.recordings.contents import Contents, damaged, decode, truncated
+from cotside.recordings.arrays import Variable, read_variables
+from cotside.recordings.contents import Contents, damaged, decode, errors_as_damage, truncated
+from cotside.recordings.limits import MOST_FILE_CHANNELS
 from cotside.recordings.spool import Spool
 
 _FORMAT = "NumPy"
@@ -54,14 +51,14 @@ class _Stored:
 
 
 def read_npy(path: Path) -> Contents:
-    with path.open("rb") as file, _errors_in_words(path):
+    with path.open("rb") as file, errors_as_damage(path, _FORMAT):
         claimed = _read_header(file, path, 0)
     if claimed.record.hasobject:
         raise CotsideError(f"{path} holds pickled objects, which are not safe to load. Save a plain array of numbers.")
     held = _cut_to_size(claimed, path)
-    with _errors_in_words(path):
+    with errors_as_damage(path, _FORMAT):
         variables = _variables("", held)
-    contents = Variables(path, _FORMAT, variables)
+    contents = read_variables(path, _FORMAT, variables)
     if held.shape != claimed.shape:
         contents.warnings.append(truncated(path, max(held.shape), max(claimed.shape), "samples"))
     return contents
@@ -70,10 +67,10 @@ def read_npy(path: Path) -> Contents:
 def read_npz(path: Path) -> Contents:
     spool = Spool()
     variables: dict[str, Variable] = {}
-    with _errors_in_words(path), zipfile.ZipFile(path) as archive:
+    with errors_as_damage(path, _FORMAT), zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
-            raise CotsideError(f"{path} is a spreadsheet or an archive. Save it as CSV, or unpack it first.")
+            raise CotsideError(f"{path} is an archive. Unpack it first.")
         for member in members:
             with archive.open(member) as file:
                 array = _read_header(file, spool, spool.size)
@@ -85,7 +82,7 @@ def read_npz(path: Path) -> Contents:
                 while data := file.read(_COPY_BYTES):
                     spool.append(data)
             variables |= _variables(member.filename.removesuffix(".npy"), array)
-    return Variables(path, _FORMAT, variables)
+    return read_variables(path, _FORMAT, variables)
 
 
 def _read_header(file: IO[bytes], source: Path | Spool, at: int) -> _Stored:
@@ -114,24 +111,6 @@ def _variables(name: str, array: _Stored) -> dict[str, Variable]:
         return {}
     if array.record.names:
         return {f"{name}.{field}".lstrip("."): replace(array, field=field) for field in array.record.names}
-    if array.dtype.kind in "SU" and math.prod(array.shape) <= SMALL_SIZE:
+    if array.dtype.kind in "SU" and math.prod(array.shape) <= MOST_FILE_CHANNELS:
         return {name: [decode(text) if isinstance(text, bytes) else text for text in array[...].ravel().tolist()]}
     return {name: array}
-
-
-@contextlib.contextmanager
-def _errors_in_words(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (
-        ValueError,
-        TypeError,
-        SyntaxError,
-        EOFError,
-        RuntimeError,
-        OverflowError,
-        tokenize.TokenError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise damaged(path, _FORMAT, f"reading it failed with {str(error)[:200]!r}") from error

@@ -1,6 +1,7 @@
 """The ways in: from a path or an array to a `Recording`."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -11,9 +12,14 @@ from cotside.recordings.choice import choose, find
 from cotside.recordings.contents import Contents, Progress
 from cotside.recordings.folder import Folder, find_files
 from cotside.recordings.formats import read_file
+from cotside.recordings.limits import HIGHEST_RATE_HZ, LONGEST_S, LOWEST_RATE_HZ, check_duration
+from cotside.recordings.readers import Readers
 from cotside.recordings.recording import Recording
 
 Labels = str | Sequence[str] | None
+_Named = Mapping[Role, Sequence[str]]
+_PREVIEW_MARGIN = 2.0
+"""Rows grow longer as their times do, so the start of a file overstates how many there are."""
 
 
 def describe(path: Path | str, *, progress: Progress | None = None) -> Contents:
@@ -45,8 +51,9 @@ def open_recording(
     `emg` can be left out where only one channel can be meant. `rate_hz` and `unit` supply what the file does not
     state; where it states something else, they overrule it with a warning.
     """
-    contents = describe(path, progress=progress)
-    return Recording(contents, _roles(contents, emg, ecg, intercostal, reference), rate_hz, unit)
+    named = _by_role(emg, ecg, intercostal, reference)
+    _check_preview(Path(path), named, rate_hz, unit)
+    return _recording(describe(path, progress=progress), named, rate_hz, unit)
 
 
 def open_channel(path: Path | str, label: str, *, rate_hz: float | None = None) -> Recording:
@@ -71,10 +78,35 @@ def from_array(
     reference: Labels = (),
 ) -> Recording:
     """One channel, or a column per channel, labelled "1", "2" and so on by default. NaN is a lost sample."""
-    contents = InMemory(values, labels)
-    return Recording(contents, _roles(contents, emg, ecg, intercostal, reference), rate_hz, unit)
+    return _recording(InMemory(values, labels), _by_role(emg, ecg, intercostal, reference), rate_hz, unit)
 
 
-def _roles(contents: Contents, emg: Labels, ecg: Labels, intercostal: Labels, reference: Labels) -> dict[int, Role]:
+def _by_role(emg: Labels, ecg: Labels, intercostal: Labels, reference: Labels) -> _Named:
     named: dict[Role, Labels] = {"emg": emg, "ecg": ecg, "intercostal": intercostal, "reference": reference}
-    return choose(contents, {role: [x] if x and isinstance(x, str) else x or () for role, x in named.items()})
+    return {role: [labels] if labels and isinstance(labels, str) else labels or () for role, labels in named.items()}
+
+
+def _recording(contents: Contents, named: _Named, rate_hz: float | None, unit: str | None) -> Recording:
+    warnings: list[str] = []
+    recording = Recording(contents, choose(contents, named, warnings.extend), rate_hz, unit)
+    recording.warnings += warnings
+    return recording
+
+
+def _check_preview(path: Path, named: _Named, rate_hz: float | None, unit: str | None) -> None:
+    """Refuse a large file for what its start already shows. What is in doubt waits for the whole."""
+    if not (preview := Readers.installed().preview(path)):
+        return
+    start, share = preview
+    if any(signal.defect or not signal.samples or _is_near_a_limit(signal.rate_hz) for signal in start.signals):
+        return
+    recording = _recording(start, named, rate_hz, unit)
+    held_s = min(signal.samples - signal.absent for signal in start.signals) / recording.stream.rate_hz
+    if held_s / share > _PREVIEW_MARGIN * LONGEST_S:
+        check_duration(path, held_s / share)
+
+
+def _is_near_a_limit(rate_hz: float | None) -> bool:
+    """A rate that is measured from the start of a file is less exact than that from the whole."""
+    limits_hz = LOWEST_RATE_HZ, HIGHEST_RATE_HZ
+    return any(rate_hz != limit_hz and math.isclose(rate_hz or 0, limit_hz, rel_tol=0.05) for limit_hz in limits_hz)

@@ -18,7 +18,7 @@ _READ_AHEAD_VALUES = 1 << 16
 _COARSE_STEP_UV = 2.0
 """A preterm infant's EMG can be as small as this."""
 _PLAUSIBLE_SPREAD_UV = (0.05, 20_000.0)
-"""No amplifier is quieter than the first, and no muscle on the skin louder than the second."""
+"""From under any amplifier's noise to over any surface EMG."""
 
 
 class Recording:
@@ -33,16 +33,18 @@ class Recording:
         self.start: datetime | None = contents.start
         self.simulated: bool = contents.simulated
         self.warnings: list[str] = list(contents.warnings)
-        self._signals = [self._sound(contents.signals[column]) for column in roles]
+        self._signals = [self._readable(contents.signals[column]) for column in roles]
         emg = [signal for signal, role in zip(self._signals, roles.values(), strict=True) if role == "emg"]
-        self._pace = (emg or self._signals)[0]
-        self.samples: int = self._pace.samples
+        self._main = (emg or self._signals)[0]
+        """The channel whose rate and length the stream has."""
+        self.samples: int = self._main.samples
         """The length, gaps included."""
         rate_hz = self._rate(rate_hz)
-        self._stretch = (self._pace.rate_hz or rate_hz) / rate_hz
+        self._time_scale = (self._main.rate_hz or rate_hz) / rate_hz
         check_duration(self.path, self.samples / rate_hz)
         for signal in self._signals:
-            if signal.rate_hz is None and signal.samples != self.samples:
+            same_rate = signal.relative_rate == self._main.relative_rate
+            if signal.rate_hz is None and same_rate and signal.samples != self.samples:
                 raise CotsideError(f"Channel {signal.label!r} of {self.path} has no known rate. Leave it out.")
         if emg:
             self._check_emg_rate(emg, rate_hz)
@@ -50,7 +52,7 @@ class Recording:
         scaled = [self._channel(s, role, given) for s, role in zip(self._signals, roles.values(), strict=True)]
         self.stream: Stream = Stream(rate_hz, tuple(channel for channel, _ in scaled))
         self._scales = np.array([scale for _, scale in scaled])
-        self._check_sizes()
+        self._check_amplitude()
         if contents.first:
             self.warnings.append(
                 f"{self.path.name} begins {contents.first / rate_hz:g} s into its run. Times count from there, "
@@ -65,7 +67,7 @@ class Recording:
     def annotations(self) -> list[Annotation]:
         """In order of time."""
         return [
-            Annotation(note.t * self._stretch, note.text, note.duration_s * self._stretch)
+            Annotation(note.t * self._time_scale, note.text, note.duration_s * self._time_scale)
             for note in self._contents.annotations()
         ]
 
@@ -90,9 +92,9 @@ class Recording:
         start, stop = max(start, 0), self.samples if stop is None else min(stop, self.samples)
         if stop <= start:
             return Samples.gap(0, len(self._columns))
-        groups: dict[tuple[float | None, int], list[int]] = {}
+        groups: dict[tuple[float, int], list[int]] = {}
         for i, signal in enumerate(self._signals):
-            groups.setdefault((signal.rate_hz, signal.samples), []).append(i)
+            groups.setdefault((self._rate_ratio(signal), signal.samples), []).append(i)
         try:
             if len(groups) == 1:
                 samples = self._contents.read(self._columns, start, stop)
@@ -111,7 +113,7 @@ class Recording:
     def _read_resampled(self, group: Sequence[int], start: int, stop: int) -> Samples:
         """Interpolated along straight lines to the stream's rate. Short, if these signals end early."""
         signal, columns = self._signals[group[0]], [self._columns[i] for i in group]
-        ratio = signal.rate_hz / (self._pace.rate_hz or self.stream.rate_hz) if signal.rate_hz else 1.0
+        ratio = self._rate_ratio(signal)
         positions = np.arange(start, min(stop, math.ceil(signal.samples / ratio))) * ratio
         if not len(positions):
             return Samples.gap(0, len(group))
@@ -122,7 +124,12 @@ class Recording:
         left, right = held.values[before - low], held.values[after - low]
         return Samples(left + (right - left) * share, held.flags[before - low] | held.flags[after - low])
 
-    def _sound(self, signal: Signal) -> Signal:
+    def _rate_ratio(self, signal: Signal) -> float:
+        if signal.rate_hz:
+            return signal.rate_hz / (self._main.rate_hz or self.stream.rate_hz)
+        return signal.relative_rate / self._main.relative_rate
+
+    def _readable(self, signal: Signal) -> Signal:
         if defect := signal.defect or ("" if signal.samples else "it holds no samples"):
             raise CotsideError(
                 f"Channel {signal.label!r} of {self.path} cannot be read: {defect}. Export it again, or choose another."
@@ -130,7 +137,7 @@ class Recording:
         return signal
 
     def _rate(self, given_hz: float | None) -> float:
-        stated_hz = self._pace.rate_hz
+        stated_hz = self._main.rate_hz
         if given_hz is None:
             if stated_hz is None:
                 raise CotsideError(f"{self.path} {self._contents.no_rate}. Give the rate with --rate HZ.")
@@ -142,8 +149,9 @@ class Recording:
         return float(given_hz)
 
     def _check_emg_rate(self, emg: Sequence[Signal], rate_hz: float) -> None:
-        if len({signal.rate_hz or rate_hz for signal in emg}) > 1:
-            rates = ", ".join(f"{signal.label!r} at {signal.rate_hz or rate_hz:g} Hz" for signal in emg)
+        rates_hz = [s.rate_hz or rate_hz * s.relative_rate / self._main.relative_rate for s in emg]
+        if len(set(rates_hz)) > 1:
+            rates = ", ".join(f"{s.label!r} at {hz:g} Hz" for s, hz in zip(emg, rates_hz, strict=True))
             raise CotsideError(f"The EMG channels differ in rate: {rates}. Name channels of one rate with --emg.")
         sampled = f"Channel {emg[0].label!r} of {self.path.name} has a sample rate of {rate_hz:g} Hz"
         if rate_hz < LOWEST_RATE_HZ:
@@ -165,7 +173,7 @@ class Recording:
             # A ventilator's output of some volts would not fit the range of µV, so a reference keeps its unit.
             return Channel(signal.label, role, signal.unit, min(signal.limit or LIMIT_UV, LIMIT_UV)), 1.0
         unit = signal.unit
-        if given and (role == "emg" or unit not in MICROVOLTS or unit == self._pace.unit):
+        if given and (role == "emg" or unit not in MICROVOLTS or unit == self._main.unit):
             if unit not in ("", given):
                 self.warnings.append(f"Channel {signal.label!r} states the unit {unit}, but {given} is used, as given.")
             unit = given
@@ -180,7 +188,7 @@ class Recording:
             )
         return Channel(signal.label, role, "uV", min((signal.limit or math.inf) * scale, LIMIT_UV)), scale
 
-    def _check_sizes(self) -> None:
+    def _check_amplitude(self) -> None:
         """Warn of an EMG whose size suggests a wrong unit, going by two seconds from the middle."""
         if not (columns := self.stream.columns("emg")):
             return

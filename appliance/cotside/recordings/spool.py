@@ -1,5 +1,6 @@
 """A temporary file for what cannot be read in place, so that memory stays bounded however long the recording."""
 
+import bisect
 import contextlib
 import os
 import tempfile
@@ -10,8 +11,9 @@ import numpy as np
 
 from cotside.api import CotsideError, Floats
 from cotside.recordings.bdf_writer import write_at
+from cotside.recordings.values import LazyValues, Values
 
-_BATCH_BYTES = 4 << 20
+_VALUE_BYTES = np.dtype(np.float64).itemsize
 
 
 class Spool:
@@ -36,23 +38,33 @@ class Spool:
 
 
 class SpooledRows:
-    """A table of numbers in a spool."""
+    """A table of numbers in a spool. Each batch is stored column by column, so one column is read without the rest."""
 
     def __init__(self, width: int) -> None:
         self._spool = Spool()
         self._width = width
-        self._row_bytes = width * np.dtype(np.float64).itemsize
+        self._edges = [0]
 
     def __len__(self) -> int:
-        return self._spool.size // self._row_bytes
+        return self._edges[-1]
 
     def append(self, rows: Floats) -> None:
-        self._spool.append(rows.tobytes())
+        if len(rows):
+            self._spool.append(np.asarray(rows, np.float64).tobytes("F"))
+            self._edges.append(len(self) + len(rows))
+
+    def column(self, index: int) -> Values:
+        return LazyValues(len(self), lambda start, stop: self._read(index, start, stop))
 
     def read(self, columns: list[int], start: int, stop: int) -> Floats:
-        values = np.empty((stop - start, len(columns)))
-        batch = _BATCH_BYTES // self._row_bytes
-        for low in range(start, stop, batch):
-            data = os.pread(self._spool.fd, min(batch, stop - low) * self._row_bytes, low * self._row_bytes)
-            values[low - start : low - start + batch] = np.frombuffer(data).reshape(-1, self._width)[:, columns]
+        return np.column_stack([self._read(column, start, stop) for column in columns])
+
+    def _read(self, column: int, start: int, stop: int) -> Floats:
+        values = np.empty(stop - start)
+        for batch in range(bisect.bisect_right(self._edges, start) - 1, bisect.bisect_left(self._edges, stop)):
+            first, end = self._edges[batch : batch + 2]
+            low, high = max(start, first), min(stop, end)
+            at = first * self._width + column * (end - first) + low - first
+            data = os.pread(self._spool.fd, (high - low) * _VALUE_BYTES, at * _VALUE_BYTES)
+            values[low - start : high - start] = np.frombuffer(data)
         return values

@@ -27,10 +27,17 @@ class Timeline:
     def __len__(self) -> int:
         return int(self.placed[-1] + self.stored[-1] - self.stored[-2])
 
-    def place(self, row: int) -> int:
-        """Where a stored row lies on the time axis."""
-        stretch = int(np.searchsorted(self.stored[:-1], row, "right")) - 1
-        return int(self.placed[stretch] + row - self.stored[stretch])
+    @classmethod
+    def unbroken(cls, rows: int) -> "Timeline":
+        return cls.of([rows], [0])
+
+    def delayed(self, rows: int) -> "Timeline":
+        return Timeline(self.stored, self.placed + rows)
+
+    def places(self, rows: int | NDArray[np.int64]) -> NDArray[np.int64]:
+        """Where stored rows lie on the time axis."""
+        stretch = np.searchsorted(self.stored[:-1], rows, "right") - 1
+        return np.asarray(rows + self.placed[stretch] - self.stored[stretch], np.int64)
 
     def read(self, start: int, stop: int, channels: int, fetch: Callable[[int, int], Samples]) -> Samples:
         """Rows of the time axis, with gaps as lost rows. `fetch` gives stored rows."""
@@ -39,9 +46,7 @@ class Timeline:
             return fetch(low, high)
         samples = Samples.gap(stop - start, channels)
         if high > low:
-            rows = np.arange(low, high)
-            stretch = np.searchsorted(self.stored[:-1], rows, "right") - 1
-            rows += self.placed[stretch] - self.stored[stretch] - start
+            rows = self.places(np.arange(low, high)) - start
             held = fetch(low, high)
             samples.values[rows], samples.flags[rows] = held.values, held.flags
         return samples

@@ -23,7 +23,7 @@ _PREFIXES = {"": "V", "m": "mV", "milli": "mV", "n": "nV", "nano": "nV"} | {
     fold(micro): "uV" for micro in ("u", "micro", "µ", *_MISREAD_MICRO)
 }
 _VOLTAGE = re.compile(r"(.*?)[ -]?v(?:olts?)?")
-_NO_UNIT = {"*", "-", "?", "n/a", "na", "none", "nu", "unknown"}
+_NO_UNIT = {"*", "-", "?", "n/a", "na", "none", "nu", "unknown", "no_units", "no units", "no unit", "unitless"}
 
 
 def tidy_unit(spelt: str) -> str:
@@ -33,6 +33,10 @@ def tidy_unit(spelt: str) -> str:
     if (voltage := _VOLTAGE.fullmatch(folded)) and voltage[1] in _PREFIXES:
         return _PREFIXES[voltage[1]]
     return "" if folded in _NO_UNIT else spelt
+
+
+def is_voltage(spelt: str) -> bool:
+    return tidy_unit(spelt) in MICROVOLTS
 
 
 def could_be_voltage(unit: str) -> bool:

@@ -2,7 +2,6 @@
 
 import zipfile
 
-import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -10,7 +9,7 @@ from scipy.io import savemat
 from cotside.api import CotsideError
 from cotside.recordings import Annotation, describe, open_channel, open_recording
 from cotside.recordings.physionet import wfdb
-from tests.support.recording_files import lost_rows, noise, poly5
+from tests.support.recording_files import lost_rows, noise, poly5, save_hdf5
 
 PAIR = noise(1000, 2)
 EMG = PAIR[:, 0]
@@ -129,20 +128,6 @@ def test_npy_truncated_lying_or_pickled(tmp_path):
         describe(path)
 
 
-def save_hdf5(path, variables):
-    """As MATLAB 7.3 does: transposed, with text as 16-bit codes, after a block of its own."""
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            if np.asarray(value).dtype.kind == "U":
-                rows = [text.ljust(8) for text in np.atleast_1d(value)]
-                file[name] = np.array([[*map(ord, row)] for row in rows], np.uint16).T
-                file[name].attrs["MATLAB_class"] = np.bytes_("char")
-            else:
-                file[name] = np.atleast_2d(value).T
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
-
-
 SAVERS = {
     "a.npz": lambda path, variables: np.savez_compressed(path, **variables),
     "a.mat": savemat,
@@ -195,8 +180,8 @@ def test_matlab_conventions(tmp_path, variables):
     assert_is_the_emg(open_recording(tmp_path / "a.mat"))
 
 
-def test_a_spreadsheet_is_told_how_to_become_readable(tmp_path):
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as archive:
-        archive.writestr("xl/workbook.xml", "")
-    with pytest.raises(CotsideError, match="Save it as CSV"):
-        describe(tmp_path / "a.xlsx")
+def test_an_archive_is_told_how_to_become_readable(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("night.edf", "")
+    with pytest.raises(CotsideError, match="Unpack it"):
+        describe(tmp_path / "a.zip")

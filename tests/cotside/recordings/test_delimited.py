@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from cotside.api import CotsideError
-from cotside.recordings import describe, open_recording, timing
+from cotside.recordings import describe, open_recording
 from cotside.recordings.text import lines
+from cotside.recordings.timing import stamps
 from tests.support.recording_files import lost_rows, noise, table
 
 ROWS = np.arange(1500)
@@ -167,7 +168,7 @@ def test_a_truncated_file_gives_its_whole_rows(tmp_path, characters):
     [(2048, ".6f"), (2048, ".3f"), (1024, ".3f"), (512, ".3f"), (995, ".3f"), (300, ".4f"), (4000, "g"), (2000, ".2f")],
 )
 def test_rounded_times_give_the_true_rate_and_no_gap(tmp_path, monkeypatch, rate_hz, pattern):
-    monkeypatch.setattr(timing, "_BATCH", 5000)
+    monkeypatch.setattr(stamps, "_BATCH", 5000)
     rows = np.arange(12_000)
     recording = opened(
         tmp_path, table(["time (s),EMG (uV)"], [f"{99 + t:{pattern}}" for t in rows / rate_hz], rows % 9)
@@ -177,7 +178,7 @@ def test_rounded_times_give_the_true_rate_and_no_gap(tmp_path, monkeypatch, rate
 
 @pytest.mark.parametrize(("rate_hz", "pattern"), [(1000, ".3f"), (2048, ".5f")])
 def test_jumps_in_time_are_gaps_of_their_own_length(tmp_path, monkeypatch, rate_hz, pattern):
-    monkeypatch.setattr(timing, "_BATCH", 1000)
+    monkeypatch.setattr(stamps, "_BATCH", 1000)
     gaps = [3, 500, 503, *range(1003, 1010), *range(2000, 4500), 5998]
     kept = np.setdiff1d(np.arange(6000), gaps)
     recording = opened(tmp_path, table(["time (s),EMG (uV)"], [f"{t:{pattern}}" for t in kept / rate_hz], kept))
@@ -200,7 +201,7 @@ def test_times_of_arrival_are_not_gaps(tmp_path):
         (table(["time (s),EMG (uV)"], ROWS / 1000 + 1e6 * (ROWS > 700), VALUES), "limit is 7 days"),
         (table(["t (ms)\tEMG (uV)"], ROWS, ["1,234"] * len(ROWS), delimiter="\t"), "decimals or thousands"),
         (",".join(["1.25"] * 20_000), "a row for each sample"),
-        (table([], *[VALUES[:20]] * 65), "65 channels"),
+        (table([], *[VALUES[:20]] * 2049), "2049 channels"),
     ],
     ids=["reversed", "restarted", "too long", "ambiguous comma", "one row", "too wide"],
 )

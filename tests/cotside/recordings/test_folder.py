@@ -32,7 +32,7 @@ def test_files_with_no_start_times_are_joined_by_name_with_a_warning(tmp_path):
         ("b.edf", {"start": "14.03.2612.00.02"}, "overlap in time"),
         ("b.edf", {"start": "14.03.2612.00.06", "rate": 2000}, "differ in channels, units or rates"),
         ("b.edf", {"start": "14.04.2612.00.00"}, "limit is 7 days"),
-        ("b.edf", {"records": "?"}, "b.edf is not a sound EDF file"),
+        ("b.edf", {"records": "?"}, "b.edf is not a valid EDF file"),
         ("b.bdf", {}, r"holds \.bdf and \.edf files"),
     ],
 )

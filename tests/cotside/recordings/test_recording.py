@@ -86,10 +86,11 @@ def test_rates_past_the_limits(rate_hz, message):
         from_array(noise(100), rate_hz)
 
 
-def test_at_most_64_channels_and_7_days():
+def test_at_most_64_channels_in_use_and_7_days():
     assert len(from_array(noise(100, 64), 1000, emg=[str(i + 1) for i in range(64)]).stream.channels) == 64
-    with pytest.raises(CotsideError, match="65 channels, and the limit is 64"):
-        from_array(noise(100, 65), 1000)
+    assert len(from_array(noise(400, 300), 1000, emg="300").stream.channels) == 1
+    with pytest.raises(CotsideError, match=r"65 channels .* are chosen, and the limit is 64"):
+        from_array(noise(100, 65), 1000, emg=[str(i + 1) for i in range(65)])
     week = np.broadcast_to(1.0, 7 * 86_400 * 50_000)
     assert len(from_array(week, 50_000).read(len(week) - 5)) == 5
     with pytest.raises(CotsideError, match="limit is 7 days"):
@@ -129,7 +130,7 @@ def test_what_is_no_recording_gets_a_clear_error(tmp_path):
         "missing.bdf": "No such file",
         "empty.csv": "is empty",
         "photo.jpg": "not in a format",
-        "page.edf": "not a sound EDF file",
+        "page.edf": "not a valid EDF file",
         "letter.txt": "no rows of numbers",
         "folder": "holds no recording",
         "pipe": "not a regular file",

@@ -20,7 +20,7 @@ def test_a_bad_file_is_a_row_with_its_error_and_stops_no_other(tmp_path, monkeyp
     assert (first["file"], first["folder"], last["folder"]) == ("'=1+1.bdf", "'=1+1", "'=1+1-2")
     assert [float(row["heart_rate"]) for row in (first, last)] == pytest.approx([130, 170], abs=6)
     assert int(last["beats"]) == len(Results(tmp_path / "out" / "=1+1-2").beats)
-    assert "not a sound EDF file" in bad["error"]
+    assert "not a valid EDF file" in bad["error"]
     assert (bad["beats"], bad["apnea_alarms"], first["apnea_alarms"]) == ("", "", "0")
     assert "--overwrite" in refusal(*command)
 

@@ -5,7 +5,7 @@ import pytest
 
 from cotside.api import LOST, Channel, CotsideError, Samples, Stream
 from cotside.review import analyze, average
-from cotside.review.reflex import stimuli
+from cotside.review.reflex import markers
 from cotside.review.reflex.ensemble import Ensemble
 from tests.support.reviewing import cotside, refusal, rows_of, simulate, write_bdf
 
@@ -129,7 +129,7 @@ def test_the_command_writes_tables_and_a_figure(recording, tmp_path):
 
 @pytest.mark.parametrize(("rest", "active"), [(0, 5), (5, 0), (0, -1)])
 def test_a_marker_may_pulse_either_way_with_noisy_edges(tmp_path, monkeypatch, rest, active):
-    monkeypatch.setattr(stimuli, "_CHUNK", 1001)
+    monkeypatch.setattr(markers, "_CHUNK", 1001)
     emg = simulate(20)[1].values[:, 0]
     pulses = np.zeros(len(emg))
     for start in (0, 9000, 12_000, 15_000):

@@ -3,16 +3,19 @@
 from pathlib import Path
 
 from cotside.recordings.contents import Contents, Progress
-from cotside.recordings.text.biopac import Biopac
-from cotside.recordings.text.delimited import Delimited
-from cotside.recordings.text.labchart import LabChart
+from cotside.recordings.text.biopac import is_biopac, read_biopac
+from cotside.recordings.text.delimited import read_delimited
+from cotside.recordings.text.labchart import is_labchart, read_labchart
 from cotside.recordings.text.lines import TextFile
-from cotside.recordings.text.openbci import OpenBci
+from cotside.recordings.text.openbci import is_openbci, read_openbci
+
+_EXPORTS = ((is_labchart, read_labchart), (is_biopac, read_biopac), (is_openbci, read_openbci))
 
 
 def read_text(path: Path, progress: Progress | None) -> Contents:
-    file = TextFile(path, progress)
-    for export in (LabChart, Biopac, OpenBci):
-        if export.recognises(file.head):
-            return export(file)
-    return Delimited(file)
+    return read_table(TextFile(path, progress))
+
+
+def read_table(file: TextFile) -> Contents:
+    read = next((read for recognises, read in _EXPORTS if recognises(file.head)), read_delimited)
+    return read(file)

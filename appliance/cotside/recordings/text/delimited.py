@@ -1,182 +1,198 @@
-"""CSV and its kin, as people save them. The shape of the samples tells where they begin and what the columns are."""
+"""CSV and its kin, as people and their programs save them."""
 
 import itertools
 import math
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 
-from cotside.api import CotsideError, Floats
-from cotside.recordings.headings import names_counter, names_time, split_heading, time_unit_s
-from cotside.recordings.text.cells import (
-    COMMENT_MARKS,
-    Notation,
-    find_delimiter,
-    is_missing,
-    is_number,
-    is_value,
-    split,
-    usual_width,
-)
-from cotside.recordings.text.clock import is_clock
+from cotside.api import CotsideError
+from cotside.recordings.contents import Annotation
+from cotside.recordings.headings import names_time, time_unit_s
+from cotside.recordings.text.cells import Notation, is_missing, is_number
+from cotside.recordings.text.clock import Clock
+from cotside.recordings.text.columns import Column, ColumnGroup, group_columns
 from cotside.recordings.text.lines import TextFile
-from cotside.recordings.text.preamble import read_headings, stated_rate_hz, stated_unit
+from cotside.recordings.text.preamble import read_headings
+from cotside.recordings.text.shape import find_shape
+from cotside.recordings.text.statements import Statements, for_each_channel
 from cotside.recordings.text.table import Layout, Table
-from cotside.recordings.timing import find_timing
-from cotside.recordings.units import MICROVOLTS, tidy_unit
+from cotside.recordings.timing.axes import NO_RATE, TimeAxis, Timebase, find_axes, rows_with_time
+from cotside.recordings.timing.slow_channels import at_own_rate
+from cotside.recordings.timing.stamps import epoch_unit_s
+from cotside.recordings.tracks import Track, TrackContents
+from cotside.recordings.units import is_voltage
+from cotside.recordings.values import Values, batches, value_at
 
-_Kind = Literal["number", "clock", "text", "empty"]
-_ROWS_THAT_CONFIRM = 4
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class _Column:
-    index: int
-    kind: _Kind
-    label: str
-    unit: str
-    steps: Floats
-    """From each of its first numbers to the next."""
-
-    def is_time(self) -> bool:
-        """`T` may be a temperature, so a short name counts only in the first column or over numbers that rise."""
-        if not names_time(self.label, self.unit) or tidy_unit(self.unit) in MICROVOLTS:
-            return False
-        return not self.index or "time" in self.label.casefold() or bool((self.steps >= 0).all() and self.steps.any())
-
-    def is_counter(self) -> bool:
-        """Row numbers, or times with no heading."""
-        if self.index or not names_counter(self.label) or len(self.steps) < 8 or (self.steps <= 0).any():
-            return False
-        return bool(np.median(np.abs(self.steps - np.median(self.steps))) < 0.05 * np.median(self.steps))
+_FORMAT = "delimited text"
+_MOST_NOTE_TEXTS = 100_000
 
 
-class Delimited(Table):
-    format = "delimited text"
+def read_delimited(file: TextFile) -> TrackContents:
+    return _DelimitedParser(file).contents()
 
+
+class _NoteParser:
+    """Turns each text of a column into its number in `texts`, so that it can be spooled with the samples."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self.texts: dict[str, int] = {}
+
+    def __call__(self, cell: str) -> float:
+        if is_missing(cell):
+            return math.nan
+        if cell == "0":
+            return -1.0
+        text = f"{self._label} {cell}" if is_number(cell) else cell
+        return self.texts.setdefault(text, len(self.texts)) if len(self.texts) < _MOST_NOTE_TEXTS else -1.0
+
+
+class _DelimitedParser:
     def __init__(self, file: TextFile) -> None:
-        delimiter = _find_delimiter(file.head)
-        rows = [split(line, delimiter) for line in file.head]
-        body = [row for row in rows if any(is_value(cell) or cell.casefold() == "nan" for cell in row)]
-        body = body[len(body) // 2 :]
-        kinds = [_kind([row[i] for row in body if i < len(row)]) for i in range(usual_width(body))]
-        if (first := _first_data_row(rows, kinds)) is None:
-            raise CotsideError(
-                f"{file.path} has no rows of numbers in its first {len(rows)} lines, so it does not look like a "
-                "recording. Export the samples as CSV, with a row for each sample."
-            )
-        preamble = file.head[:first]
-        used = max((i + 1 for i, kind in enumerate(kinds) if kind != "empty"), default=0)
-        headings = read_headings(preamble, delimiter, used)
-        kinds += ["empty"] * (len(headings) - len(kinds))
+        self._file, self._path = file, file.path
+        self._shape = shape = find_shape(file)
         notation = Notation(file.path)
-        notation.learn(itertools.chain.from_iterable(body), delimiter)
-        time, channels = _assign(
-            [_Column(i, kinds[i], *heading, _steps(body, i, notation)) for i, heading in enumerate(headings)]
+        notation.learn(itertools.chain.from_iterable(shape.body[len(shape.body) // 2 :]), shape.delimiter)
+        preamble = [*file.remarks, *file.head[: shape.first]]
+        self._stated = Statements(preamble, shape.delimiter, notation.mark)
+        used = max((i + 1 for i, kind in enumerate(shape.kinds) if kind != "empty"), default=0)
+        self._columns = [
+            Column(
+                i,
+                shape.kinds[i] if i < len(shape.kinds) else "empty",
+                *heading,
+                np.array([notation.number(row[i]) if i < len(row) else math.nan for row in shape.body]),
+            )
+            for i, heading in enumerate(read_headings(preamble, shape.delimiter, used, self._stated))
+        ]
+        self._groups = group_columns(self._columns)
+        if not self._groups:
+            raise CotsideError(f"{file.path} has times but no column of samples. Export the signals too.")
+        self._signals = sorted((s for group in self._groups for s in group.signals), key=lambda column: column.cell)
+        self._rates_hz, self._units = self._stated_rates_hz(), self._stated_units()
+        times = [group.time for group in self._groups if group.time]
+        self._clocks = {time.cell: Clock() for time in times if time.kind == "clock"}
+        self._notes = {column.cell: _NoteParser(column.label) for column in self._columns if column.holds_notes()}
+        self._layout = self._find_layout()
+        self._table = Table(file, _FORMAT, self._layout, preamble)
+        self._warnings: list[str] = []
+
+    def contents(self) -> TrackContents:
+        self._table.load(self._shape.first, until_blank=self._shape.in_sections)
+        bases, values = zip(*map(self._timebase, self._groups), strict=True)
+        axes, warnings = find_axes(self._path, bases)
+        tracks = {
+            column: self._track(column, axis, own, timed=group.time is not None)
+            for group, axis, group_values in zip(self._groups, axes, values, strict=True)
+            for column, own in zip(group.signals, group_values, strict=False)
+        }
+        contents = TrackContents(
+            self._path,
+            _FORMAT,
+            [tracks[column] for column in self._signals],
+            annotations=self._annotations(axes[0], values[0][len(self._groups[0].signals) :]),
+            start=self._start(bases[0]),
+            warnings=[*self._table.warnings(), *warnings, *self._warnings],
         )
-        clock = time is not None and time.kind == "clock"
-        cells = [column.index for column in channels]
-        super().__init__(file, Layout(delimiter, len(kinds), cells, time.index if time else None, clock), preamble)
-        self._load(first)
-        self.start = self._clock.start
-        if any(kind == "text" and names_time(*heading) for kind, heading in zip(kinds, headings, strict=False)):
-            self.no_rate = "does not state its sample rate, and its times are neither plain numbers nor clock times"
-        rate_hz, unit = self._find_rate(time, stated_rate_hz(preamble)), stated_unit(preamble)
-        self._finish([(column.label or str(column.index + 1), column.unit or unit) for column in channels], rate_hz)
+        contents.no_rate = self._why_no_rate(axes)
+        return contents
 
-    def _find_rate(self, time: _Column | None, stated_hz: float | None) -> float | None:
-        if time is None or self._length < 2:
-            return stated_hz
-        timing = find_timing(self.path, self._times, self._length)
-        self._timeline = timing.timeline
-        if time.label and time.kind == "number" and not time.is_time():
-            return stated_hz
-        timed_hz = timing.rate_hz(1.0 if time.kind == "clock" else time_unit_s(time.label, time.unit))
-        if stated_hz and timed_hz and not math.isclose(stated_hz, timed_hz, rel_tol=0.01 + timing.error):
-            self.no_rate = f"states a sample rate of {stated_hz:g} Hz, but its times show {timed_hz:g} Hz"
-            return None
-        self.no_rate = "does not state its sample rate, nor the unit of its time column as in 'time (ms)'"
-        return stated_hz or timed_hz
+    def _stated_rates_hz(self) -> dict[Column, float | None]:
+        stated = self._stated.rates_hz
+        rates_hz = for_each_channel(stated, [s.label for s in self._signals], [s.cell for s in self._signals])
+        # A title may name one channel and still mean them all.
+        only_hz = stated[0].value if len({statement.value for statement in stated}) == 1 else None
+        return {column: rate_hz or only_hz for column, rate_hz in zip(self._signals, rates_hz, strict=True)}
 
+    def _stated_units(self) -> dict[Column, str]:
+        stated = self._stated.units
+        if len(stated) > 1 and len(stated) != len(self._signals) and not is_voltage(stated[0].value):
+            self._stated.time_unit_s = self._stated.time_unit_s or time_unit_s(stated[0].value)
+        units = for_each_channel(stated, [s.label for s in self._signals], [s.cell for s in self._signals])
+        return {column: column.unit or unit or "" for column, unit in zip(self._signals, units, strict=True)}
 
-def _find_delimiter(lines: Sequence[str]) -> str:
-    if lines and (named := re.fullmatch(r'"?sep=([\t;,| ])"?', lines[0])):
-        return named[1]
-    delimiter = find_delimiter(lines)
-    return "\t" if delimiter == "," and _is_one_column(lines) else delimiter
+    def _find_layout(self) -> Layout:
+        group, *others = self._groups
+        time = None if others or self._stamps_packets_only(group) else group.time or group.counter
+        kept = {column.cell for g in self._groups for column in (g.time, g.counter, *g.signals) if column}
+        cells = sorted((kept | self._notes.keys()) - {time.cell if time else None})
+        parsers: dict[int, Callable[[str], float]] = {cell: clock.seconds for cell, clock in self._clocks.items()}
+        width = max(len(self._shape.kinds), len(self._columns))
+        return Layout(self._shape.delimiter, width, cells, time.cell if time else None, parsers | self._notes)
 
-
-def _is_one_column(lines: Sequence[str]) -> bool:
-    """Whether rows such as `12,5` are one number each: they are under a single heading, or if some read `-0,05`."""
-    filled = [line.strip() for line in lines if line.strip()]
-    single = [bool(re.fullmatch(r"[+-]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?", line)) for line in filled]
-    if True not in single:
-        return False
-    first = single.index(True)
-    below = zip(filled[first:], single[first:], strict=True)
-    if any(not alone and all(map(is_number, line.split(","))) for line, alone in below):
-        return False
-    named_once = first > 0 and "," not in filled[first - 1] and not filled[first - 1].startswith(COMMENT_MARKS)
-    return named_once or any(re.match(r"-0,|-?\d+,0\d", line) for line in filled[first:])
-
-
-def _kind(cells: Sequence[str]) -> _Kind:
-    filled = [cell for cell in cells if not is_missing(cell)]
-    if not filled:
-        return "number" if any(cell.casefold() == "nan" for cell in cells) else "empty"
-    if sum(map(is_clock, filled)) > len(filled) / 2:
-        return "clock"
-    # A date such as 21.12.2026 has the characters of a number.
-    numbers = sum(is_number(cell) and not re.fullmatch(r"\d+\.\d\d?\.\d+", cell) for cell in filled)
-    return "number" if numbers > len(filled) / 4 else "text"
-
-
-def _first_data_row(rows: Sequence[list[str]], kinds: Sequence[_Kind]) -> int | None:
-    """The first row with the shape of the samples, unless names follow it: a lone year may be a title."""
-    valued = [i for i, kind in enumerate(kinds) if kind in ("number", "clock")]
-    if not valued:
-        return None
-
-    def is_data(row: list[str]) -> bool:
-        cells = [row[i] for i in valued if i < len(row)]
-        if len(cells) < len(valued) or all(cell in ("-", "*") for cell in cells) or stated_rate_hz([" ".join(row)]):
+    def _stamps_packets_only(self, group: ColumnGroup) -> bool:
+        if group.time is None:
             return False
-        # A channel may be named by a whole number, but not by a fraction or a clock time.
-        spoilt = any(is_value(cell) and not cell.isdecimal() for cell in cells)
-        return spoilt or all(is_value(cell) or is_missing(cell) for cell in cells)
+        cell, body = group.time.cell, self._shape.body
+        sampled = ~np.isnan([signal.first_values for signal in group.signals]).all(axis=0)
+        unstamped = np.array([is_missing("".join(row[cell : cell + 1])) for row in body])
+        return bool((sampled & unstamped).sum() > max(10, 0.4 * sampled.sum()))
 
-    filled = [i for i, row in enumerate(rows) if any(row)]
-    for at, i in enumerate(filled):
-        below = (rows[j] for j in filled[at + 1 : at + _ROWS_THAT_CONFIRM])
-        if is_data(rows[i]) and not any(len(row) > valued[-1] and not is_data(row) and _is_names(row) for row in below):
-            return filled[at - 1] if at > 1 and _is_spoilt_sample(rows[filled[at - 1]], rows[filled[at - 2]]) else i
-    return None
+    def _timebase(self, group: ColumnGroup) -> tuple[Timebase, list[Values]]:
+        """With the values of the group's signals, and after those of the first group, the notes."""
+        table = self._table
+        notes = list(self._notes) if group is self._groups[0] else []
+        values = [table.column(cell) for cell in (*(signal.cell for signal in group.signals), *notes)]
+        rates_hz = [rate_hz for signal in group.signals if (rate_hz := self._rates_hz[signal])]
+        base = Timebase(stated_hz=max(rates_hz, default=None))
+        if group.time is None:
+            return replace(base, counter=table.column(group.counter.cell) if group.counter else None), values
+        times, counter = table.column(group.time.cell), table.column(group.counter.cell) if group.counter else None
+        if self._layout.time is None:
+            columns = values if counter is None else [*values, counter]
+            times, columns, untimed = rows_with_time(times, columns, fill=len(self._groups) == 1)
+            values, counter = columns[: len(values)], None if counter is None else columns[-1]
+            if untimed:
+                self._warnings.append(
+                    f"{untimed} rows of {self._path.name} have no time in column {group.time.cell + 1}, so their "
+                    f"samples of {group.signals[0].label!r} are left out."
+                )
+        if counter is not None and not all((np.abs(batch) < 1e30).all() for _, batch in batches(counter)):
+            counter = None
+        own_unit_s = 1.0 if group.time.kind == "clock" else time_unit_s(group.time.label, group.time.unit)
+        return replace(base, times=times, counter=counter, unit_s=own_unit_s or self._stated.time_unit_s), values
+
+    def _track(self, column: Column, axis: TimeAxis, values: Values, *, timed: bool) -> Track:
+        label = column.label or str(column.cell + 1)
+        track = axis.track(label, self._units[column], values, self._table.defect(column.cell))
+        if track.defect:
+            return track
+        stated_hz = self._rates_hz[column]
+        track, warnings = at_own_rate(
+            self._path, track, rows_are_timed=timed, stated_hz=stated_hz, times_s=axis.times_s
+        )
+        self._warnings += warnings
+        return track
+
+    def _annotations(self, axis: TimeAxis, columns: Sequence[Values]) -> Iterator[Annotation]:
+        """A text that is repeated from row to row is one annotation."""
+        for parser, column in zip(self._notes.values(), columns, strict=True) if axis.rate_hz else ():
+            texts, last = list(parser.texts), -1.0
+            for start, batch in batches(column):
+                codes = np.nan_to_num(batch, nan=-1.0)
+                for row in np.flatnonzero((np.diff(codes, prepend=last) != 0) & (codes >= 0)).tolist():
+                    place = int(axis.timeline.places(start + row)) if axis.timeline else start + row
+                    yield Annotation(place / (axis.rate_hz or 1.0), texts[int(codes[row])])
+                last = codes[-1]
+
+    def _start(self, base: Timebase) -> datetime | None:
+        if self._clocks or base.times is None or not len(base.times):
+            return min((clock.start for clock in self._clocks.values() if clock.start), default=None)
+        first = value_at(base.times, 0)
+        unit_s = epoch_unit_s(first)
+        return datetime.fromtimestamp(first * unit_s, UTC) if unit_s and base.unit_s in (None, unit_s) else None
+
+    def _why_no_rate(self, axes: Sequence[TimeAxis]) -> str:
+        if any(column.kind == "text" and names_time(column.label, column.unit) for column in self._columns):
+            return f"{NO_RATE}, and its times are neither plain numbers nor clock times"
+        stated_hz = sorted({statement.value for statement in self._stated.rates_hz})
+        if len(stated_hz) > 1 and not any(self._rates_hz.values()):
+            return f"states rates of {' and '.join(f'{hz:g} Hz' for hz in stated_hz)}, and not which is whose"
+        return next((axis.no_rate for axis in axes if axis.rate_hz is None), NO_RATE)
 
 
-def _is_spoilt_sample(row: Sequence[str], above: Sequence[str]) -> bool:
-    """Whether a row such as `0,about 12` stands under the true names, which a unit gives away."""
-    named = len(above) == len(row) and any(tidy_unit(split_heading(cell)[1]) in MICROVOLTS for cell in above)
-    return named and all(re.fullmatch(r"(?:(?:\D+ )?[+-]?\d+|\D*\d+[.,]\d+)\D*", cell) for cell in row)
-
-
-def _is_names(row: Sequence[str]) -> bool:
-    return not any(map(is_value, row)) and any(cell[:1].isalpha() for cell in row)
-
-
-def _steps(body: Sequence[list[str]], index: int, notation: Notation) -> Floats:
-    values = [notation.number(row[index]) for row in body if index < len(row)]
-    return np.diff(np.array([value for value in values if abs(value) < 1e30], np.float64))
-
-
-def _assign(columns: Sequence[_Column]) -> tuple[_Column | None, list[_Column]]:
-    """The column that best places rows in time, and those that are signals."""
-    numeric = [column for column in columns if column.kind == "number"]
-    timed = [column for column in numeric if column.is_time()]
-    counters = [column for column in numeric if len(numeric) > 1 and column.is_counter()]
-    clocks = [column for column in columns if column.kind == "clock"]
-    with_unit = [column for column in timed if time_unit_s(column.label, column.unit)]
-    signals = [column for column in columns if column in numeric or (column.kind == "empty" and column.label)]
-    return next(iter(with_unit + clocks + timed + counters), None), [c for c in signals if c not in timed + counters]
+Delimited = read_delimited
+"""The name in earlier releases."""

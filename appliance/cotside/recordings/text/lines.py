@@ -4,6 +4,8 @@ import codecs
 import contextlib
 import io
 import itertools
+import math
+import re
 import unicodedata
 from collections.abc import Generator
 from pathlib import Path
@@ -14,6 +16,9 @@ from cotside.recordings.contents import Progress, decode
 _BATCH_CHARS = 1 << 18
 _LONGEST_LINE = 1 << 16
 _HEAD_LINES = 1000
+_MOST_LINES_IN_A_CELL = 20
+_OPEN_QUOTE = re.compile(r'(?:^|[\t;,|]) ?"(?:[^"]|"")*$')
+_CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*"(?:$|[\t;,|])')
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -25,11 +30,13 @@ _PLAIN = {0xFEFF: None, 0x200B: None, 0x1A: None, 0x2212: "-", 0x2013: "-"}
 
 
 class TextFile:
-    def __init__(self, path: Path, progress: Progress | None) -> None:
+    """With `most_bytes`, only about that much of the file's start is read, as if it ended there."""
+
+    def __init__(self, path: Path, progress: Progress | None, most_bytes: float = math.inf) -> None:
         self.path = path
-        self._progress = None
-        with path.open("rb") as file:
-            self._encoding = self._detect_encoding(file.read(1024))
+        self.remarks: list[str] = []
+        """Lines from elsewhere that describe the table, as another sheet of a workbook may."""
+        self._progress, self._most_bytes = None, most_bytes
         with contextlib.closing(self.batches()) as batches:
             self.head = list(itertools.islice((line for _, lines in batches for line in lines), _HEAD_LINES))
             """The first lines, from which to tell the layout."""
@@ -40,9 +47,11 @@ class TextFile:
     def batches(self, skip: int = 0) -> Generator[tuple[int, list[str]], None, None]:
         """The lines after the first `skip`, some thousands at a time, each lot with the number of its first line."""
         size, done, rest = self.path.stat().st_size, 0, ""
-        errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
-        with self.path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, errors) as file:
-            while (text := file.read(_BATCH_CHARS)) or rest:
+        with self.path.open("rb") as raw:
+            encoding = self._detect_encoding(raw.read(1024))
+        errors = "surrogateescape" if encoding == "utf-8" else "replace"
+        with self.path.open("rb") as raw, io.TextIOWrapper(raw, encoding, errors) as file:
+            while raw.tell() < self._most_bytes and ((text := file.read(_BATCH_CHARS)) or rest):
                 if text:
                     *lines, rest = (rest + text).split("\n")
                 else:
@@ -55,7 +64,9 @@ class TextFile:
                 # A crash can leave a file's end filled with zeros.
                 rest = rest.rstrip("\0")
                 if not (text and text.isascii() and lines and lines[0].isascii()):
-                    lines = [_plain(line) for line in lines]
+                    lines = [plain(line) for line in lines]
+                if '"' in text:
+                    lines = _with_quoted_breaks_joined(lines)
                 if wanted := lines[max(0, skip - done) :]:
                     yield max(skip, done) + 1, wanted
                 done += len(lines)
@@ -72,11 +83,25 @@ class TextFile:
         if sum(byte < 9 for byte in start) > len(start) * 0.01:
             raise CotsideError(
                 f"{self.path} is not in a format that cotside reads. Export it as EDF, BDF, WFDB, Poly5, NumPy, "
-                "MATLAB or CSV, or as text from LabChart, BIOPAC or OpenBCI."
+                "MATLAB or CSV, or install a reader plugin for it. `cotside plugins reader` lists those installed."
             )
         return "utf-8"
 
 
-def _plain(line: str) -> str:
+def _with_quoted_breaks_joined(lines: list[str]) -> list[str]:
+    """A spreadsheet cell may hold line breaks, within quotes. Each becomes a space."""
+    joined, at = [], 0
+    while at < len(lines):
+        end = at + 1
+        if lines[at].count('"') % 2 and _OPEN_QUOTE.search(lines[at]):
+            below = range(end, min(len(lines), end + _MOST_LINES_IN_A_CELL))
+            closing = next((i for i in below if lines[i].count('"') % 2), None)
+            end = closing + 1 if closing is not None and _CLOSING_QUOTE.match(lines[closing]) else end
+        joined.append(" ".join(lines[at:end]))
+        at = end
+    return joined
+
+
+def plain(line: str) -> str:
     """A line that is not UTF-8 is taken as Windows-1252. Digits and µ are the same in the other Windows code pages."""
     return unicodedata.normalize("NFKC", decode(line.encode(errors="surrogateescape"), strip="")).translate(_PLAIN)

@@ -1,52 +1,84 @@
-"""What stands above the samples of a CSV file: titles, a row of names, and perhaps a row of units."""
+"""The names above the samples of a table: a row of headings, and perhaps rows of units and of sensors."""
 
 import re
 from collections.abc import Sequence
 
-from cotside.recordings.headings import is_unit, names_time, split_heading
+from cotside.recordings.headings import is_unit, is_voltage_or_time, names_time, split_heading, split_headings
 from cotside.recordings.text.cells import split, trimmed
-from cotside.recordings.units import MICROVOLTS, tidy_unit
+from cotside.recordings.text.statements import Statements
+from cotside.recordings.units import is_voltage, tidy_unit
 
-_STATED_RATE = re.compile(
-    r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|rate_hz)(?:[ _]?[(\[]?(k?hz)[)\]]?)?[\s:=,;\"]{1,9}"
-    r"(\d{1,6}(?:\.\d+|,\d{1,2}(?!\d))?)(?![.,]?\d) ?(k?hz)?",
-    re.IGNORECASE,
+_END_OF_HEADER = re.compile(
+    r"\W*(?:end.?of.?header|header.?end|(?:begin|start).?(?:of.?)?data|\[data\])\W*", re.IGNORECASE
 )
-_STATED_UNIT = re.compile(r"(?<![a-z])units?[:=,;\t][\s,;\"]{0,9}(\w{1,12})[\s,;\"]{0,200}$", re.IGNORECASE)
+_SAYS_NOTHING = ("", "value", "values", "data", "y")
 
 
 def stated_rate_hz(lines: Sequence[str]) -> float | None:
-    """From a title such as `Sample rate: 1000 Hz`."""
-    rates = {
-        float(found[2].replace(",", ".")) * (1000 if (found[1] or found[3] or "").lower() == "khz" else 1)
-        for line in lines
-        if (found := _STATED_RATE.search(line))
-    }
-    return (rates.pop() or None) if len(rates) == 1 else None
+    """From a title such as `Sample rate: 1000 Hz`, if the lines state just one."""
+    rates_hz = {statement.value for statement in Statements(lines, "\t", None).rates_hz}
+    return rates_hz.pop() if len(rates_hz) == 1 else None
 
 
 def stated_unit(lines: Sequence[str]) -> str:
-    """From a title such as `Unit: mV`."""
-    units = {tidy_unit(found[1]) for line in lines if (found := _STATED_UNIT.search(line))}
-    return units.pop() if len(units) == 1 and units <= MICROVOLTS.keys() else ""
+    """From a title such as `Unit: mV`, if the lines state just one."""
+    units = {statement.value for statement in Statements(lines, "\t", None).units}
+    return units.pop() if len(units) == 1 and all(map(is_voltage, units)) else ""
 
 
-def read_headings(lines: Sequence[str], delimiter: str, width: int) -> list[tuple[str, str]]:
+def read_headings(
+    lines: Sequence[str], delimiter: str, width: int, stated: Statements | None = None
+) -> list[tuple[str, str]]:
     """A label and a unit for each of `width` columns, and for any more that are named."""
-    lines = [line for line in lines if not _STATED_RATE.search(line) and not _STATED_UNIT.search(line)]
-    rows = [trimmed(_cells(line, delimiter, width)) for line in lines]
-    rows = [row for row in rows if any(re.search(r"\w", cell) for cell in row)]
+    stated = stated or Statements(lines, delimiter, None)
+    numbered = {
+        number: trimmed(_cells(line, delimiter, width))
+        for number, line in enumerate(lines)
+        if number not in stated.lines and not _END_OF_HEADER.fullmatch(line)
+    }
+    numbered = {number: row for number, row in numbered.items() if any(re.search(r"\w", cell) for cell in row)}
+    rows = list(numbered.values())
     units: list[str] = []
     if len(rows) > 1 and len(rows[-2]) >= max(len(rows[-1]), width) and _holds_units(rows[-1]):
         units = [tidy_unit(cell.strip("()[] ")) for cell in rows.pop()]
-    names = rows[-1] if rows else []
+    names = rows.pop() if rows else []
     if len(names) < width and not (names and names_time(*split_heading(names[0]))):
         # R leaves out the heading of its row names. Any other short row is a title.
         from_r = len(names) == width - 1 and lines[-1].startswith('"') and lines[-1].endswith('"') if names else False
         names = ["", *names] if from_r else []
-    names += [""] * (width - len(names))
-    units += [""] * (len(names) - len(units))
-    return [(label, unit or below) for (label, unit), below in zip(map(split_heading, names), units, strict=False)]
+    names = _with_stated_labels(names + [""] * (width - len(names)), stated, max(numbered, default=-1))
+    return _with_sensors(split_headings(names, units), rows)
+
+
+def _with_stated_labels(names: list[str], stated: Statements, names_line: int) -> list[str]:
+    """A list such as `Labels: EMG, Flow` counts where it follows the headings, or where they say nothing."""
+    if (found := stated.labels(len(names))) and found[0] > names_line:
+        return found[1]
+    unnamed = [i for i, name in enumerate(names) if name.casefold() in _SAYS_NOTHING]
+    # The list may leave out a first column of times.
+    for cells in (unnamed, unnamed[1:] if unnamed[:1] == [0] else []):
+        if cells and (found := stated.labels(len(cells))):
+            labels = dict(zip(cells, found[1], strict=True))
+            return [labels.get(i, name) for i, name in enumerate(names)]
+    return names
+
+
+def _with_sensors(headings: list[tuple[str, str]], above: Sequence[list[str]]) -> list[tuple[str, str]]:
+    """Where labels repeat, a row above may name each sensor over the first of its columns."""
+    labels = [label for label, unit in headings if label and not names_time(label, unit)]
+    if len(set(labels)) == len(labels):
+        return headings
+    for row in reversed(above):
+        sensors = [cell for cell in row if cell]
+        if len(set(sensors)) == len(sensors) > 1 and not any(":" in cell for cell in sensors):
+            owners = [next((cell for cell in reversed(row[: i + 1]) if cell), "") for i in range(len(headings))]
+            named = [
+                (f"{owner}: {label}" if owner and label and not names_time(label, unit) else label, unit)
+                for owner, (label, unit) in zip(owners, headings, strict=True)
+            ]
+            if len(set(named)) > len(set(headings)):
+                return named
+    return headings
 
 
 def _cells(line: str, delimiter: str, width: int) -> list[str]:
@@ -56,7 +88,7 @@ def _cells(line: str, delimiter: str, width: int) -> list[str]:
     # Spaces part the columns, but may also stand inside a heading.
     spellings = (
         split(line, " "),
-        re.findall(r"\S+(?: [(\[][^)\]]{0,40}[)\]])?", line),
+        re.findall(r"\S+(?: [(\[][^)\]]{0,40}[)\]])*", line),
         re.split(r"\s\s+", line.strip()),
     )
     return next((cells for cells in spellings if len(cells) == width), [])
@@ -65,4 +97,6 @@ def _cells(line: str, delimiter: str, width: int) -> list[str]:
 def _holds_units(row: Sequence[str]) -> bool:
     if any(split_heading(cell)[0] != cell for cell in row):
         return False
-    return any(is_unit(cell.strip("()[] ")) for cell in row) or all(re.fullmatch(r"[(\[].*[)\]]|", c) for c in row)
+    bare = [cell.strip("()[] ") for cell in row]
+    bracketed = all(re.fullmatch(r"[(\[].*[)\]]|", cell) for cell in row)
+    return bracketed or any(map(is_voltage_or_time, bare)) or all(is_unit(cell) for cell in bare if tidy_unit(cell))

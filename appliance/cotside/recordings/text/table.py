@@ -2,26 +2,26 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from cotside.api import Floats, Samples
-from cotside.recordings.contents import Contents, Signal, with_gaps
+from cotside.api import Floats
+from cotside.recordings.contents import damaged
 from cotside.recordings.limits import check_channels
 from cotside.recordings.spool import SpooledRows
 from cotside.recordings.text.cells import COMMENT_MARKS, Notation, is_missing, is_value, split
-from cotside.recordings.text.clock import Clock
 from cotside.recordings.text.lines import TextFile
-from cotside.recordings.timeline import Timeline
+from cotside.recordings.values import Values, sliced
 
 _LARGEST_TIME = 1e30
 _STRAY_CELLS = 20
 _STRAY_SHARE = 0.1
 _MOST_BLANK_LINES = 3
-"""A spreadsheet saves an empty cell of a lone column as a blank line. A longer run than this is not for the eye."""
-_ROWS_THAT_SHOW_A_HABIT = 30
+"""A spreadsheet saves an empty cell of a lone column as a blank line. A longer run is taken for such cells."""
+_ROWS_COMPARED = 30
+"""How many rows must have the same number of decimals before a last one with fewer counts as cut short."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,82 +29,79 @@ class Layout:
     delimiter: str
     width: int
     """The cells in a row."""
-    channels: Sequence[int]
-    """The cells that hold signals."""
+    cells: Sequence[int]
+    """The cells to keep, besides `time`."""
     time: int | None = None
     """The cell that places a row in time. A row without it is dropped, and leaves a gap."""
-    clock: bool = False
-    """Whether that cell is a clock time."""
+    parsers: Mapping[int, Callable[[str], float]] = field(default_factory=dict)
+    """For the cells that are not plain numbers, such as clock times."""
 
 
-class Table(Contents):
-    """Rows are spooled with a column for each channel, then one for the time if there is one."""
+class Table:
+    """Parses lines into a spool, with a column for each cell kept, then one for the time if there is one."""
 
-    def __init__(self, file: TextFile, layout: Layout, header: Iterable[str] = ()) -> None:
-        super().__init__(file.path)
-        check_channels(file.path, len(layout.channels))
-        if not layout.channels:
-            raise self._damaged("it has no column of samples")
-        self._file, self._layout = file, layout
-        self._cells = [*layout.channels, *([] if layout.time is None else [layout.time])]
+    def __init__(self, file: TextFile, format_name: str, layout: Layout, header: Iterable[str] = ()) -> None:
+        check_channels(file.path, len(layout.cells))
+        self.length = 0
+        self._file, self._format, self._layout = file, format_name, layout
+        self._cells = [*layout.cells, *([] if layout.time is None else [layout.time])]
         self._rows = SpooledRows(len(self._cells))
         self._notation = Notation(file.path)
-        self._clock = Clock()
         self._header = set(header)
-        self._timeline: Timeline | None = None
-        self._length = 0
-        self._oddities: dict[str, tuple[int, int]] = {}
+        self._irregular_lines: dict[str, tuple[int, int]] = {}
         self._unread: dict[int, tuple[str, int]] = {}
         self._blanks = 0
         self._recent: list[str] = []
 
-    def read(self, columns: Sequence[int], start: int, stop: int) -> Samples:
-        def fetch(low: int, high: int) -> Samples:
-            return with_gaps(self._rows.read(list(columns), low, high))
+    @property
+    def rows_parsed(self) -> int:
+        return len(self._rows)
 
-        return self._timeline.read(start, stop, len(columns), fetch) if self._timeline else fetch(start, stop)
-
-    def _load(self, skip: int) -> None:
+    def load(self, skip: int, *, until_blank: bool = False) -> None:
+        """Parse the lines after the first `skip`."""
         for number, lines in self._file.batches(skip):
-            self._append(self._parse(number, lines))
+            blank = next((i for i, line in enumerate(lines) if not line.strip(' \t;,"')), None) if until_blank else None
+            self.append(self.parse(number, lines[:blank]))
+            if blank is not None:
+                break
+        self.check_times()
 
-    def _append(self, rows: Floats) -> None:
+    def append(self, rows: Floats) -> None:
         # With no time column, rows without a number at the very end are a footer and not a gap.
         if len(kept := np.flatnonzero(~np.isnan(rows).all(axis=1))):
-            self._length = len(self._rows) + int(kept[-1]) + 1
+            self.length = len(self._rows) + int(kept[-1]) + 1
         self._rows.append(rows)
 
-    def _times(self, start: int, stop: int) -> Floats:
-        return self._rows.read([len(self._layout.channels)], start, stop)[:, 0]
+    def check_times(self) -> None:
+        if self._layout.time is not None and (defect := self.defect(self._layout.time)):
+            raise damaged(self._file.path, self._format, defect)
 
-    def _finish(self, headings: Iterable[tuple[str, str]], rate_hz: float | None) -> None:
-        samples = len(self._timeline) if self._timeline else self._length
-        if defect := self._defect(self._layout.time):
-            raise self._damaged(defect)
-        self._declare(
-            Signal(label, unit, rate_hz, samples, absent=samples - self._length, defect=self._defect(cell))
-            for (label, unit), cell in zip(headings, self._layout.channels, strict=False)
-        )
-        for what, (first, count) in self._oddities.items():
-            more = f" The same goes for {count - 1} more." if count > 1 else ""
-            self.warnings.append(f"Line {first} of {self.path.name} {what}.{more}")
+    def column(self, cell: int) -> Values:
+        return sliced(self._rows.column(self._cells.index(cell)), 0, self.length)
 
-    def _defect(self, cell: int | None) -> str:
+    def warnings(self) -> list[str]:
+        return [
+            f"Line {first} of {self._file.path.name} {what}." + f" The same goes for {count - 1} more." * (count > 1)
+            for what, (first, count) in self._irregular_lines.items()
+        ]
+
+    def defect(self, cell: int) -> str:
         """A few stray cells are gaps. Many are a way of writing numbers that this reader does not know."""
-        example, count = self._unread.get(-1 if cell is None else cell, ("", 0))
-        many = count > max(_STRAY_CELLS, _STRAY_SHARE * self._length)
+        example, count = self._unread.get(cell, ("", 0))
+        many = count > max(_STRAY_CELLS, _STRAY_SHARE * self.length)
         return f"{count} cells are not plain numbers, such as {example}" if many else ""
 
-    def _parse(self, number: int, lines: list[str]) -> Floats:
+    def parse(self, number: int, lines: list[str]) -> Floats:
         """The rows in `lines`, of which the first is line `number` of the file."""
         delimiter = self._layout.delimiter
         if self._notation.mark is None:
             rows = (split(line, delimiter) for line in lines[:: max(1, len(lines) // 500)])
-            self._notation.learn((row[i] for row in rows for i in self._cells if i < len(row)), delimiter)
+            numeric = [i for i in self._cells if i not in self._layout.parsers]
+            self._notation.learn((row[i] for row in rows for i in numeric if i < len(row)), delimiter)
         if not self._file.ends_in_line_break and lines and self._is_cut_short(lines[-1]):
             self._note("is cut short, so the file seems truncated; the rows before it are read", number)
             lines = lines[:-1]
-        self._recent = (self._recent + lines[-_ROWS_THAT_SHOW_A_HABIT:])[-_ROWS_THAT_SHOW_A_HABIT:]
+        self._recent = (self._recent + lines[-_ROWS_COMPARED:])[-_ROWS_COMPARED:]
         values = None if self._blanks else self._parse_in_bulk(lines)
         if values is None or (self._layout.time is not None and not np.isfinite(values[:, -1]).all()):
             values = np.array(list(self._parse_each(number, lines))).reshape(-1, len(self._cells))
@@ -112,15 +109,16 @@ class Table(Contents):
 
     def _is_cut_short(self, line: str) -> bool:
         """Whether a last line with no line break lacks cells, or digits that all the rows before it have."""
-        last = max(self._cells)
         cells, *before = (split(each, self._layout.delimiter) for each in (line, *self._recent))
+        # Columns that ended earlier are missing from the rows before it too.
+        last = min(max(self._cells), max(1, *map(len, before), 0 if before else self._layout.width) - 1)
         if not line.strip() or len(cells) > last + 1:
             return False
         above = ["".join(row[last : last + 1]) for row in before]
         if len(cells) <= last or (not is_value(cells[last]) and all(map(is_value, above))):
             return True
         usual = set(map(_decimals, above))
-        return len(before) == _ROWS_THAT_SHOW_A_HABIT and len(usual) == 1 and _decimals(cells[last]) < usual.pop()
+        return len(before) == _ROWS_COMPARED and len(usual) == 1 and _decimals(cells[last]) < usual.pop()
 
     def _parse_in_bulk(self, lines: list[str]) -> Floats | None:
         """None unless every line is a full row of plain numbers."""
@@ -131,20 +129,22 @@ class Table(Contents):
             return None
         if (len(text.split()) if spaced else text.count(layout.delimiter) + len(lines)) != layout.width * len(lines):
             return None
+        numbers = text
         if self._notation.mark in (",", ".,") and layout.delimiter != ",":
-            if "." in text and self._notation.mark == "," and not layout.clock:
+            if "." in text and self._notation.mark == "," and not layout.parsers:
                 return None
-            lines = text.replace(",", ".").split("\n")
-        cells = layout.channels if layout.clock else self._cells
-        try:
-            values = np.loadtxt(
-                lines, delimiter=None if spaced else layout.delimiter, usecols=cells, ndmin=2, comments=None
-            )
-            if layout.clock and layout.time is not None:
-                stamps = [line.split(None if spaced else layout.delimiter)[layout.time] for line in text.split("\n")]
-                values = np.column_stack([values, [self._clock.seconds(stamp) for stamp in stamps]])
-        except (ValueError, IndexError):
+            numbers = text.replace(",", ".")
+        numeric = [i for i, cell in enumerate(self._cells) if cell not in layout.parsers]
+        plain = _load_numbers(numbers, None if spaced else layout.delimiter, [self._cells[i] for i in numeric])
+        if plain is None or not layout.parsers:
+            return plain
+        rows = [line.split(None if spaced else layout.delimiter) for line in lines]
+        if len(plain) != len(rows) or any(len(row) != layout.width for row in rows):
             return None
+        values = np.empty((len(rows), len(self._cells)))
+        values[:, numeric] = plain
+        for cell, parser in layout.parsers.items():
+            values[:, self._cells.index(cell)] = [parser(row[cell].strip()) for row in rows]
         return values
 
     def _parse_each(self, first: int, lines: list[str]) -> Iterator[list[float]]:
@@ -167,10 +167,8 @@ class Table(Contents):
         if any(map(is_value, cells[layout.width :])):
             self._note("has more numbers than the other rows, and counts as lost", number)
             cells = [cell if i == layout.time else "" for i, cell in enumerate(cells)]
-        cells += [""] * (layout.width - len(cells))
-        row = [self._notation.number(cells[i]) for i in layout.channels]
-        if layout.time is not None:
-            row.append((self._clock.seconds if layout.clock else self._notation.number)(cells[layout.time]))
+        cells += [""] * (max(layout.width, *self._cells) + 1 - len(cells))
+        row = [layout.parsers.get(i, self._notation.number)(cells[i]) for i in self._cells]
         if math.isnan(sum(row)):
             unread = [i for i, x in zip(self._cells, row, strict=True) if math.isnan(x) and not is_missing(cells[i])]
             for i in unread:
@@ -183,8 +181,23 @@ class Table(Contents):
         return row
 
     def _note(self, what: str, number: int) -> None:
-        first, count = self._oddities.get(what, (number, 0))
-        self._oddities[what] = first, count + 1
+        first, count = self._irregular_lines.get(what, (number, 0))
+        self._irregular_lines[what] = first, count + 1
+
+
+def _load_numbers(text: str, delimiter: str | None, cells: Sequence[int]) -> Floats | None:
+    """None if a cell is neither a number nor empty."""
+
+    def load(lines: str) -> Floats | None:
+        try:
+            return np.loadtxt(lines.split("\n"), delimiter=delimiter, usecols=cells, ndmin=2, comments=None)
+        except (ValueError, IndexError):
+            return None
+
+    if (values := load(text)) is not None or delimiter is None or delimiter not in text:
+        return values
+    edge = f"[{re.escape(delimiter)}\n]"
+    return load(re.sub(f"(?<={edge}) *(?={edge})", "nan", f"\n{text}\n")[1:-1])
 
 
 def _decimals(cell: str) -> int:

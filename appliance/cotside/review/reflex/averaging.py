@@ -42,6 +42,7 @@ def average(
     marker: str | None = None,
     marker_level: float | None = None,
     times: Times | None = None,
+    kind: str | None = None,
     before_s: float = 1.0,
     after_s: float = 1.0,
     smooth_s: float = 0.01,
@@ -53,12 +54,14 @@ def average(
     """Do what `cotside average` does. With no `out`, nothing is written. `source` and `options` are as for `analyze`.
 
     The stimuli are the annotations with a text, the pulses of a marker channel, or `times`: seconds, or a file of them.
+    `kind` picks one code of the marker channel, or one type of event in the file.
     """
     _check_window(before_s, after_s, smooth_s)
     if out is not None and not overwrite:
         check_free(Path(out), files.FILES)
     study = Study(source, Options(**options), progress)
-    stimuli, origin = find_stimuli(study, annotation, marker, marker_level, times)
+    chosen = find_stimuli(study, annotation, marker, marker_level, times, kind)
+    stimuli = chosen.times_s
     stream = InputConditioner(study.stream).stream
     reference = next(iter(stream.columns("reference")), None)
     before = stream.samples(before_s)
@@ -71,8 +74,8 @@ def average(
         left_out[epoch.number] = doubt_in_words(int(np.bitwise_or.reduce(epoch.doubt)) & ~tolerated)
         if not left_out[epoch.number]:
             sums.add(epoch)
-    summary = _summary(study, stream.channels[0], origin, Counter(left_out))
-    summary["warnings"] = [*study.warnings, *_cautions(sums, stimuli, left_out.count(""))]
+    summary = _summary(study, stream.channels[0], chosen.origin, Counter(left_out))
+    summary["warnings"] = [*study.warnings, *chosen.warnings, *_cautions(sums, stimuli, left_out.count(""))]
     baseline_uv, responses = sums.responses()
     summary |= {"smooth_s": smooth_s, "confidence": CONFIDENCE, "baseline_uv": baseline_uv}
     summary |= {"responses": [response._asdict() for response in responses]}

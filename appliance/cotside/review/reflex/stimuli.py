@@ -2,42 +2,60 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
-from cotside.api import LOST, CotsideError, Floats, nearest
-from cotside.recordings import Recording
-from cotside.recordings.text.times import read_times
+from cotside.api import CotsideError, Floats, nearest
+from cotside.recordings import Annotation, Recording
+from cotside.recordings.text.times import read_events
+from cotside.review.reflex.markers import Marker
 from cotside.review.study import Study
 
 Times: TypeAlias = str | os.PathLike[str] | Sequence[float] | Floats
 
-_CHUNK = 1 << 17
 _MOST_LISTED = 12
-_REST, _ACTIVE, _NOT_KNOWN = 1, 2, 3
+
+
+@dataclass(frozen=True, slots=True)
+class Stimuli:
+    times_s: Floats
+    """In order."""
+    origin: str
+    """Where they came from, in words."""
+    warnings: list[str] = field(default_factory=list)
 
 
 def find_stimuli(
-    study: Study, annotation: str | None, marker: str | None, marker_level: float | None, times: Times | None
-) -> tuple[Floats, str]:
-    """Their times in order, and where they came from, in words."""
+    study: Study,
+    annotation: str | None,
+    marker: str | None,
+    marker_level: float | None,
+    times: Times | None,
+    kind: str | None = None,
+) -> Stimuli:
     if sum(given is not None for given in (annotation, marker, times)) > 1:
         raise CotsideError("The stimuli can come from one place only. Give one of --annotation, --marker and --times.")
-    if marker_level is not None and marker is None:
-        raise CotsideError("--marker-level needs a channel. Name it with --marker LABEL.")
+    if marker_level is not None and (marker is None or kind is not None):
+        raise CotsideError("--marker-level needs a channel of pulses. Name it with --marker LABEL, and give no --kind.")
     if marker is not None:
-        return _from_marker(study.open_marker(marker), marker_level), f"marker channel {marker!r}"
+        return _from_marker(Marker(study.open_marker(marker)), marker_level, kind)
+    if isinstance(times, str | os.PathLike):
+        events, column = read_events(Path(times), study.stream.rate_hz)
+        return _of_kind(events, kind, "a list of times", Path(times).name, column or "kind")
+    if kind is not None:
+        raise CotsideError("--kind chooses among the codes of a --marker or the rows of a --times file. Give one.")
     if times is not None:
-        return _from_list(times), "a list of times"
-    return _from_annotations(study.recording, annotation)
+        return Stimuli(_from_list(times), "a list of times")
+    return Stimuli(*_from_annotations(study.recording, annotation))
 
 
-def _from_list(times: Times) -> Floats:
+def _from_list(times: Sequence[float] | Floats) -> Floats:
     try:
-        listed = np.array(read_times(Path(times)) if isinstance(times, str | os.PathLike) else times, np.float64)
+        listed = np.array(times, np.float64)
     except (TypeError, ValueError) as error:
         raise CotsideError("The times of the stimuli must be numbers, in seconds from the first sample.") from error
     if not listed.size or not np.isfinite(listed).all():
@@ -45,63 +63,54 @@ def _from_list(times: Times) -> Floats:
     return np.unique(listed)
 
 
-def _from_annotations(recording: Recording, wanted: str | None) -> tuple[Floats, str]:
-    def folded(text: str) -> str:
-        return " ".join(text.casefold().split())
+def _from_marker(marker: Marker, level: float | None, kind: str | None) -> Stimuli:
+    origin, source = f"marker channel {marker.label!r}", f"Channel {marker.label!r}"
+    coded = marker.codes() if level is None else None
+    if coded is not None and (marker.is_status_word or kind is not None):
+        if not coded:
+            raise CotsideError(f"{source} holds no trigger code. Name another with --marker, or give --times.")
+        return _of_kind(coded, kind, origin, source, "code")
+    if kind is not None:
+        raise CotsideError(f"{source} holds no whole-number codes, so --kind cannot choose among them. Leave it out.")
+    times_s = marker.pulses(level)
+    counts = Counter(event.text for event in coded or ())
+    if not 1 < len(counts) <= _MOST_LISTED:
+        return Stimuli(times_s, origin)
+    warning = f"{source} may hold codes: {_listed(counts)}. Pulses past half its range are used; --kind picks a code."
+    return Stimuli(times_s, origin, [warning])
 
-    texts = Counter(folded(note.text) for note in recording.annotations)
+
+def _of_kind(events: Sequence[Annotation], kind: str | None, origin: str, source: str, noun: str) -> Stimuli:
+    counts = Counter(_folded(event.text) for event in events)
+    if kind is None:
+        mixed = f"{source} has more than one {noun}: {_listed(counts)}. All are averaged together; --kind picks one."
+        return Stimuli(np.unique([event.t for event in events]), origin, [mixed] * (len(counts) > 1))
+    if _folded(kind) not in counts:
+        known = f"It has {_listed(counts)}." if any(counts) else "It has no column such as 'trial_type'."
+        raise CotsideError(f"{source} has no {noun} {kind!r}. {known}")
+    times_s = np.unique([event.t for event in events if _folded(event.text) == _folded(kind)])
+    return Stimuli(times_s, f"{origin}, {noun} {kind!r}")
+
+
+def _from_annotations(recording: Recording, wanted: str | None) -> tuple[Floats, str]:
+    texts = Counter(_folded(note.text) for note in recording.annotations)
     if not texts:
         raise CotsideError(f"{recording.path} has no annotations. Give the stimuli with --marker LABEL or --times.")
     if wanted is None and len(texts) > 1:
-        listed = ", ".join(f"{text!r} ×{count}" for text, count in texts.most_common(_MOST_LISTED))
         raise CotsideError(
             f"Cannot tell which annotations of {recording.path} are the stimuli. Name them with --annotation TEXT, "
-            f"or give --marker or --times. The commonest are {listed}."
+            f"or give --marker or --times. The commonest are {_listed(texts)}."
         )
-    text = next(iter(texts)) if wanted is None else folded(wanted)
+    text = next(iter(texts)) if wanted is None else _folded(wanted)
     if text not in texts:
         known = [text for text, _ in texts.most_common(_MOST_LISTED)]
         raise CotsideError(f"{recording.path} has no annotation {wanted!r}. {nearest(text, known)}")
-    return np.unique([note.t for note in recording.annotations if folded(note.text) == text]), f"annotation {text!r}"
+    return np.unique([note.t for note in recording.annotations if _folded(note.text) == text]), f"annotation {text!r}"
 
 
-def _from_marker(recording: Recording, level: float | None) -> Floats:
-    """The start of each pulse. Rest is the side of `level` on which the channel spends most time, high or low."""
-    [column] = recording.stream.columns("reference")
-    label = recording.stream.channels[column].label
-
-    def chunks() -> Iterator[Floats]:
-        for chunk in recording.chunks(_CHUNK):
-            yield np.where(chunk.flags[:, column] & LOST, np.nan, chunk.values[:, column])
-
-    extremes = np.array([(np.fmin.reduce(values), np.fmax.reduce(values)) for values in chunks()])
-    low, high = np.fmin.reduce(extremes[:, 0]), np.fmax.reduce(extremes[:, 1])
-    if not low < high:
-        raise CotsideError(f"Channel {label!r} never changes, so it marks no stimulus. Name another with --marker.")
-    level = (low + high) / 2 if level is None else level
-    if not low < level < high:
-        raise CotsideError(
-            f"Channel {label!r} never crosses {level:g}. Give a --marker-level from {low:g} to {high:g}."
-        )
-    sign = -1 if sum(np.nansum(np.sign(values - level)) for values in chunks()) > 0 else 1
-    # A pulse is over only halfway back to rest, so that noise on a slow edge is not a second stimulus.
-    at_rest = (values[sign * values < sign * level] for values in chunks())
-    total, count = np.sum([(values.sum(), len(values)) for values in at_rest], axis=0)
-    resting = total / count
-    starts = _pulse_starts((sign * values for values in chunks()), sign * level, sign * (level + resting) / 2)
-    if not starts:
-        raise CotsideError(f"No pulse begins in channel {label!r}. Name another with --marker, or give --times.")
-    return np.array(starts, np.float64) / recording.stream.rate_hz
+def _folded(text: str) -> str:
+    return " ".join(text.casefold().split())
 
 
-def _pulse_starts(chunks: Iterator[Floats], active_from: float, rest_under: float) -> list[int]:
-    """A pulse that is under way at the start, or after a gap, began at a time that is not known."""
-    starts: list[int] = []
-    done, last = 0, _NOT_KNOWN
-    for values in chunks:
-        states = np.select([np.isnan(values), values >= active_from, values < rest_under], [_NOT_KNOWN, _ACTIVE, _REST])
-        decided = np.flatnonzero(states)
-        course = np.append(last, states[decided])
-        starts += (done + decided[(course[:-1] == _REST) & (course[1:] == _ACTIVE)]).tolist()
-        done, last = done + len(values), course[-1]
-    return starts
+def _listed(counts: Counter[str]) -> str:
+    return ", ".join(f"{text!r} ×{count}" for text, count in counts.most_common(_MOST_LISTED))
