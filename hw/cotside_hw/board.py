@@ -1,4 +1,4 @@
-"""All that the driver knows of the world: an SPI device, the edges of DRDY and a clock.
+"""The driver's hardware interface: an SPI device, the edges of DRDY and a clock.
 
 The first two are the parts of `spidev.SpiDev` and `gpiod.LineRequest` that it calls. The emulator has the same shape.
 """

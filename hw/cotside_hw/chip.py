@@ -21,8 +21,8 @@ _HOLD_US: Final = 3
 """CS stays low for four of the chip's clocks after the last bit."""
 _REGISTERS: Final = max(Register) + 1
 _POWER_UP_S: Final = 0.15
-_ANSWER_S: Final = 1.5
-"""How long to keep asking for the ID: the chip is deaf until a capacitor that software cannot see has charged."""
+_ID_TIMEOUT_S: Final = 1.5
+"""How long to keep asking for the ID: the chip ignores commands until its VCAP1 capacitor has charged."""
 _RESET_S: Final = 0.001
 _REFERENCE_S: Final = 0.15
 _LONGEST_CONVERSION_S: Final = 0.005
@@ -44,7 +44,7 @@ class Chip:
     def power_up(cls, board: Board, spi_hz: int) -> Steps["Chip"]:
         """Reset the chip, learn which it is and start its reference."""
         registers, clock = _Registers(board, spi_hz), board.clock
-        give_up_ns = clock.now_ns() + _ANSWER_S * 1e9
+        give_up_ns = clock.now_ns() + _ID_TIMEOUT_S * 1e9
         while True:
             yield from pause(clock, _POWER_UP_S)
             registers.command(_SDATAC, _RESET)
@@ -84,13 +84,13 @@ class Chip:
         self._registers.command(_SDATAC, _RESET)
 
     def read_frame(self) -> bytes:
-        """One byte that means nothing, three of status and three for each channel."""
+        """One dummy byte, three of status and three for each channel."""
         try:
             return bytes(self.board.spi.xfer2(self._rdata, self._spi_hz, _HOLD_US))
         except OSError as error:
             raise _transfer_failed(error) from None
 
-    def audit(self) -> None:
+    def verify_registers(self) -> None:
         """Raise unless the chip is still there, and as it was configured."""
         if self._first_difference() is None:
             return

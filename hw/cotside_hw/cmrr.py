@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 _BAND_HZ: Final = (20.0, 70.0)
-_WEAKEST_DRIVE_UV: Final = 100_000.0
-_IMPURITY: Final = 0.1
+_MIN_DRIVE_UV: Final = 100_000.0
+_MAX_DISTORTION: Final = 0.1
 """The most of a drive's RMS that may be other than one sine."""
 _PADDING: Final = 16
 _NEIGHBOURS_HZ: Final = 15.0
@@ -49,8 +49,8 @@ def find_drive(spare_uv: NDArray[np.float64], present: NDArray[np.bool], rate_hz
         return None
     frequency_hz = (peak + (before - after) / (2 * (before - 2 * top + after))) * rate_hz / size
     amplitude_uv, rest_uv = _fit(spare_uv, weights, frequency_hz / rate_hz)
-    impurity_uv = math.sqrt(np.average(rest_uv**2, weights=weights))
-    if amplitude_uv < _WEAKEST_DRIVE_UV or impurity_uv > _IMPURITY * amplitude_uv / math.sqrt(2):
+    distortion_uv = math.sqrt(np.average(rest_uv**2, weights=weights))
+    if amplitude_uv < _MIN_DRIVE_UV or distortion_uv > _MAX_DISTORTION * amplitude_uv / math.sqrt(2):
         return None
     return Drive(float(frequency_hz), amplitude_uv)
 

@@ -3,14 +3,14 @@
 from typing import Literal, TypeAlias
 
 Failure: TypeAlias = Literal["no_chip", "stuck_bus", "wrong_chip", "readback", "reset", "silent", "zeros", "garbled"]
-"""What stops the samples until the chip is started anew."""
+"""A fault that stops sampling until the chip is restarted."""
 
-Slip: TypeAlias = Literal["late_read", "missed_drdy", "extra_drdy", "torn_frame"]
-"""What costs a sample at most."""
+SampleFault: TypeAlias = Literal["late_read", "missed_drdy", "extra_drdy", "torn_frame"]
+"""A fault that costs one sample at most."""
 
 
 class HardwareError(Exception):
-    """A device, pin or library cannot be had. The message names the cause and the cure."""
+    """A device, pin or library is not available. The message names the cause and the cure."""
 
     @classmethod
     def missing_library(cls, name: str) -> "HardwareError":
@@ -21,7 +21,7 @@ class HardwareError(Exception):
 
 
 class ChipError(Exception):
-    """The ADC is absent or does not do as it is told. Unlike a `HardwareError`, this is worth a retry."""
+    """The ADC is absent or misbehaves. Unlike a `HardwareError`, this is worth a retry."""
 
     def __init__(self, failure: Failure, detail: str) -> None:
         super().__init__(f"{failure.replace('_', ' ')}: {detail}")

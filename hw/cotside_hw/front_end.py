@@ -1,6 +1,6 @@
-"""The whole life of the ADC: power-up, self-test, sampling, and recovery from whatever goes wrong.
+"""Runs the ADC: power-up, self-test, sampling, and recovery from whatever goes wrong.
 
-That life is one generator, which `read` runs for as long as its caller allows. So a chip can be reset and tested
+All of that is one generator, which `read` runs for as long as its caller allows. So a chip can be reset and tested
 again, a millisecond at a time, by the same thread that has a trigger pulse to end. Meanwhile `read` gives rows flagged
 `LOST` at the chip's last known rate, and the gap keeps its length.
 """
@@ -14,7 +14,7 @@ import numpy as np
 from cotside_hw.board import Board, Steps, finish, pause
 from cotside_hw.chip import Chip
 from cotside_hw.cmrr_record import CmrrRecord
-from cotside_hw.errors import ChipError, Failure, Slip
+from cotside_hw.errors import ChipError, Failure, SampleFault
 from cotside_hw.frames import LOST, Readings
 from cotside_hw.models import Input, Setup
 from cotside_hw.report import Check, Report
@@ -23,14 +23,14 @@ from cotside_hw.sampler import Sampler
 from cotside_hw.selftest import SelfTest, check_leads, lead_states
 from cotside_hw.settings import Settings
 
-_AUDIT_NS: Final = 100e6
+_VERIFY_EVERY_NS: Final = 100e6
 _RETRY_S: Final = 0.5
 _RETEST_S: Final = (10.0, 600.0)
 """A chip that samples but failed its test is tested again, ever more seldom, since each test leaves a gap."""
-_SLIP_SHOWN_NS: Final = 2e9
-_MOST_AT_ONCE_S: Final = 1.0
+_FAULT_HOLD_NS: Final = 2e9
+_MAX_READ_S: Final = 1.0
 
-_SLIP_CAUSES: Final[dict[Slip, str]] = {
+_FAULT_CAUSES: Final[dict[SampleFault, str]] = {
     "torn_frame": "torn frame: a frame was corrupted on the bus. Shorten the wires or lower spi_hz",
     "missed_drdy": "missed DRDY: a conversion came with no edge. Check the DRDY wire",
 }
@@ -39,24 +39,24 @@ _SLIP_CAUSES: Final[dict[Slip, str]] = {
 class FrontEnd:
     def __init__(self, board: Board, settings: Settings) -> None:
         self.report = Report()
-        """Of the last self-test that came to an end."""
+        """The result of the last completed self-test."""
         self.newest_ns = 0.0
         """When the last row that `read` gave was converted."""
         self._board = board
         self._settings = settings
         self._timing = SampleClock(settings.setup.rate_hz)
         self._block = max(1, int(settings.block_s * settings.setup.rate_hz))
-        self._most = round(_MOST_AT_ONCE_S * settings.setup.rate_hz)
-        self._nothing = self._gap(0)
+        self._max_rows = round(_MAX_READ_S * settings.setup.rate_hz)
+        self._empty = self._gap(0)
         self._chip: Chip | None = None
         self._sampler: Sampler | None = None
         self._in_gap = False
-        self._life: Steps[Never] | None = None
+        self._state_machine: Steps[Never] | None = None
         self._error: ChipError | None = None
         self._failures: Counter[Failure] = Counter()
-        self._slips: Counter[Slip] = Counter()
-        self._slips_shown: Counter[Slip] = Counter()
-        self._shown_slip = ("", 0.0)
+        self._sample_faults: Counter[SampleFault] = Counter()
+        self._reported_faults: Counter[SampleFault] = Counter()
+        self._recent_fault = ("", 0.0)
 
     def open(self) -> Report:
         """Power up and test. Sampling begins with the first `read`."""
@@ -70,43 +70,43 @@ class FrontEnd:
         now_ns, timing = self._board.clock.now_ns, self._timing
         began_ns = time_ns = now_ns()
         deadline_ns = began_ns + timeout_s * 1e9
-        if self._life is None:
+        if self._state_machine is None:
             self.newest_ns = began_ns
-            self._life = self._live()
-            next(self._life)
+            self._state_machine = self._run()
+            next(self._state_machine)
         while True:
-            self._life.send((deadline_ns - time_ns) / 1e9)
+            self._state_machine.send((deadline_ns - time_ns) / 1e9)
             time_ns = now_ns()
             if (sampler := self._sampler) and len(sampler.rows) >= self._block and not sampler.zeros:
-                return self._hand_over(sampler)
+                return self._take_block(sampler)
             # Rather than wake once more just to time out, return with the last sample that falls within the time.
             if time_ns >= deadline_ns or began_ns < timing.converted_ns > deadline_ns - timing.period_ns:
                 # A gap stays a block behind the clock, clear of the first samples of a chip that is starting.
-                return self._pad(time_ns - (self._block + 2) * timing.period_ns) if self._in_gap else self._nothing
+                return self._pad(time_ns - (self._block + 2) * timing.period_ns) if self._in_gap else self._empty
 
     def close(self) -> None:
-        if self._life is not None:
-            self._life.close()
+        if self._state_machine is not None:
+            self._state_machine.close()
         self._drop_chip()
 
     @property
     def fault(self) -> str | None:
-        """What is wrong with the chip or the bus now, and its likely cause. A slip is shown for two seconds."""
+        """The chip's or the bus's present fault and its likely cause. A sample fault is shown for two seconds."""
         if self._error:
             return str(self._error)
         now_ns = self._board.clock.now_ns()
-        for slip, cause in _SLIP_CAUSES.items():
-            if self._slips[slip] > self._slips_shown[slip]:
-                self._slips_shown[slip] = self._slips[slip]
-                self._shown_slip = (cause, now_ns + _SLIP_SHOWN_NS)
-        cause, until_ns = self._shown_slip
+        for sample_fault, cause in _FAULT_CAUSES.items():
+            if self._sample_faults[sample_fault] > self._reported_faults[sample_fault]:
+                self._reported_faults[sample_fault] = self._sample_faults[sample_fault]
+                self._recent_fault = (cause, now_ns + _FAULT_HOLD_NS)
+        cause, until_ns = self._recent_fault
         return cause if now_ns < until_ns else None
 
     @property
     def counts(self) -> dict[str, int]:
         """How often each thing has gone wrong since `open`."""
         failures = {name: self._failures[name] for name in get_args(Failure)}
-        return failures | {name: self._slips[name] for name in get_args(Slip)}
+        return failures | {name: self._sample_faults[name] for name in get_args(SampleFault)}
 
     @property
     def leads(self) -> dict[str, str]:
@@ -119,7 +119,7 @@ class FrontEnd:
     def measured_rate_hz(self) -> float | None:
         return self._timing.measured_hz
 
-    def _live(self) -> Steps[Never]:
+    def _run(self) -> Steps[Never]:
         retest_s, latest_retest_s = _RETEST_S
         while True:
             if self._chip is None:
@@ -139,7 +139,7 @@ class FrontEnd:
             self._chip = chip = yield from Chip.power_up(self._board, settings.bus_hz)
             report.chip = chip.model.name
             report.add(Check("id", True, chip.model.name, "ADS1294, 6, 8 or 9"))
-            chip.model.refuse_unfit(Setup(inputs=(Input(),) * settings.cmrr_channel))
+            chip.model.check_setup(Setup(inputs=(Input(),) * settings.cmrr_channel))
             yield from SelfTest(chip, settings, self._timing, report).run()
             yield from chip.configure(settings.setup)
             self._error = None
@@ -152,24 +152,24 @@ class FrontEnd:
     def _sample(self, chip: Chip, retest_s: float) -> Steps[None]:
         """Runs until the chip fails, or until it is time to test again one that failed its test."""
         timing = self._timing
-        self._sampler = sampler = Sampler(chip, self._settings.setup, timing, self._slips)
-        began_ns = audited_ns = float(self._board.clock.now_ns())
+        self._sampler = sampler = Sampler(chip, self._settings.setup, timing, self._sample_faults)
+        began_ns = verified_ns = float(self._board.clock.now_ns())
         while True:
             sampler.poll((yield))
-            if timing.converted_ns - audited_ns < _AUDIT_NS:
+            if timing.converted_ns - verified_ns < _VERIFY_EVERY_NS:
                 continue
-            audited_ns = timing.converted_ns
-            chip.audit()
+            verified_ns = timing.converted_ns
+            chip.verify_registers()
             if not self.report.checks["leads"].passed:  # A box is often switched on before the leads go on.
                 self.report.add(check_leads(self._settings, sampler.flags))
-            if audited_ns - began_ns > retest_s * 1e9 and any(check.name != "leads" for check in self.report.failed):
+            if verified_ns - began_ns > retest_s * 1e9 and any(check.name != "leads" for check in self.report.failed):
                 return
 
     def _fail(self, error: ChipError) -> None:
         if self._error is None or self._error.failure != error.failure:
             self._failures[error.failure] += 1
         self._error, self._in_gap = error, True
-        self._slips_shown = self._slips.copy()  # They were its symptoms.
+        self._reported_faults = self._sample_faults.copy()  # The failure explains them, so they are not reported.
         self._drop_chip()
 
     def _drop_chip(self) -> None:
@@ -178,7 +178,7 @@ class FrontEnd:
                 self._chip.reset()
         self._chip = None
 
-    def _hand_over(self, sampler: Sampler) -> Readings:
+    def _take_block(self, sampler: Sampler) -> Readings:
         period_ns = self._timing.period_ns
         if self._in_gap:
             # Half a period of slack rounds the gap to the nearest row.
@@ -186,14 +186,14 @@ class FrontEnd:
             if before_first_ns - self.newest_ns >= period_ns:
                 return self._pad(before_first_ns)
             self._in_gap = False
-        readings = sampler.take(self._most)
+        readings = sampler.take(self._max_rows)
         self.newest_ns = sampler.newest_ns - len(sampler.rows) * period_ns
         return readings
 
     def _pad(self, until_ns: float) -> Readings:
-        rows = min(int((until_ns - self.newest_ns) / self._timing.period_ns), self._most)
+        rows = min(int((until_ns - self.newest_ns) / self._timing.period_ns), self._max_rows)
         if rows <= 0:
-            return self._nothing
+            return self._empty
         self.newest_ns += rows * self._timing.period_ns
         return self._gap(rows)
 

@@ -1,4 +1,4 @@
-"""gpiozero's lgpio back end, without its two moments of doubt. Importing this starts lgpio's thread.
+"""gpiozero's lgpio back end, changed so that a pin never glitches. Importing this starts lgpio's thread.
 
 gpiozero claims an output low and then sets its level, which on an active-low line is a false pulse. And it leaves a
 closed pin floating.
@@ -8,7 +8,7 @@ import lgpio
 from gpiozero.pins.lgpio import LGPIOFactory, LGPIOPin
 
 
-class SteadyPin(LGPIOPin):  # type: ignore[misc]
+class GlitchFreePin(LGPIOPin):  # type: ignore[misc]
     _idle_pull = lgpio.SET_PULL_NONE
 
     def output_with_state(self, state: bool) -> None:
@@ -20,7 +20,7 @@ class SteadyPin(LGPIOPin):  # type: ignore[misc]
             lgpio.gpio_claim_input(self.factory._handle, self._number, self._idle_pull)
 
 
-class SteadyFactory(LGPIOFactory):  # type: ignore[misc]
+class GlitchFreeFactory(LGPIOFactory):  # type: ignore[misc]
     def __init__(self, chip: int) -> None:
         super().__init__(chip)
-        self.pin_class = SteadyPin
+        self.pin_class = GlitchFreePin

@@ -1,7 +1,7 @@
 """The chips that the driver knows, and the register values that put each into a given state.
 
 The two families share an address map but not its meaning: the LOFF byte that gives 18 nA on an ADS1298 gives 6 µA on
-an ADS1299. So every table hangs on the ID, and an unknown ID is refused. Sources: TI's SBAS459K and SBAS499.
+an ADS1299. So every table is chosen by the ID, and an unknown ID is refused. Sources: TI's SBAS459K and SBAS499.
 """
 
 import enum
@@ -134,7 +134,7 @@ class Model:
 
     def registers(self, setup: Setup) -> dict[Register, int]:
         """In the order to write them: LOFF is read back before any current is let onto a lead."""
-        self.refuse_unfit(setup)
+        self.check_setup(setup)
         family = self.family
         sensed = sum(1 << n for n, each in enumerate(setup.inputs) if each.on_patient)
         driven = sensed * setup.right_leg_drive
@@ -154,7 +154,7 @@ class Model:
             Register.CONFIG4: _COMPARATORS_ON,
         }
 
-    def refuse_unfit(self, setup: Setup) -> None:
+    def check_setup(self, setup: Setup) -> None:
         if len(setup.inputs) > self.channels:
             raise ChipError("wrong_chip", f"the {self.name} has {self.channels} channels, not {len(setup.inputs)}")
         if unknown := {each.gain for each in setup.inputs} - set(self.family.gains):

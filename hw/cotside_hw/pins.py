@@ -1,6 +1,6 @@
 """Output pins through gpiozero, real or mock, that are off from the moment they are claimed until after they close.
 
-A Raspberry Pi keeps a pin's level when its process dies. So under systemd each real pin leaves a note of its number
+A Raspberry Pi keeps a pin's level when its process dies. So under systemd each real pin leaves a file with its number
 and polarity in the unit's runtime directory, from which `left_claimed` finds it with no need of a configuration.
 """
 
@@ -16,7 +16,7 @@ from gpiozero.pins.mock import MockFactory, MockPin
 from cotside_hw.errors import HardwareError
 from cotside_hw.header import find_gpiochip
 
-_NOTE = "claimed-v1-{pin}-{polarity}"
+_CLAIM_FILE = "claimed-v1-{pin}-{polarity}"
 
 
 class OutputPin:
@@ -33,7 +33,7 @@ class OutputPin:
             ) from None
         self._mock = None if real else self._device.pin
         self._edges_before = self._mock.rising_edges if self._mock else 0
-        self._note = _leave_note(pin, active_high) if real else None
+        self._claim_file = _write_claim_file(pin, active_high) if real else None
 
     def on(self) -> None:
         self._device.on()
@@ -52,15 +52,15 @@ class OutputPin:
         self._device.off()
         self._device.close()
         self._factory.close()
-        if self._note:
-            self._note.unlink(missing_ok=True)
+        if self._claim_file:
+            self._claim_file.unlink(missing_ok=True)
 
 
 def left_claimed() -> dict[int, bool]:
     """The real pins that this systemd unit claimed and has not closed, each with whether it is active high."""
     folder = _runtime_directory()
-    notes = folder.glob(_NOTE.format(pin="[0-9]*", polarity="*")) if folder else ()
-    return {int(note.name.split("-")[-2]): note.name.endswith("high") for note in notes}
+    claim_files = folder.glob(_CLAIM_FILE.format(pin="[0-9]*", polarity="*")) if folder else ()
+    return {int(claim_file.name.split("-")[-2]): claim_file.name.endswith("high") for claim_file in claim_files}
 
 
 def _runtime_directory() -> Path | None:
@@ -68,12 +68,12 @@ def _runtime_directory() -> Path | None:
     return Path(folder) if folder else None
 
 
-def _leave_note(pin: int, active_high: bool) -> Path | None:
+def _write_claim_file(pin: int, active_high: bool) -> Path | None:
     if folder := _runtime_directory():
-        note = folder / _NOTE.format(pin=pin, polarity="high" if active_high else "low")
+        claim_file = folder / _CLAIM_FILE.format(pin=pin, polarity="high" if active_high else "low")
         with contextlib.suppress(OSError):
-            note.touch()
-            return note
+            claim_file.touch()
+            return claim_file
     return None
 
 
@@ -96,10 +96,10 @@ def _lgpio_factory() -> Any:
         if not os.access(".", os.W_OK):  # Importing lgpio makes a pipe in the working directory.
             stack.enter_context(contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory())))
         try:
-            from cotside_hw.lgpio_pins import SteadyFactory
+            from cotside_hw.lgpio_pins import GlitchFreeFactory
         except ImportError:
             raise HardwareError.missing_library("lgpio") from None
     try:
-        return SteadyFactory(int(chip.name.removeprefix("gpiochip")))
+        return GlitchFreeFactory(int(chip.name.removeprefix("gpiochip")))
     except (GPIOZeroError, OSError) as error:
         raise HardwareError(f"gpiozero cannot use {chip}: {error}") from None

@@ -1,9 +1,10 @@
 """Counts the chip's conversions from the edges of DRDY, and learns its true rate.
 
-The chip has no sample counter, and neither witness is enough alone. Sequence numbers count every edge that the kernel
-saw, but after an unread sample DRDY is high for only 2 µs, which it may miss. Timestamps show such a gap, but come
-late by the interrupt's latency, and drift over a long one. So the timestamps steer a model of the chip's clock, which
-follows an early edge at once and a late one slowly, and the sequence numbers decide wherever they agree with it.
+The chip has no sample counter, so the count comes from the kernel's edge events. Their sequence numbers count every
+edge that the kernel saw, but after an unread sample DRDY is high for only 2 µs, which it may miss. Their timestamps
+show such a gap, but come late by the interrupt's latency, and drift over a long one. So the timestamps steer a model of
+the chip's clock, which follows an early edge at once and a late one slowly, and the sequence numbers decide wherever
+they agree with it.
 """
 
 from typing import Final

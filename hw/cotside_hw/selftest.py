@@ -17,7 +17,7 @@ from cotside_hw.board import Steps
 from cotside_hw.chip import Chip
 from cotside_hw.cmrr import find_drive, rejection
 from cotside_hw.cmrr_record import CmrrRecord
-from cotside_hw.errors import ChipError, Slip
+from cotside_hw.errors import ChipError, SampleFault
 from cotside_hw.frames import CLIPPED, LEAD_OFF, LOST, Readings
 from cotside_hw.models import Input, Mux, Setup
 from cotside_hw.report import Check, Report
@@ -31,7 +31,7 @@ _TEST_SIGNAL_S: Final = 0.55
 _LEVEL_S: Final = 0.02
 _PROBE_S: Final = 0.25
 _CMRR_S: Final = 4.0
-_PATIENCE: Final = 10
+_CAPTURE_TIMEOUT_FACTOR: Final = 10
 """A capture is given up after this many times its length, or as many half seconds."""
 
 _NOISE_OF_TYPICAL: Final = (0.2, 3.0)
@@ -55,7 +55,7 @@ class SelfTest:
         self._setup = settings.setup
         self._timing = timing
         self._report = report
-        self._slips: Counter[Slip] = Counter()
+        self._sample_faults: Counter[SampleFault] = Counter()
 
     def run(self) -> Steps[None]:
         count = yield from self._chip.configure(self._setup)
@@ -124,7 +124,7 @@ class SelfTest:
         limit = f"at least {limit_db:g} dB"
         try:
             outcome = yield from self._measure_cmrr()
-        except _SpoiltError as error:
+        except _CmrrUnusableError as error:
             return [Check("cmrr", False, "not measured", limit, str(error))]
         try:
             if isinstance(outcome, CmrrRecord):
@@ -162,11 +162,11 @@ class SelfTest:
         values_uv, flags = yield from self._capture(inputs, _CMRR_S)
         present = flags[:, 0] & LOST == 0
         if (flags[:, [*tied, spare]] & (LEAD_OFF | CLIPPED)).any():
-            raise _SpoiltError(
+            raise _CmrrUnusableError(
                 "The fixture is driven, but an input is open or clips. Plug in every lead; lower the drive"
             )
         if not (drive := find_drive(values_uv[:, spare], present, rate_hz)):
-            raise _SpoiltError("The fixture's drive changed during the measurement. Keep it steady")
+            raise _CmrrUnusableError("The fixture's drive changed during the measurement. Keep it steady")
         return CmrrRecord(
             date=datetime.now(UTC).isoformat(timespec="seconds"),
             chip=self._model.name,
@@ -186,8 +186,8 @@ class SelfTest:
         )
 
     def _frames(self) -> Check:
-        torn = self._slips["torn_frame"]
-        figure = f"{torn} torn, {self._slips['late_read'] + self._slips['missed_drdy']} not read"
+        torn = self._sample_faults["torn_frame"]
+        figure = f"{torn} torn, {self._sample_faults['late_read'] + self._sample_faults['missed_drdy']} not read"
         return Check.of("frames", not torn, figure, "none torn", "Long or unshielded SPI wires. Try a lower spi_hz")
 
     def _each(self, figures: Iterable[str]) -> str:
@@ -204,22 +204,22 @@ class SelfTest:
         yield from self._chip.configure(setup)
         wanted = round(seconds * setup.rate_hz)
         clock = self._chip.board.clock
-        give_up_ns = clock.now_ns() + _PATIENCE * max(seconds, 0.5) * 1e9
+        give_up_ns = clock.now_ns() + _CAPTURE_TIMEOUT_FACTOR * max(seconds, 0.5) * 1e9
         lost_before = self._lost()
-        sampler = Sampler(self._chip, setup, self._timing, self._slips)
+        sampler = Sampler(self._chip, setup, self._timing, self._sample_faults)
         while len(sampler.rows) - (self._lost() - lost_before) < wanted or sampler.zeros:
             if clock.now_ns() > give_up_ns:
                 raise ChipError("garbled", "too few frames were read in time. Raise spi_hz or lower rate_hz")
             sampler.poll((yield))
-        self._chip.audit()
+        self._chip.verify_registers()
         return sampler.take(len(sampler.rows))
 
     def _lost(self) -> int:
-        return self._slips.total() - self._slips["extra_drdy"]
+        return self._sample_faults.total() - self._sample_faults["extra_drdy"]
 
 
-class _SpoiltError(Exception):
-    """Someone is trying to measure the CMRR, and it cannot be done."""
+class _CmrrUnusableError(Exception):
+    """The CMRR fixture is driven, but the capture cannot give a measurement."""
 
 
 def lead_states(settings: Settings, flags: Sequence[int]) -> dict[str, str]:

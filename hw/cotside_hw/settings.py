@@ -22,5 +22,5 @@ class Settings:
 
     @property
     def bus_hz(self) -> int:
-        """As slow as will do, for the sake of long wires. A period must have room for two reads and an audit."""
+        """As slow as will do, for the sake of long wires. A period must fit two reads and a register check."""
         return self.spi_hz or max(2_000_000, 1000 * self.setup.rate_hz)

@@ -1,4 +1,4 @@
-"""The trigger line and its interlock: the last word on whether the ventilator is told to give a breath.
+"""The trigger line and its interlock: the final check on whether the ventilator is told to give a breath.
 
 It has no clock and no thread. Its owner passes the time in, and calls `update` on every wake-up.
 """

@@ -150,7 +150,7 @@ def test_late_interrupts_and_a_glitch_on_drdy_do_not_stretch_time(tmp_path):
 
 @pytest.mark.parametrize(("fault", "name"), [("torn-frame", "torn frame"), ("missed-drdy", "missed DRDY")])
 @pytest.mark.parametrize("channels", [1, 8])
-def test_a_slip_costs_one_sample_and_is_named_for_two_seconds(tmp_path, fault, name, channels):
+def test_a_sample_fault_costs_one_sample_and_is_named_for_two_seconds(tmp_path, fault, name, channels):
     bench = running(tmp_path, inputs=[Input()] * channels)
     for _ in range(20):
         bench.chip.inject(fault)

@@ -9,8 +9,8 @@ def state_at(t, history=(), weaning=None, **status):
     state = BoxState()
     usual = {"t": t, "time": "2030-01-01T12:00:00+00:00", "alarms": [], "paused_until": None, "trial": None}
     settings = {"analyzers": {"weaning": WeaningParams(**weaning or {}).model_dump()}}
-    state.take_status(usual | status, settings, now_s=0.0)
-    state.take_history(list(history))
+    state.set_status(usual | status, settings, now_s=0.0)
+    state.add_history(list(history))
     return state
 
 

@@ -18,7 +18,22 @@ from cotside.api.events import (
     jsonable,
 )
 from cotside.api.hooks import Command, Factory, Host, StageName, hookimpl
-from cotside.api.measures import Breath, Episode, EpisodeName, Pairing, Quality, Synchrony, Trend, Trial, Vitals
+from cotside.api.labels import title
+from cotside.api.measures import (
+    ACTIVITY_MEASURES,
+    MEASURES,
+    ActivityMeasure,
+    Breath,
+    Episode,
+    EpisodeName,
+    Measure,
+    Pairing,
+    Quality,
+    Synchrony,
+    Trend,
+    Trial,
+    Vitals,
+)
 from cotside.api.parameters import Params, Profile, param
 from cotside.api.plugin import Plugin
 from cotside.api.signals import (
@@ -63,6 +78,7 @@ from cotside.api.stages import (
 from cotside.api.tape import Tape
 
 __all__ = [
+    "ACTIVITY_MEASURES",
     "BLOCK_S",
     "CLIPPED",
     "FLAG_NAMES",
@@ -73,11 +89,13 @@ __all__ = [
     "LEARNING",
     "LIMIT_UV",
     "LOST",
+    "MEASURES",
     "MOVEMENT",
     "NOT_READY",
     "REST",
     "STALE_S",
     "STEPS_PER_UV",
+    "ActivityMeasure",
     "Alarm",
     "AlarmSpec",
     "Analyzer",
@@ -109,6 +127,7 @@ __all__ = [
     "Inspiration",
     "Line",
     "Mark",
+    "Measure",
     "Needs",
     "Output",
     "Pairing",
@@ -142,4 +161,5 @@ __all__ = [
     "jsonable",
     "nearest",
     "param",
+    "title",
 ]

@@ -1,7 +1,8 @@
-"""What the analyzers report. Sizes in µV are diaphragm activity, a proxy for effort."""
+"""What the analyzers report, and the table of measures. Sizes in µV are diaphragm activity, a proxy for effort."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal, TypeAlias
+from typing import Annotated, Any, ClassVar, Final, Literal, TypeAlias, get_args
 
 from cotside.api.events import Event, about
 
@@ -9,6 +10,49 @@ Quality: TypeAlias = Literal[
     "learning", "good", "weak", "movement", "mains", "interference", "clipped", "lead_off", "no_signal"
 ]
 EpisodeName: TypeAlias = Literal["apnea", "bradycardia", "tachycardia", "tachypnea", "bradypnea", "periodic_breathing"]
+
+
+@dataclass(frozen=True, slots=True)
+class Measure:
+    """A number that each `Breath` carries and each `Trend` averages."""
+
+    label: str
+    unit: str
+    """In ASCII, as the MQTT contract gives it."""
+    description: str
+    abbreviation: str = ""
+    on_monitor: bool = False
+    """Whether the TUI shows it for the last breath."""
+
+    @property
+    def short_label(self) -> str:
+        return self.abbreviation or self.label
+
+    @property
+    def display_unit(self) -> str:
+        return self.unit.replace("uV", "µV").replace(".", "·")
+
+
+MEASURES: Final[Mapping[str, Measure]] = {
+    "p2p_uv": Measure("P2P", "uV", "The envelope's peak less the mean of the minima on either side", on_monitor=True),
+    "dp2p_uv": Measure("DP2P", "uV", "The swing between turning points of the envelope", on_monitor=True),
+    "auc_uv_s": Measure(
+        "Area under the envelope", "uV.s", "The area under the envelope, tonic level included", "AUC", on_monitor=True
+    ),
+    "etp_uv_s": Measure("EMG-time product", "uV.s", "The EMG-time product: the area above the tonic level", "ETP"),
+    "tonic_uv": Measure("Tonic level", "uV", "The mean of the minima on either side", on_monitor=True),
+    "inspiratory_time_s": Measure("Inspiratory time", "s", "From the onset to the end of inspiration", on_monitor=True),
+    "median_frequency_hz": Measure("Median frequency", "Hz", "Half of the EMG's power lies below it"),
+}
+"""By field name in `Breath` and `Trend`. The trends, the summary, the report and the TUI follow this table."""
+
+ActivityMeasure: TypeAlias = Literal["p2p_uv", "dp2p_uv", "auc_uv_s", "etp_uv_s"]
+"""The measures of a breath's size, which a weaning trial can watch and the TUI can chart."""
+ACTIVITY_MEASURES: Final[tuple[str, ...]] = get_args(ActivityMeasure)
+
+
+def _measure(name: str, description: str = "") -> Any:
+    return about(description or MEASURES[name].description, MEASURES[name].unit)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -19,13 +63,13 @@ class Breath(Event):
 
     end: Annotated[float, about("The end of inspiration", "s")]
     valid: Annotated[bool, about("Undisturbed, and so fit for the trends")]
-    p2p_uv: Annotated[float | None, about("The envelope's peak less the mean of the minima on either side", "uV")]
-    dp2p_uv: Annotated[float | None, about("The swing between turning points of the envelope", "uV")]
-    auc_uv_s: Annotated[float | None, about("The area under the envelope, tonic level included", "uV.s")]
-    tonic_uv: Annotated[float | None, about("The mean of the minima on either side", "uV")]
-    etp_uv_s: Annotated[float | None, about("The EMG-time product: the area above the tonic level", "uV.s")] = None
-    inspiratory_time_s: Annotated[float | None, about("From the onset to the end of inspiration", "s")] = None
-    median_frequency_hz: Annotated[float | None, about("Half of the EMG's power lies below it", "Hz")] = None
+    p2p_uv: Annotated[float | None, _measure("p2p_uv")]
+    dp2p_uv: Annotated[float | None, _measure("dp2p_uv")]
+    auc_uv_s: Annotated[float | None, _measure("auc_uv_s")]
+    tonic_uv: Annotated[float | None, _measure("tonic_uv")]
+    etp_uv_s: Annotated[float | None, _measure("etp_uv_s")] = None
+    inspiratory_time_s: Annotated[float | None, _measure("inspiratory_time_s")] = None
+    median_frequency_hz: Annotated[float | None, _measure("median_frequency_hz")] = None
     mean_frequency_hz: Annotated[float | None, about("The centroid of the EMG's spectrum", "Hz")] = None
     fatigue_ratio: Annotated[float | None, about("Power at 150-350 Hz over power at 20-46.7 Hz")] = None
     certain: Annotated[bool, about("Surely a breath, so that it counts for the rate and ends an apnea")] = True
@@ -66,17 +110,19 @@ class Trend(Event):
     type: ClassVar[str] = "trend"
 
     period_s: Annotated[float, about("The length of the period", "s")]
-    p2p_uv: Annotated[float | None, about("Mean P2P", "uV")]
-    dp2p_uv: Annotated[float | None, about("Mean DP2P", "uV")]
-    auc_uv_s: Annotated[float | None, about("Mean AUC", "uV.s")]
+    p2p_uv: Annotated[float | None, _measure("p2p_uv", "Mean P2P")]
+    dp2p_uv: Annotated[float | None, _measure("dp2p_uv", "Mean DP2P")]
+    auc_uv_s: Annotated[float | None, _measure("auc_uv_s", "Mean AUC")]
     undisturbed_share: Annotated[float, about("The share of the period spent in undisturbed breathing, 0 to 1")]
     breaths: Annotated[int, about("Breaths in the period")]
     apneas: Annotated[int, about("Apneas recognised in the period")]
     bradycardias: Annotated[int, about("Bradycardias recognised in the period")]
-    etp_uv_s: Annotated[float | None, about("Mean EMG-time product", "uV.s")] = None
-    tonic_uv: Annotated[float | None, about("Mean tonic level", "uV")] = None
-    inspiratory_time_s: Annotated[float | None, about("Mean inspiratory time", "s")] = None
-    median_frequency_hz: Annotated[float | None, about("Mean of the breaths' median frequencies", "Hz")] = None
+    etp_uv_s: Annotated[float | None, _measure("etp_uv_s", "Mean EMG-time product")] = None
+    tonic_uv: Annotated[float | None, _measure("tonic_uv", "Mean tonic level")] = None
+    inspiratory_time_s: Annotated[float | None, _measure("inspiratory_time_s", "Mean inspiratory time")] = None
+    median_frequency_hz: Annotated[
+        float | None, _measure("median_frequency_hz", "Mean of the breaths' median frequencies")
+    ] = None
     fatigue_ratio: Annotated[float | None, about("Geometric mean of the breaths' fatigue ratios")] = None
     fatigue_fall: Annotated[float | None, about("Its fall since the first breaths; 0.2 or more suggests fatigue")] = (
         None

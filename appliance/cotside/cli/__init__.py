@@ -42,9 +42,9 @@ def cli(context: click.Context) -> None:
 
     A research instrument, not a certified medical device. Start with `cotside demo`.
     """
-    from cotside.cli.host import Host
+    from cotside.cli.host import CommandHost
 
-    context.obj = Host()
+    context.obj = CommandHost()
 
 
 def main(arguments: Sequence[str] | None = None) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from cotside.api import CotsideError
-from cotside.cli.reading import Time, progress_bar, reading_options, reference_options, warn
+from cotside.cli.recording_options import Time, progress_bar, reading_options, reference_options, warn
 
 
 @click.command("analyze")
@@ -32,7 +32,7 @@ def command(files: Sequence[Path], out: Path, **arguments: Any) -> None:
 
     with progress_bar("Analyzing") as progress:
         summary = analyze(files[0], out, progress=progress, **arguments).summary
-    _tell(summary, out)
+    _print_summary(summary, out)
 
 
 def _analyze_cohort(files: Sequence[Path], out: Path, arguments: Mapping[str, Any]) -> None:
@@ -47,7 +47,7 @@ def _analyze_cohort(files: Sequence[Path], out: Path, arguments: Mapping[str, An
         outcomes = analyze_cohort(files, out, progress=progress, **arguments)
     for outcome in outcomes:
         if outcome.summary:
-            _tell(outcome.summary, outcome.folder)
+            _print_summary(outcome.summary, outcome.folder)
         else:
             click.echo(f"Failed: {outcome.error}", err=True)
     click.echo(f"The table is {out / COHORT}.")
@@ -55,7 +55,7 @@ def _analyze_cohort(files: Sequence[Path], out: Path, arguments: Mapping[str, An
         raise CotsideError(f"{failed} of {len(outcomes)} recordings could not be analyzed. The table says why.")
 
 
-def _tell(summary: Mapping[str, Any], folder: Path) -> None:
+def _print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     warn(summary["warnings"])
     alarms = ", ".join(f"{name} ×{totals['count']}" for name, totals in summary["alarms"].items())
     click.echo(

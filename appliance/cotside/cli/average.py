@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cotside.cli.reading import F, progress_bar, reading_options, reference_options, warn
+from cotside.cli.recording_options import F, progress_bar, reading_options, reference_options, warn
 
 
 def _seconds(name: str, default: float, description: str) -> Callable[[F], F]:
@@ -39,7 +39,7 @@ def command(file: Path, out: Path, times: str | None, **arguments: Any) -> None:
     with progress_bar("Averaging") as progress:
         summary = average(file, out, times=_listed(times), progress=progress, **arguments).summary
     warn(summary["warnings"])
-    _tell(summary)
+    _print_summary(summary)
     click.echo(f"Results are in {out}.")
 
 
@@ -51,7 +51,7 @@ def _listed(times: str | None) -> list[float] | str | None:
         return times
 
 
-def _tell(summary: Mapping[str, Any]) -> None:
+def _print_summary(summary: Mapping[str, Any]) -> None:
     stimuli = summary["stimuli"]
     left_out = "".join(f"; {count} left out: {reason}" for reason, count in stimuli["left_out"].items())
     click.echo(f"{summary['input']['name']}: {stimuli['used']} stimuli from {stimuli['from']}{left_out}.")

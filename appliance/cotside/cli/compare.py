@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cotside.api import CotsideError
-from cotside.cli.reading import Time, input_options, progress_bar, reference_options, warn
+from cotside.cli.recording_options import Time, input_options, progress_bar, reference_options, warn
 
 if TYPE_CHECKING:
     from cotside.review.compare import Comparison

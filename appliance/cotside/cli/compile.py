@@ -2,7 +2,7 @@
 
 import click
 
-from cotside.cli.reading import progress_bar
+from cotside.cli.recording_options import progress_bar
 
 
 @click.command("compile")

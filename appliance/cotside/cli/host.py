@@ -7,7 +7,7 @@ from typing import Any
 from cotside.api import Peripheral, Source
 
 
-class Host:
+class CommandHost:
     """Checks only the table that is asked for, so that a line can be idled even when a stage is misconfigured."""
 
     def source(self, config: Path | None, overrides: Sequence[str] = ()) -> Source[Any]:

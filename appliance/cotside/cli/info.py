@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cotside.cli.options import json_option
-from cotside.cli.reading import progress_bar, warn
+from cotside.cli.recording_options import progress_bar, warn
 
 if TYPE_CHECKING:
     from cotside.recordings import Contents

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from cotside.cli.finding import daemon_of
+from cotside.cli.daemon_client import daemon_of
 from cotside.cli.options import config_option, json_option
 
 Figures = Mapping[str, Any]

@@ -5,13 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cotside.api import CotsideError
+from cotside.api import MEASURES, CotsideError
 from cotside.recordings import Progress
 from cotside.review import results
 from cotside.review.analysis import analyze
 from cotside.review.destination import check_free, drafting
 from cotside.review.spreadsheet import sheet
-from cotside.review.tally import BREATH_MEASURES
 from cotside.review.workers import run_all
 
 COHORT = "cohort.csv"
@@ -19,7 +18,7 @@ COHORT = "cohort.csv"
 _COLUMNS: dict[str, tuple[str, ...]] = {
     **{name: (name,) for name in ("duration_s", "triggers", "breaths", "valid_breaths", "beats")},
     **{name: (name, "median") for name in ("heart_rate", "respiratory_rate")},
-    **{name: ("activity", name, "median") for name in BREATH_MEASURES},
+    **{name: ("activity", name, "median") for name in MEASURES},
     "asynchrony_index": ("synchrony", "asynchrony_index"),
     "cotside": ("cotside",),
 }

@@ -4,12 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cotside.api import Alarm, Breath, Change, Episode, Event, Mark, Pairing, Trial, Vitals
+from cotside.api import MEASURES, Alarm, Breath, Change, Episode, Event, Mark, Pairing, Trial, Vitals
 from cotside.review.statistics import Agreement, Distribution
-
-BREATH_MEASURES = (
-    "p2p_uv", "dp2p_uv", "auc_uv_s", "etp_uv_s", "tonic_uv", "inspiratory_time_s", "median_frequency_hz",
-)  # fmt: skip
 
 READABLE = ("good", "weak")
 """The states of the signal in which breathing can be judged."""
@@ -39,7 +35,7 @@ class Tally:
         self.delays_s = Distribution()
         self.breath_intervals = Agreement()
         self._valid_breaths = 0
-        self._measures = {name: Distribution() for name in BREATH_MEASURES}
+        self._measures = {name: Distribution() for name in MEASURES}
         self._heart_rate, self._respiratory_rate = Distribution(), Distribution()
         self._quality: Counter[str] = Counter()
         self._outcomes: Counter[str] = Counter()

@@ -6,7 +6,7 @@ from pathlib import Path
 def run(state_dir: Path, demo: bool = False, seconds: float | None = None) -> None:
     """Show the daemon in `state_dir` until the user quits, or until it has read `seconds` of signal.
 
-    `demo` adds the keys that upset a simulated infant.
+    `demo` adds the keys that start an apnea or a disturbance in the simulated infant.
     """
     from cotside.tui.app import Cotside
 

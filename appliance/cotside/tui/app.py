@@ -1,4 +1,4 @@
-"""The frame around the pages: the masthead, the alarm banner, and the keys that work everywhere."""
+"""The frame around the pages: the title bar, the alarm banner, and the keys that work everywhere."""
 
 import time
 from pathlib import Path
@@ -14,19 +14,19 @@ from textual.widgets import Footer
 from cotside.api import CotsideError
 from cotside.engine.registry import Registry
 from cotside.tui.banner import banner
-from cotside.tui.configure import Configure
-from cotside.tui.dialogs import Ask, Help
-from cotside.tui.link import Link
-from cotside.tui.masthead import masthead
-from cotside.tui.monitor import Monitor
-from cotside.tui.page import Notice, Page, Request
+from cotside.tui.configure import ConfigurePage
+from cotside.tui.daemon_link import DaemonLink
+from cotside.tui.dialogs import Help, TextPrompt
+from cotside.tui.monitor import MonitorPage
+from cotside.tui.page import DaemonRequest, Notice, Page
 from cotside.tui.palette import ACCENT, BAD, DIM, DOUBT, THEME
 from cotside.tui.readout import Readout
-from cotside.tui.system import System
-from cotside.tui.trends import Trends
+from cotside.tui.system import SystemPage
+from cotside.tui.title_bar import title_bar
+from cotside.tui.trends import TrendsPage
 
 PAGES: Final = ("monitor", "trends", "configure", "system")
-UPSETS: Final = {
+SIMULATOR_KEYS: Final = {
     "5": ("apnea", "Apnea"),
     "6": ("movement", "Movement"),
     "7": ("lead-off", "Loose lead"),
@@ -38,7 +38,7 @@ UPSETS: Final = {
 _FRAME_S: Final = 0.125
 _NOTICE_S: Final = 6.0
 _BELL_S: Final = 5.0
-_LONGEST_MARK: Final = 200
+_MAX_MARK_LENGTH: Final = 200
 _KEYS: Final = {
     "Anywhere": {
         "1-4": "Monitor, Trends, Configure, System",
@@ -60,8 +60,8 @@ class Cotside(App[None]):
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (110, "-wide")]  # noqa: RUF012
     VERTICAL_BREAKPOINTS = [(0, "-short"), (36, "-tall")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
-        *(Binding(str(key), f"turn_to('{page}')", show=False) for key, page in enumerate(PAGES, 1)),
-        *(Binding(key, f"upset('{key}')", show=False) for key in UPSETS),
+        *(Binding(str(key), f"show_page('{page}')", show=False) for key, page in enumerate(PAGES, 1)),
+        *(Binding(key, f"simulate('{key}')", show=False) for key in SIMULATOR_KEYS),
         Binding("a,A", "acknowledge", "Ack"),
         Binding("p,P", "pause", "Pause"),
         Binding("p,P", "resume", "Resume"),
@@ -77,20 +77,25 @@ class Cotside(App[None]):
         self.register_theme(THEME)
         self.theme = THEME.name
         self.animation_level = "none"
-        self.link = link = Link(state_dir)
+        self.link = link = DaemonLink(state_dir)
         self.state = link.state
         self._demo, self._seconds = demo, seconds
-        pages = Monitor(link), Trends(link), Configure(link, registry or Registry.installed()), System(link)
+        pages = (
+            MonitorPage(link),
+            TrendsPage(link),
+            ConfigurePage(link, registry or Registry.installed()),
+            SystemPage(link),
+        )
         self._pages: dict[str, Page] = dict(zip(PAGES, pages, strict=True))
         self._page = PAGES[0]
-        self._masthead, self._banner, self._notice = (Readout(id=name) for name in ("masthead", "banner", "notice"))
+        self._title_bar, self._banner, self._notice = (Readout(id=name) for name in ("title-bar", "banner", "notice"))
         self._shown: object = None
         self._keys_for: object = None
         self._note, self._note_until_s = Text(), 0.0
         self._bell_due_s = 0.0
 
     def compose(self) -> ComposeResult:
-        yield self._masthead
+        yield self._title_bar
         yield self._banner
         yield Container(*self._pages.values(), id="pages")
         yield self._notice
@@ -98,7 +103,7 @@ class Cotside(App[None]):
 
     def on_mount(self) -> None:
         self.link.open()
-        self.action_turn_to(self._page)
+        self.action_show_page(self._page)
         self.set_interval(_FRAME_S, self._next_frame)
 
     def on_unmount(self) -> None:
@@ -107,13 +112,13 @@ class Cotside(App[None]):
     def _next_frame(self) -> None:
         if not self.is_running:
             return
-        self.link.catch_up()
+        self.link.apply_updates()
         if self._seconds is not None and self.state.t >= self._seconds:
             self.exit()
         shown, self._shown = self._shown, (self.state.revision, self._banner.size)
-        if news := shown != self._shown:
+        if changed := shown != self._shown:
             self._show()
-        if news or not self._in_dialog:  # Behind a dialog, any change repaints the whole screen.
+        if changed or not self._in_dialog:  # Behind a dialog, any change repaints the whole screen.
             self._pages[self._page].next_frame()
 
     @property
@@ -123,7 +128,7 @@ class Cotside(App[None]):
     def _show(self) -> None:
         state, status, now_s = self.state, self.state.status, time.monotonic()
         hidden = self._page != PAGES[0] or self._in_dialog
-        self._masthead.show(masthead(state, PAGES, self._page, self._masthead.size.width, with_rates=hidden))
+        self._title_bar.show(title_bar(state, PAGES, self._page, self._title_bar.size.width, with_rates=hidden))
         self._banner.show(*banner(state, *self._banner.size, flash=now_s % 2 < 1))
         self._show_notice()
         self._pages[self._page].show()
@@ -137,26 +142,26 @@ class Cotside(App[None]):
 
     def _show_notice(self) -> None:
         notice = self._note if time.monotonic() < self._note_until_s else Text()
-        if not notice and (upsets := self._upsets()):
-            keys = (Text.assemble((key, f"bold {DOUBT}"), f" {UPSETS[key][1]}") for key in upsets)
+        if not notice and (available := self._simulator_keys()):
+            keys = (Text.assemble((key, f"bold {DOUBT}"), f" {SIMULATOR_KEYS[key][1]}") for key in available)
             notice = Text("  ").join([Text("Simulate:", DIM), *keys])
         self._notice.show(notice)
         self._notice.display = bool(notice)
 
-    def _upsets(self) -> list[str]:
+    def _simulator_keys(self) -> list[str]:
         commands = self.state.status.get("source", {}).get("commands", ()) if self._demo else ()
-        return [key for key, (command, _) in UPSETS.items() if command in commands]
+        return [key for key, (command, _) in SIMULATOR_KEYS.items() if command in commands]
 
     def on_notice(self, notice: Notice) -> None:
         self._note = Text(notice.text, f"bold {BAD if notice.failure else ACCENT}")
         self._note_until_s = time.monotonic() + _NOTICE_S * (2 if notice.failure else 1)
         self._show_notice()
 
-    def on_request(self, request: Request) -> None:
+    def on_daemon_request(self, request: DaemonRequest) -> None:
         self._perform(request)
 
     @work
-    async def _perform(self, request: Request) -> None:
+    async def _perform(self, request: DaemonRequest) -> None:
         if request.question and not await self.push_screen_wait(request.question):
             return
         try:
@@ -164,15 +169,15 @@ class Cotside(App[None]):
         except CotsideError as error:
             self.post_message(Notice(f"! Not done. {error}", failure=True))
         else:
-            in_doubt = request.op == "set" and (result["needs_restart"] or not result["saved"])
-            self.post_message(Notice(result["message"] if in_doubt else request.done))
+            incomplete = request.op == "set" and (result["needs_restart"] or not result["saved"])
+            self.post_message(Notice(result["message"] if incomplete else request.done))
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action in ("pause", "resume"):
             return (self.state.status.get("paused_until") is None) == (action == "pause")
-        return action != "upset" or parameters[0] in self._upsets()
+        return action != "simulate" or parameters[0] in self._simulator_keys()
 
-    def action_turn_to(self, name: str) -> None:
+    def action_show_page(self, name: str) -> None:
         self._page = name
         for each, page in self._pages.items():
             page.display = each == name
@@ -180,25 +185,27 @@ class Cotside(App[None]):
         self._show()
 
     def action_acknowledge(self) -> None:
-        self._perform(Request("acknowledge", {}))
+        self._perform(DaemonRequest("acknowledge", {}))
 
     def action_pause(self) -> None:
-        self._perform(Request("pause", {}))
+        self._perform(DaemonRequest("pause", {}))
 
     def action_resume(self) -> None:
-        self._perform(Request("pause", {"seconds": 0}))
+        self._perform(DaemonRequest("pause", {"seconds": 0}))
 
     @work
     async def action_mark(self) -> None:
-        def objection(note: str) -> str:
-            return f"Shorten it to {_LONGEST_MARK} characters." if len(note) > _LONGEST_MARK else ""
+        def validate(note: str) -> str:
+            return f"Shorten it to {_MAX_MARK_LENGTH} characters." if len(note) > _MAX_MARK_LENGTH else ""
 
-        if note := await self.push_screen_wait(Ask("Mark an event", "Such as a feed, a drug or handling", objection)):
-            self._perform(Request("mark", {"label": note}, "Marked."))
+        if note := await self.push_screen_wait(
+            TextPrompt("Mark an event", "Such as a feed, a drug or handling", validate)
+        ):
+            self._perform(DaemonRequest("mark", {"label": note}, "Marked."))
 
-    def action_upset(self, key: str) -> None:
-        command, label = UPSETS[key]
-        self._perform(Request("command", {"name": command}, f"{label}: watch the traces."))
+    def action_simulate(self, key: str) -> None:
+        command, label = SIMULATOR_KEYS[key]
+        self._perform(DaemonRequest("command", {"name": command}, f"{label}: watch the traces."))
 
     def action_help(self) -> None:
         self.push_screen(Help(_KEYS))

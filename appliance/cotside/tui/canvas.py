@@ -14,7 +14,7 @@ Dots = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Pen:
+class DotMatrix:
     """How the dots within one cell make a character."""
 
     bits: NDArray[np.int64]
@@ -33,11 +33,13 @@ class Pen:
         return self.characters.take(codes)
 
 
-BRAILLE: Final = Pen(np.array([[1, 8], [2, 16], [4, 32], [64, 128]]), np.array([" ", *map(chr, range(0x2801, 0x2900))]))
-BLOCKS: Final = Pen(np.array([[1], [2]]), np.array(list(" ▀▄█")))
+BRAILLE: Final = DotMatrix(
+    np.array([[1, 8], [2, 16], [4, 32], [64, 128]]), np.array([" ", *map(chr, range(0x2801, 0x2900))])
+)
+BLOCKS: Final = DotMatrix(np.array([[1], [2]]), np.array(list(" ▀▄█")))
 
 
-def finest_pen() -> Pen:
+def finest_matrix() -> DotMatrix:
     """The fonts of the Linux console, which is the box's own screen, have no braille."""
     return BLOCKS if os.environ.get("TERM") == "linux" else BRAILLE
 

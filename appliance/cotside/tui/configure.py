@@ -12,10 +12,10 @@ from textual.widgets.option_list import Option
 
 from cotside.api import CotsideError
 from cotside.engine.registry import Registry
-from cotside.tui.dialogs import Ask, Confirm, Pick, confirm_arming
+from cotside.tui.daemon_link import DaemonLink, in_background, sanitize
+from cotside.tui.dialogs import ChoicePrompt, Confirm, TextPrompt, confirm_arming
 from cotside.tui.fields import Field
 from cotside.tui.form import PLUGIN, Form
-from cotside.tui.link import Link, harmless, in_background
 from cotside.tui.menu import Menu
 from cotside.tui.page import Notice, Page
 from cotside.tui.palette import ACCENT, BAD, DIM, DOUBT, GOOD, TEXT
@@ -25,7 +25,7 @@ from cotside.tui.sections import sections
 _VALUE_CELLS: Final = 18
 
 
-class Configure(Page):
+class ConfigurePage(Page):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("s", "apply", "Apply"),
         Binding("u", "undo", "Undo"),
@@ -34,7 +34,7 @@ class Configure(Page):
         Binding("right", "go_to('fields')", show=False, priority=True),
     ]
 
-    def __init__(self, link: Link, registry: Registry) -> None:
+    def __init__(self, link: DaemonLink, registry: Registry) -> None:
         super().__init__(link)
         self._headings = sections(registry)
         self._forms = {
@@ -75,7 +75,7 @@ class Configure(Page):
             self._loading = True
             self._load(form)
         about = (
-            harmless(form.about).replace("`", "")
+            sanitize(form.about).replace("`", "")
             if self._ready
             else "Loading"
             if self.state.status
@@ -86,7 +86,7 @@ class Configure(Page):
         self._show_rows([self._row(field) for field in form.fields] if self._ready else [])
         rules = [Text(field.description), Text(field.rules, DIM)] if (field := self._field) else []
         self.query_one("#rules", Readout).show(*rules)
-        self.query_one("#outcome", Readout).show(self._outcome or self._standing())
+        self.query_one("#outcome", Readout).show(self._outcome or self._hint())
         menu = self.query_one("#sections", Menu)
         for key, each in self._forms.items():
             if (prompt := Text(f" {each.section.title}{' *' if each.edits else ''}")) != menu.get_option(key).prompt:
@@ -105,7 +105,7 @@ class Configure(Page):
         name_cells = max(len(each.name) for each in form.fields) + 2
         return Text.assemble(
             field.name.ljust(name_cells),
-            (harmless(value).ljust(_VALUE_CELLS), f"bold {DOUBT if edited else TEXT}"),
+            (sanitize(value).ljust(_VALUE_CELLS), f"bold {DOUBT if edited else TEXT}"),
             (f"  {field.description}" if self.screen.has_class("-wide") else "", DIM),
         )
 
@@ -116,7 +116,7 @@ class Configure(Page):
             menu.set_options(rows)
             menu.highlighted = min(at, len(rows) - 1) if rows else None
 
-    def _standing(self) -> Text:
+    def _hint(self) -> Text:
         status = self.state.status
         if self._form.edits:
             return Text("* Not in force yet: s applies, u undoes.", DOUBT)
@@ -126,7 +126,7 @@ class Configure(Page):
             return Text(f"! Saved, but in force only after a restart: {', '.join(waiting)}", DOUBT)
         return Text("Arrows move, Enter edits.", DIM)
 
-    def _say(self, outcome: str = "", colour: str = DIM) -> None:
+    def _show_outcome(self, outcome: str = "", colour: str = DIM) -> None:
         self._outcome = Text(outcome, colour)
         self.show()
 
@@ -136,7 +136,7 @@ class Configure(Page):
         self.query_one("#fields", Menu).highlighted = None
         self._rows = []
         self.query_one("#fields", Menu).clear_options()
-        self._say()
+        self._show_outcome()
 
     @on(OptionList.OptionSelected, "#sections")
     def _enter_form(self) -> None:
@@ -153,7 +153,7 @@ class Configure(Page):
             return
         form = self._form
         form.edit(field, await self._ask(form, field))
-        self._say()
+        self._show_outcome()
 
     async def _ask(self, form: Form, field: Field) -> Any:
         """The field's new value, which is the old one if the user backs out."""
@@ -163,12 +163,12 @@ class Configure(Page):
         if field.kind == "choice":
             choices = {field.shown(choice): choice for choice in field.choices}
             options = await in_background(form.summaries) if field.name == PLUGIN else dict.fromkeys(choices, "")
-            picked = await self.app.push_screen_wait(Pick(field.description, options, field.shown(value)))
+            picked = await self.app.push_screen_wait(ChoicePrompt(field.description, options, field.shown(value)))
             return value if picked is None else choices[picked]
-        question = Ask(
+        question = TextPrompt(
             f"{field.name}: {field.description}",
             field.rules,
-            lambda text: harmless(form.objection(field, field.parse(text))),
+            lambda text: sanitize(form.validate(field, field.parse(text))),
             field.typed(value),
         )
         answer = await self.app.push_screen_wait(question)
@@ -180,12 +180,12 @@ class Configure(Page):
     def action_default(self) -> None:
         if (field := self._field) and not self._applying:
             self._form.edit(field, field.default)
-            self._say()
+            self._show_outcome()
 
     def action_undo(self) -> None:
         if not self._applying:
             self._form.edits = {}
-            self._say()
+            self._show_outcome()
 
     @work
     async def action_apply(self) -> None:
@@ -195,20 +195,20 @@ class Configure(Page):
         if (question := self._question(form)) and not await self.app.push_screen_wait(question):
             return
         self._applying = True
-        self._say("Applying. The old settings run until the new are ready.", ACCENT)
+        self._show_outcome("Applying. The old settings run until the new are ready.", ACCENT)
         try:
             outcome = await self.link.call("set", values=form.changes())
         except CotsideError as error:
-            self._conclude(form, f"! Not applied. {error}", BAD)
+            self._finish_apply(form, f"! Not applied. {error}", BAD)
         else:
             form.edits = {}
-            self._conclude(
+            self._finish_apply(
                 form, outcome["message"], GOOD if outcome["saved"] and not outcome["needs_restart"] else DOUBT
             )
 
-    def _conclude(self, form: Form, outcome: str, colour: str) -> None:
+    def _finish_apply(self, form: Form, outcome: str, colour: str) -> None:
         self._applying = False
-        self._say(outcome if form is self._form else f"{form.section.title}: {outcome}", colour)
+        self._show_outcome(outcome if form is self._form else f"{form.section.title}: {outcome}", colour)
         if not self.display:
             self.post_message(Notice(outcome, failure=colour == BAD))
 

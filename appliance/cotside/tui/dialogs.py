@@ -23,7 +23,7 @@ class Dialog(ModalScreen[T]):
 
 
 class Confirm(Dialog[bool]):
-    """Enter alone declines: agreeing takes a key of its own."""
+    """Yes or no. Enter alone declines, so that nothing is confirmed by accident."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
         ("y", "dismiss(True)"),
@@ -59,15 +59,15 @@ def confirm_arming(state: BoxState) -> Confirm:
     )
 
 
-class Ask(Dialog[str | None]):
-    """One line of text, or None if the user backs out. `objection` says what is wrong with an answer, if anything."""
+class TextPrompt(Dialog[str | None]):
+    """One line of text, or None if the user backs out. `validate` says what is wrong with an answer, if anything."""
 
     BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss(None)")]
     AUTO_FOCUS = "Input"
 
-    def __init__(self, question: str, hint: str, objection: Callable[[str], str], answer: str = "") -> None:
+    def __init__(self, question: str, hint: str, validate: Callable[[str], str], answer: str = "") -> None:
         super().__init__()
-        self._question, self._hint, self._objection, self._answer = question, hint, objection, answer
+        self._question, self._hint, self._validate, self._answer = question, hint, validate, answer
 
     def compose(self) -> ComposeResult:
         with Vertical(classes="dialog"):
@@ -77,13 +77,13 @@ class Ask(Dialog[str | None]):
             yield Label("Enter accepts, Esc cancels", id="advice", classes="hint")
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
-        if objection := self._objection(event.value.strip()):
-            self.query_one("#advice", Label).update(Text(f"! {objection}", BAD))
+        if error := self._validate(event.value.strip()):
+            self.query_one("#advice", Label).update(Text(f"! {error}", BAD))
         else:
             self.dismiss(event.value.strip())
 
 
-class Pick(Dialog[str | None]):
+class ChoicePrompt(Dialog[str | None]):
     """One of some names, each with a line about it, or None if the user backs out."""
 
     BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss(None)")]

@@ -7,8 +7,9 @@ from typing import get_args
 
 from rich.text import Text
 
-from cotside.api import EpisodeName
-from cotside.tui import words
+from cotside.api import EpisodeName, title
+from cotside.api.alarm_rules import PRIORITY_MARKS
+from cotside.tui import formatting
 from cotside.tui.palette import ACCENT, ALARM_TEXT, DIM, TEXT
 from cotside.tui.state import BoxState, Json
 
@@ -26,10 +27,10 @@ def lines(state: BoxState, most: int) -> list[Text]:
 @functools.lru_cache(maxsize=1)
 def _entries(state: BoxState, revision: int) -> list[tuple[float, str, str, str]]:
     alarms: dict[str, Json] = {}
-    return [(event["t"], *entry) for event in state.history for entry in _told(event, alarms)]
+    return [(event["t"], *entry) for event in state.history for entry in _describe(event, alarms)]
 
 
-def _told(event: Json, alarms: dict[str, Json]) -> Iterator[tuple[str, str, str]]:
+def _describe(event: Json, alarms: dict[str, Json]) -> Iterator[tuple[str, str, str]]:
     """`alarms` holds the last event of each, to tell what this one changed."""
     match event["type"]:
         case "alarm":
@@ -37,8 +38,8 @@ def _told(event: Json, alarms: dict[str, Json]) -> Iterator[tuple[str, str, str]
             yield from _alarm(event, before)
         case "episode" if event["state"] == "ended":
             extreme = event["extreme_rate"]
-            reached = "" if extreme is None else f" and reached {words.rate(extreme)}/min"
-            yield words.title(event["name"]), TEXT, f"lasted {words.duration(event['duration_s'])}{reached}"
+            reached = "" if extreme is None else f" and reached {formatting.rate(extreme)}/min"
+            yield title(event["name"]), TEXT, f"lasted {formatting.duration(event['duration_s'])}{reached}"
         case "mark":
             yield "Mark", ACCENT, event["label"]
         case "trial":
@@ -48,13 +49,13 @@ def _told(event: Json, alarms: dict[str, Json]) -> Iterator[tuple[str, str, str]
 
 
 def _alarm(alarm: Json, before: Json) -> Iterator[tuple[str, str, str]]:
-    name = words.title(alarm["name"])
+    name = title(alarm["name"])
     if alarm.get("off", False) != before.get("off", False):
         yield name, ACCENT, f"alarm switched {'off' if alarm.get('off') else 'on'}"
     elif alarm["active"] and not before.get("active"):
-        yield f"{words.URGENCY[alarm['priority']]} {name}", ALARM_TEXT[alarm["priority"]], alarm["detail"]
+        yield f"{PRIORITY_MARKS[alarm['priority']]} {name}", ALARM_TEXT[alarm["priority"]], alarm["detail"]
     elif before.get("active") and not alarm["active"]:
-        if alarm["name"] not in get_args(EpisodeName):  # An episode tells of its own end.
+        if alarm["name"] not in get_args(EpisodeName):  # An episode has its own entry for its end.
             yield name, DIM, "alarm ended"
     elif alarm["acknowledged"] and not before.get("acknowledged"):
         yield name, DIM, "acknowledged"

@@ -32,7 +32,7 @@ class Field:
     choices: tuple[Any, ...] = ()
 
     def parse(self, text: str) -> Any:
-        """Nothing stands for the default, except where empty text or an empty list is a value."""
+        """Empty input means the default, except where empty text or an empty list is a value."""
         if self.kind == "text":
             return text or (None if self.default is None else "")
         if self.kind == "list" and not text.startswith("["):
@@ -40,7 +40,7 @@ class Field:
         return _typed(text) if text else self.default
 
     def typed(self, value: Any) -> str:
-        """What `parse` takes back."""
+        """The value as text that `parse` accepts."""
         if self.kind == "list" and isinstance(value, list) and not any(_needs_brackets(item) for item in value):
             return ", ".join(map(_written, value))
         return _written(value)
@@ -53,7 +53,7 @@ class Field:
 
     @property
     def rules(self) -> str:
-        """What it may be, in words."""
+        """The allowed values and the default, in words."""
         allowed = self.bounds or ", ".join(map(_written, self.choices))
         if self.kind == "list":
             allowed = f"Any of {allowed}, with commas" if self.choices else "A list, with commas"

@@ -128,7 +128,7 @@ class Form:
         if self.section.name and self.edits and field.name != ENABLED and not self._table[ENABLED]:
             self.edits[ENABLED] = True
 
-    def objection(self, field: Field, value: Any) -> str:
+    def validate(self, field: Field, value: Any) -> str:
         """What is wrong with this one value. The form may be half done, so rules between fields must wait."""
         try:
             self._model.for_profile(self._profile, {field.name: value})

@@ -7,23 +7,23 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 
-from cotside.tui import event_log, words
+from cotside.api import MEASURES, title
+from cotside.api.alarm_rules import rule_of
+from cotside.tui import event_log, formatting
 from cotside.tui.dialogs import confirm_arming
 from cotside.tui.numerals import Numerals
-from cotside.tui.page import Page, Request
+from cotside.tui.page import DaemonRequest, Page
 from cotside.tui.palette import BAD, BREATH, DIM, DOUBT, GOOD, HEART, TEXT
 from cotside.tui.readout import Readout
 from cotside.tui.state import BoxState, Json
 from cotside.tui.sweep import Sweep
 
-_HEART_ALARMS: Final = ("asystole", "bradycardia", "tachycardia")
-_BREATH_ALARMS: Final = ("apnea", "bradypnea", "tachypnea")
 _QUALITY_COLOURS: Final = {"good": GOOD, "lead_off": BAD, "no_signal": BAD}
 _RECENT_EVENTS: Final = 5
 _RECENT_BREATH_S: Final = 15.0
 
 
-class Monitor(Page, can_focus=True):
+class MonitorPage(Page, can_focus=True):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("g", "arm", "Arm"),
         Binding("g", "disarm", "Disarm"),
@@ -45,10 +45,10 @@ class Monitor(Page, can_focus=True):
     def show(self) -> None:
         state = self.state
         self.query_one("#heart", Numerals).show(
-            state.vitals.get("heart_rate"), _heart_limits(state), _active(state, _HEART_ALARMS)
+            state.vitals.get("heart_rate"), _heart_limits(state), _active(state, "heart_rate")
         )
         self.query_one("#breathing", Numerals).show(
-            state.vitals.get("respiratory_rate"), _breath_limits(state), _active(state, _BREATH_ALARMS)
+            state.vitals.get("respiratory_rate"), _breath_limits(state), _active(state, "respiratory_rate")
         )
         self.query_one("#trust", Readout).show(_signal(state), _trigger(state))
         if self.query_one("#details").display:
@@ -67,17 +67,19 @@ class Monitor(Page, can_focus=True):
         self.query_one(Sweep).zoom(steps)
 
     def action_arm(self) -> None:
-        self.post_message(Request("set", self._arming(True), "The trigger is armed.", confirm_arming(self.state)))
+        self.post_message(DaemonRequest("set", self._arming(True), "The trigger is armed.", confirm_arming(self.state)))
 
     def action_disarm(self) -> None:
-        self.post_message(Request("set", self._arming(False), "The trigger is disarmed."))
+        self.post_message(DaemonRequest("set", self._arming(False), "The trigger is disarmed."))
 
     def _arming(self, armed: bool) -> Json:
         return {"values": {f"outputs.{self.state.line}.armed": armed}}
 
 
-def _active(state: BoxState, names: tuple[str, ...]) -> Json | None:
-    return next((alarm for alarm in state.status.get("alarms", ()) if alarm["active"] and alarm["name"] in names), None)
+def _active(state: BoxState, vital: str) -> Json | None:
+    """The most urgent of the active alarms about this rate."""
+    alarms = state.status.get("alarms", ())
+    return next((alarm for alarm in alarms if alarm["active"] and rule_of(alarm["name"]).vital == vital), None)
 
 
 def _heart_limits(state: BoxState) -> str:
@@ -105,7 +107,7 @@ def _signal(state: BoxState) -> Text:
     if not (vitals := state.vitals):
         return _verdict("Signal", "UNKNOWN", BAD, "No measurement is coming from the box")
     quality = vitals["quality"]
-    return _verdict("Signal", words.title(quality).upper(), _QUALITY_COLOURS.get(quality, DOUBT), vitals["reason"])
+    return _verdict("Signal", title(quality).upper(), _QUALITY_COLOURS.get(quality, DOUBT), vitals["reason"])
 
 
 def _trigger(state: BoxState) -> Text:
@@ -125,9 +127,8 @@ def _last_breath(state: BoxState) -> list[Text]:
     breath = next((each for each in reversed(state.breaths) if each["valid"]), {})
     if not (state.vitals and breath and breath["end"] > state.t - _RECENT_BREATH_S):
         breath = {}
-    measures = {key: words.MEASURES[key] for key in ("p2p_uv", "dp2p_uv", "auc_uv_s")}
-    measures |= {"tonic_uv": ("Tonic level", "µV"), "inspiratory_time_s": ("Inspiratory time", "s")}
     return [
-        Text.assemble((f"{name:18}", DIM), words.number(breath.get(key), unit))
-        for key, (name, unit) in measures.items()
+        Text.assemble((f"{measure.short_label:18}", DIM), formatting.number(breath.get(name), measure.display_unit))
+        for name, measure in MEASURES.items()
+        if measure.on_monitor
     ]

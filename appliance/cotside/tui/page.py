@@ -6,13 +6,13 @@ from typing import Any
 from textual.containers import Container
 from textual.message import Message
 
+from cotside.tui.daemon_link import DaemonLink
 from cotside.tui.dialogs import Confirm
-from cotside.tui.link import Link
 
 
 @dataclass
-class Request(Message):
-    """Asks the app to put this to the daemon, and then to say `done` or the daemon's refusal."""
+class DaemonRequest(Message):
+    """Asks the app to send this to the daemon, and then to show `done` or the daemon's refusal."""
 
     op: str
     arguments: dict[str, Any]
@@ -30,8 +30,8 @@ class Notice(Message):
 
 
 class Page(Container):
-    def __init__(self, link: Link) -> None:
-        super().__init__(id=type(self).__name__.lower())
+    def __init__(self, link: DaemonLink) -> None:
+        super().__init__(id=type(self).__name__.lower().removesuffix("page"))
         self.link = link
         self.state = link.state
 

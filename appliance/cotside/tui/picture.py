@@ -13,13 +13,13 @@ from textual.widget import Widget
 from cotside.tui.palette import TEXT
 
 
-class Sheet:
+class CellGrid:
     """A grid of characters, each one cell wide, and their styles. What falls outside it is left out."""
 
     def __init__(self, width: int, height: int) -> None:
         self.width, self.height = width, height
         self._characters = np.full((height, width), " ")
-        self._inks = np.zeros((height, width), np.uint8)
+        self._style_ids = np.zeros((height, width), np.uint8)
         self._styles = [TEXT]
 
     def write(self, x: int, y: int, text: str, style: str) -> None:
@@ -34,19 +34,19 @@ class Sheet:
             self._styles.append(style)
         where = cells != " " if over else True
         np.copyto(self._characters[area], cells, where=where)
-        np.copyto(self._inks[area], self._styles.index(style), where=where)
+        np.copyto(self._style_ids[area], self._styles.index(style), where=where)
 
     def strip(self, y: int, base: Style) -> Strip:
-        text, inks = "".join(self._characters[y].tolist()), self._inks[y]
-        edges = [0, *(np.flatnonzero(inks[1:] != inks[:-1]) + 1).tolist(), self.width]
+        text, style_ids = "".join(self._characters[y].tolist()), self._style_ids[y]
+        edges = [0, *(np.flatnonzero(style_ids[1:] != style_ids[:-1]) + 1).tolist(), self.width]
         runs = itertools.pairwise(edges)
-        return Strip([Segment(text[a:b], base + Style.parse(self._styles[inks[a]])) for a, b in runs], self.width)
+        return Strip([Segment(text[a:b], base + Style.parse(self._styles[style_ids[a]])) for a, b in runs], self.width)
 
-    def changes(self, old: "Sheet") -> list[Region]:
+    def changes(self, old: "CellGrid") -> list[Region]:
         """For each row that differs from `old`, the stretch in which it does."""
-        if self._inks.shape != old._inks.shape or self._styles != old._styles:
+        if self._style_ids.shape != old._style_ids.shape or self._styles != old._styles:
             return [Region(0, 0, self.width, self.height)]
-        differs = (self._characters != old._characters) | (self._inks != old._inks)
+        differs = (self._characters != old._characters) | (self._style_ids != old._style_ids)
         first, last = differs.argmax(axis=1), self.width - differs[:, ::-1].argmax(axis=1)
         rows = np.flatnonzero(differs.any(axis=1)).tolist()
         return [Region(int(first[y]), y, int(last[y] - first[y]), 1) for y in rows]
@@ -54,17 +54,17 @@ class Sheet:
 
 class Picture(Widget):
     ALLOW_SELECT = False
-    _sheet = Sheet(0, 0)
+    _grid = CellGrid(0, 0)
 
-    def draw(self, sheet: Sheet) -> None:
+    def draw(self, grid: CellGrid) -> None:
         raise NotImplementedError
 
     def redraw(self) -> None:
         if not self.size.area:
             return
-        sheet = Sheet(*self.size)
-        self.draw(sheet)
-        changes, self._sheet = sheet.changes(self._sheet), sheet
+        grid = CellGrid(*self.size)
+        self.draw(grid)
+        changes, self._grid = grid.changes(self._grid), grid
         if changes:
             self.refresh(*changes)
 
@@ -72,6 +72,6 @@ class Picture(Widget):
         self.redraw()
 
     def render_line(self, y: int) -> Strip:
-        if y >= self._sheet.height or self._sheet.width != self.size.width:
+        if y >= self._grid.height or self._grid.width != self.size.width:
             return Strip.blank(self.size.width, self.rich_style)
-        return self._sheet.strip(y, self.rich_style)
+        return self._grid.strip(y, self.rich_style)

@@ -21,7 +21,7 @@ class Readout(Static):
             self.update(text, layout=self.styles.height is None or self.styles.height.is_auto)
 
 
-def spread(left: Text, right: Text, width: int) -> Text:
+def justify(left: Text, right: Text, width: int) -> Text:
     """One line with `right` at its far end. If they do not both fit, `left` is cut short."""
     left = left.copy()
     left.truncate(max(1, width - right.cell_len), overflow="ellipsis", pad=True)

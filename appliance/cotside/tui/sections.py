@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Final
 
+from cotside.api import title
 from cotside.engine.document import DEFAULT_PLUGINS
 from cotside.engine.registry import Registry
-from cotside.tui import words
 
 _ALARM_LIMITS: Final = {
     "analyzers.heart": "Heart rate",
@@ -37,7 +37,7 @@ def sections(registry: Registry) -> dict[str, list[Section]]:
     """By heading. Every installed analyzer and output has one, and none is imported to find that out."""
 
     def section(key: str) -> Section:
-        return Section(key, _TITLES.get(key) or words.title(key.rpartition(".")[2]))
+        return Section(key, _TITLES.get(key) or title(key.rpartition(".")[2]))
 
     outputs, analyzers = ([f"{s}.{each.name}" for each in registry.factories(s)] for s in ("outputs", "analyzers"))
     return {

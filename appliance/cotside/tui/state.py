@@ -14,13 +14,13 @@ Json: TypeAlias = dict[str, Any]
 SIGNALS: Final = ("raw", "clean", "envelope")
 TRACE_S: Final = 120.0
 HISTORY_S: Final = 86_400.0
-SILENT_S: Final = 2.5
+STATUS_TIMEOUT_S: Final = 2.5
 """A status older than this is not shown."""
 
 _HISTORY_TYPES: Final = frozenset({"trend", "episode", "alarm", "trial", "mark", "change"})
 
 
-class Trace:
+class WaveBuffer:
     """The last two minutes of one signal."""
 
     def __init__(self) -> None:
@@ -44,44 +44,44 @@ class Trace:
 class BoxState:
     def __init__(self) -> None:
         self.status: Json = {}
-        """Empty whenever the box is not answering, so that nothing old can pass for news."""
+        """Empty whenever the box is not answering, so that stale values are never shown."""
         self.settings: Json = {}
-        self.trouble = ""
+        self.connection_error = ""
         """Why there is no status. Empty while the first answer is awaited."""
         self.revision = 0
         """Rises with each status, and with its loss."""
         self.history_revision = 0
-        self._heard_s: float | None = None
+        self._status_received_s: float | None = None
         self._began = datetime.now().astimezone()
-        self.forget_run()
+        self.reset_run()
 
-    def forget_run(self) -> None:
-        self.traces = {signal: Trace() for signal in SIGNALS}
+    def reset_run(self) -> None:
+        self.traces = {signal: WaveBuffer() for signal in SIGNALS}
         self.triggers: deque[Json] = deque()
         self.breaths: deque[Json] = deque()
         self.t = 0.0
         self.history: list[Json] = []
         """Oldest first."""
-        self._remembered: dict[str, Json] = {}
+        self._history_by_key: dict[str, Json] = {}
         self.history_revision += 1
 
-    def take_status(self, status: Json, settings: Json, now_s: float) -> None:
-        self.status, self.settings, self.trouble, self._heard_s = status, settings, "", now_s
+    def set_status(self, status: Json, settings: Json, now_s: float) -> None:
+        self.status, self.settings, self.connection_error, self._status_received_s = status, settings, "", now_s
         self.t = status["t"]
         self._began = datetime.fromisoformat(status["time"]) - timedelta(seconds=self.t)
         self.revision += 1
 
-    def lose(self, trouble: str) -> None:
-        self.status, self.trouble = {}, trouble
+    def set_disconnected(self, connection_error: str) -> None:
+        self.status, self.connection_error = {}, connection_error
         self.revision += 1
 
     def check_age(self, now_s: float) -> None:
-        if self._heard_s is None:
-            self._heard_s = now_s
-        if not self.trouble and now_s - self._heard_s > SILENT_S:
-            self.lose("The daemon is not answering.")
+        if self._status_received_s is None:
+            self._status_received_s = now_s
+        if not self.connection_error and now_s - self._status_received_s > STATUS_TIMEOUT_S:
+            self.set_disconnected("The daemon is not answering.")
 
-    def take_event(self, event: Json) -> None:
+    def add_event(self, event: Json) -> None:
         match event["type"]:
             case "wave":
                 self.traces[event["signal"]].add(event)
@@ -91,13 +91,13 @@ class BoxState:
                 while recent[0]["t"] < event["t"] - TRACE_S:
                     recent.popleft()
             case kind if kind in _HISTORY_TYPES:
-                self.take_history([event])
+                self.add_history([event])
 
-    def take_history(self, events: list[Json]) -> None:
+    def add_history(self, events: list[Json]) -> None:
         """An event may come twice, in the history and live, and is kept once."""
-        known = self._remembered | {json.dumps(event, sort_keys=True): event for event in events}
-        self._remembered = {key: event for key, event in known.items() if event["t"] >= self.t - HISTORY_S}
-        self.history = sorted(self._remembered.values(), key=lambda event: event["t"])
+        known = self._history_by_key | {json.dumps(event, sort_keys=True): event for event in events}
+        self._history_by_key = {key: event for key, event in known.items() if event["t"] >= self.t - HISTORY_S}
+        self.history = sorted(self._history_by_key.values(), key=lambda event: event["t"])
         self.history_revision += 1
 
     @property

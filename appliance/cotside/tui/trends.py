@@ -7,19 +7,20 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 
-from cotside.tui import event_log, words
+from cotside.api import ACTIVITY_MEASURES
+from cotside.tui import event_log, formatting
 from cotside.tui.dialogs import Confirm
-from cotside.tui.page import Page, Request
+from cotside.tui.page import DaemonRequest, Page
 from cotside.tui.palette import ACCENT, DIM
-from cotside.tui.readout import Readout, spread
+from cotside.tui.readout import Readout, justify
 from cotside.tui.trend_chart import TrendChart
 
 SPANS_S: Final = (600, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600, 24 * 3600)
-_MOST_LOGGED: Final = 200
+_MAX_LOG_LINES: Final = 200
 _REDRAW_S: Final = 5
 
 
-class Trends(Page):
+class TrendsPage(Page):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("v", "next_measure", "Measure"),
         Binding("plus,equals_sign", "zoom(-1)", "Zoom", key_display="+-"),
@@ -44,22 +45,22 @@ class Trends(Page):
 
     def show(self) -> None:
         state, chart = self.state, self.query_one(TrendChart)
-        self.query_one("#tally", Readout).show(spread(self._trial(), self._counts(chart.span_s), self.size.width))
+        self.query_one("#tally", Readout).show(justify(self._trial(), self._counts(chart.span_s), self.size.width))
         drawn = state.history_revision, state.t // _REDRAW_S, state.status.get("trial"), bool(state.vitals)
         if (drawn, chart.measure, chart.span_s) != self._drawn:
             self._drawn = drawn, chart.measure, chart.span_s
             chart.redraw()
-            self.query_one("#events", Readout).show(*event_log.lines(state, _MOST_LOGGED))
+            self.query_one("#events", Readout).show(*event_log.lines(state, _MAX_LOG_LINES))
 
     def _trial(self) -> Text:
         if trial := self.state.status.get("trial"):
-            return Text(f"Weaning trial running {words.stopwatch(self.state.t - trial['t'])}", f"bold {ACCENT}")
+            return Text(f"Weaning trial running {formatting.stopwatch(self.state.t - trial['t'])}", f"bold {ACCENT}")
         return Text("No trial running" if self.state.status else "", DIM)
 
     def _counts(self, span_s: float) -> Text:
         episodes = self.state.events("episode")
         names = [each["name"] for each in episodes if each["state"] == "began" and each["t"] > self.state.t - span_s]
-        covered = words.duration(min(span_s, self.state.t))
+        covered = formatting.duration(min(span_s, self.state.t))
         counts = f"apneas {names.count('apnea')} · bradycardias {names.count('bradycardia')}"
         return Text.assemble((f"In {covered}: ", DIM), counts) if self.state.status else Text()
 
@@ -70,7 +71,7 @@ class Trends(Page):
         return True
 
     def action_next_measure(self) -> None:
-        chart, measures = self.query_one(TrendChart), list(words.MEASURES)
+        chart, measures = self.query_one(TrendChart), ACTIVITY_MEASURES
         chart.measure = measures[(measures.index(chart.measure) + 1) % len(measures)]
         self.show()
 
@@ -80,8 +81,8 @@ class Trends(Page):
         self.show()
 
     def action_start_trial(self) -> None:
-        self.post_message(Request("request", {"name": "trial-start"}))
+        self.post_message(DaemonRequest("request", {"name": "trial-start"}))
 
     def action_stop_trial(self) -> None:
         question = Confirm("Stop the weaning trial?", "Its summary goes into the events. It cannot be resumed.")
-        self.post_message(Request("request", {"name": "trial-stop"}, question=question))
+        self.post_message(DaemonRequest("request", {"name": "trial-stop"}, question=question))

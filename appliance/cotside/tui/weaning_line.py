@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cotside.tui import words
+from cotside.api import MEASURES
+from cotside.tui import formatting
 from cotside.tui.state import BoxState
 
 
@@ -12,7 +13,7 @@ from cotside.tui.state import BoxState
 class WeaningLine:
     level: float | None
     meaning: str
-    """How it came about, or why there is none."""
+    """How the level was derived, or why there is none."""
 
 
 def weaning_line(state: BoxState, measure: str) -> WeaningLine:
@@ -25,10 +26,10 @@ def weaning_line(state: BoxState, measure: str) -> WeaningLine:
         baseline, caveat = trial["baseline"], ""
     else:
         baseline = _mean_before(state, measure, trial["t"] if trial else state.t, rules["baseline_s"])
-        caveat = ", if a trial began now" if measure == watched else f"; trials watch {words.MEASURES[watched][0]}"
+        caveat = ", if a trial began now" if measure == watched else f"; trials watch {MEASURES[watched].short_label}"
     limits = []
     if baseline and (ratio := rules["max_activity_ratio"]):
-        limits.append(WeaningLine(ratio * baseline, f"{ratio:g} × baseline {words.number(baseline)}{caveat}"))
+        limits.append(WeaningLine(ratio * baseline, f"{ratio:g} × baseline {formatting.number(baseline)}{caveat}"))
     if measure == watched and rules["max_activity"]:
         limits.append(WeaningLine(rules["max_activity"], "the fixed limit"))
     none = WeaningLine(None, "no baseline" if rules["max_activity_ratio"] else "no limit is set")

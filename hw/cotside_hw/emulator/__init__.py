@@ -8,18 +8,18 @@ from cotside_hw.emulator.analog import Analog, Body
 from cotside_hw.emulator.chip import EmulatedChip
 from cotside_hw.emulator.clocks import PacedClock, SimulatedClock, StrictClock
 from cotside_hw.emulator.datasheet import PartName
-from cotside_hw.emulator.faults import Accident, Breakdown, Defect, Fault
+from cotside_hw.emulator.faults import AnalogFault, Fault, PersistentFault, TransientFault
 
 __all__ = [
-    "Accident",
     "Analog",
+    "AnalogFault",
     "Body",
-    "Breakdown",
-    "Defect",
     "EmulatedChip",
     "Fault",
     "PacedClock",
     "PartName",
+    "PersistentFault",
     "SimulatedClock",
     "StrictClock",
+    "TransientFault",
 ]

@@ -131,7 +131,7 @@ class SignalPath:
         return pins_uv, off
 
     def _touch(self, body: Body, ticks: NDArray[np.int64]) -> tuple[NDArray[np.float64], NDArray[np.bool]]:
-        """The body lives on while nothing is converted, though not through more than a few seconds."""
+        """The body's signal advances while the chip is stopped, by a few seconds at most."""
         rows = np.maximum((ticks - self._body_began) * round(body.rate_hz) // CLOCK_HZ, self._held_from)
         first, held_to = int(rows[0]), self._held_from + len(self._held_uv)
         if first > held_to:

@@ -33,7 +33,7 @@ _AHEAD: Final = 64
 """Conversions are worked out this many at a time, and again if a register changes."""
 
 
-class Edge(NamedTuple):
+class EdgeEvent(NamedTuple):
     timestamp_ns: int
     line_seqno: int
 
@@ -55,9 +55,9 @@ class EmulatedChip:
         self._path = SignalPath(analog, self.registers, self._faults)
         self._random = random.Random(analog.seed)
         self._tick_ns = 1e9 / (CLOCK_HZ * (1 + analog.clock_error))
-        self._born_ns = clock.now_ns()
+        self._powered_on_ns = clock.now_ns()
         self._frame_size = 3 * (1 + self.registers.channels)
-        self._edges: deque[Edge] = deque(maxlen=_KERNEL_QUEUE)
+        self._edges: deque[EdgeEvent] = deque(maxlen=_KERNEL_QUEUE)
         self._seqno = 0
         self._was_read = True
         self._frames, self._frames_from = b"", 0
@@ -101,7 +101,7 @@ class EmulatedChip:
             now_ns = self._convert()
         return bool(self._edges)
 
-    def read_edge_events(self) -> list[Edge]:
+    def read_edge_events(self) -> list[EdgeEvent]:
         edges = list(self._edges)
         self._edges.clear()
         return edges
@@ -111,7 +111,7 @@ class EmulatedChip:
         self._convert()
         self._was_read = True
         duration_ns = round(8e9 * len(values) / speed_hz) + 1000 * delay_usecs
-        if "no-chip" in self._faults or self._tick() < self._deaf_until:
+        if "no-chip" in self._faults or self._tick() < self._busy_until:
             answer = b""
             self.clock.spend(duration_ns)
         elif self._continuous:
@@ -143,7 +143,7 @@ class EmulatedChip:
             if opcode & 0xE0 in (RREG, WREG):
                 answer += self._access(opcode, stream)
             else:
-                self._obey(opcode)
+                self._execute(opcode)
         return bytes(answer)
 
     def _access(self, opcode: int, stream: Iterator[int]) -> bytes:
@@ -175,7 +175,7 @@ class EmulatedChip:
         elif datasheet.CH1SET <= address < datasheet.RLD_SENSP:
             self._settled_from = self._ended + _UNSETTLED
 
-    def _obey(self, opcode: int) -> None:
+    def _execute(self, opcode: int) -> None:
         running = self._ended <= self._last
         if self._standby:
             self._standby = opcode != WAKEUP
@@ -195,7 +195,7 @@ class EmulatedChip:
 
     def _reset(self, deaf_ticks: int) -> None:
         self.registers.reset()
-        self._deaf_until = self._tick() + deaf_ticks
+        self._busy_until = self._tick() + deaf_ticks
         self._referenced_from = math.inf
         self._continuous = True
         self._standby = self._resume = False
@@ -216,10 +216,10 @@ class EmulatedChip:
         self._frames = b""
 
     def _tick(self) -> int:
-        return int((self.clock.now_ns() - self._born_ns) / self._tick_ns)
+        return int((self.clock.now_ns() - self._powered_on_ns) / self._tick_ns)
 
     def _end_ns(self, conversion: int) -> int:
-        return self._born_ns + round((self._first_tick + conversion * self._period_ticks) * self._tick_ns)
+        return self._powered_on_ns + round((self._first_tick + conversion * self._period_ticks) * self._tick_ns)
 
     def _convert(self) -> int:
         """End the conversions that are due, queue their edges, and give the time."""
@@ -235,7 +235,7 @@ class EmulatedChip:
             self._faults.remove("missed-drdy")
             seen = seen[1:]
         for conversion in seen[-_KERNEL_QUEUE:]:
-            self._edges.append(Edge(self._end_ns(conversion), self._seqno + 1 + conversion - seen[0]))
+            self._edges.append(EdgeEvent(self._end_ns(conversion), self._seqno + 1 + conversion - seen[0]))
         self._seqno += len(seen)
         self._was_read = self._was_read and not seen
         self._ended = due
@@ -243,7 +243,7 @@ class EmulatedChip:
         return now_ns
 
     def _frame(self) -> bytes:
-        """That of the newest conversion."""
+        """The frame of the newest conversion."""
         if not self._ended:
             return bytes(self._frame_size)
         offset = (self._ended - 1 - self._frames_from) * self._frame_size

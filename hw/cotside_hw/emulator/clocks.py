@@ -5,7 +5,7 @@ from typing import Final
 
 from cotside_hw.board import SystemClock
 
-_PATIENCE_NS: Final = 5e9
+_MAX_LAG_NS: Final = 5e9
 
 
 class SimulatedClock:
@@ -39,7 +39,7 @@ class PacedClock(SimulatedClock):
         ahead_ns = self._now_ns - time.monotonic_ns()
         if ahead_ns > 0:
             time.sleep(ahead_ns / 1e9)
-        elif ahead_ns < -_PATIENCE_NS:
+        elif ahead_ns < -_MAX_LAG_NS:
             self.catch_up()
 
 

@@ -2,7 +2,7 @@
 
 from typing import Literal, TypeAlias
 
-Accident: TypeAlias = Literal[
+TransientFault: TypeAlias = Literal[
     "torn-frame",  # The next frame is garbage from a random byte on, behind a good header.
     "missed-drdy",  # The next conversion comes with no edge.
     "reset",
@@ -10,7 +10,7 @@ Accident: TypeAlias = Literal[
 ]
 """Happens once."""
 
-Breakdown: TypeAlias = Literal[
+PersistentFault: TypeAlias = Literal[
     "no-chip",  # DOUT reads zeros and DRDY never falls.
     "stuck-bus",  # DOUT reads ones.
     "silent",  # The registers work, but DRDY never falls.
@@ -19,13 +19,13 @@ Breakdown: TypeAlias = Literal[
 ]
 """Lasts until it is repaired."""
 
-Defect: TypeAlias = Literal[
+AnalogFault: TypeAlias = Literal[
     "noisy",  # Ten times the noise.
     "wrong-gain",  # 10 % low.
     "low-supply",  # 2.3 V.
     "hot",  # 95 °C.
     "railed",  # The electrode inputs sit at full scale, while the internal signals work.
 ]
-"""A flaw of the board that leaves the frames sound. It is the self-test's to find."""
+"""A flaw of the board that leaves the frames valid. Only the self-test finds it."""
 
-Fault: TypeAlias = Accident | Breakdown | Defect
+Fault: TypeAlias = TransientFault | PersistentFault | AnalogFault

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from time import thread_time
 
 from cotside_hw.board import Board
-from cotside_hw.emulator.chip import Edge, EmulatedChip
+from cotside_hw.emulator.chip import EdgeEvent, EmulatedChip
 
 
 class MeteredChip:
@@ -22,7 +22,7 @@ class MeteredChip:
         self.cpu_s += thread_time()
         return ready
 
-    def read_edge_events(self) -> list[Edge]:
+    def read_edge_events(self) -> list[EdgeEvent]:
         return self._chip.read_edge_events()
 
     def xfer2(self, values: Sequence[int], speed_hz: int, delay_usecs: int, /) -> Sequence[int]:

@@ -4,14 +4,12 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from statistics import fmean, geometric_mean
-from typing import Final, get_args
+from typing import get_args
 
-from cotside.api import Beat, Block, Breath, Context, Episode, EpisodeName, Event, Params, Trend, param
+from cotside.api import MEASURES, Beat, Block, Breath, Context, Episode, EpisodeName, Event, Params, Trend, param
 from cotside_plugins.analyzers.coupling import Coupling
 from cotside_plugins.analyzers.episodes import HOUR_S
 from cotside_plugins.analyzers.watcher import Watcher
-
-MEANS: Final = ("p2p_uv", "dp2p_uv", "auc_uv_s", "etp_uv_s", "tonic_uv", "inspiratory_time_s", "median_frequency_hz")
 
 
 class TrendsParams(Params):
@@ -76,7 +74,7 @@ class Trends(Watcher[TrendsParams]):
         self._episodes_before = len(self._episodes)
         in_hour = [episode.name for episode in self._episodes]
         ratios = _known(valid, "fatigue_ratio")
-        means = {name: fmean(values) if (values := _known(valid, name)) else None for name in MEANS}
+        means = {name: fmean(values) if (values := _known(valid, name)) else None for name in MEASURES}
         return Trend(
             t=self.t,
             at=self.at,

@@ -8,20 +8,32 @@ from collections import deque
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from statistics import fmean
-from typing import Final, Literal
+from typing import Final
 
-from cotside.api import Breath, Condition, Context, Episode, Event, Params, Request, Trend, Trial, param
+from cotside.api import (
+    MEASURES,
+    ActivityMeasure,
+    Breath,
+    Condition,
+    Context,
+    Episode,
+    Event,
+    Params,
+    Request,
+    Trend,
+    Trial,
+    param,
+)
 from cotside_plugins.analyzers.watcher import Watcher
 
 FEWEST_BASELINE_BREATHS: Final = 10
 FEWEST_TREND_BREATHS: Final = 3
 ACTIVITY_RETURN: Final = 0.9
 SHARE_RETURN: Final = 0.1
-UNITS: Final = {"p2p_uv": "µV", "dp2p_uv": "µV", "auc_uv_s": "µV·s", "etp_uv_s": "µV·s"}
 
 
 class WeaningParams(Params):
-    measure: Literal["p2p_uv", "dp2p_uv", "auc_uv_s", "etp_uv_s"] = param("p2p_uv", "The measure of activity")
+    measure: ActivityMeasure = param("p2p_uv", "The measure of activity")
     baseline_s: float = param(300.0, "The baseline is the mean over so long before a trial", unit="s", ge=20, le=3600)
     max_activity_ratio: float = param(1.5, "The limit on activity, in times the baseline; 0 for none", ge=0, le=20)
     max_activity: float = param(0.0, "The limit on activity, in the measure's unit; 0 for none", ge=0, le=1e5)
@@ -106,7 +118,9 @@ class Weaning(Watcher[WeaningParams]):
         self._trial = _Running(self.t, measure, baseline)
         summary = "Trial started with no baseline: too few undisturbed breaths came before it."
         if baseline is not None:
-            summary = f"Trial started. Baseline {baseline:.1f} {UNITS[measure]}, from {len(values)} breaths."
+            summary = (
+                f"Trial started. Baseline {baseline:.1f} {MEASURES[measure].display_unit}, from {len(values)} breaths."
+            )
         self.emit(Trial(t=self.t, at=self.at, state="started", measure=measure, baseline=baseline, summary=summary))
 
     def _stop(self, trial: _Running) -> None:
@@ -118,7 +132,9 @@ class Weaning(Watcher[WeaningParams]):
         ratio = activity / trial.baseline if activity is not None and trial.baseline else None
         share = trial.undisturbed_s / trial.trended_s if trial.trended_s else None
         findings = [
-            "no undisturbed breath" if activity is None else f"activity {activity:.1f} {UNITS[trial.measure]}",
+            "no undisturbed breath"
+            if activity is None
+            else f"activity {activity:.1f} {MEASURES[trial.measure].display_unit}",
             *([] if ratio is None else [f"{ratio:.2f} times the baseline"]),
             *([] if share is None else [f"{share:.0%} undisturbed"]),
             f"apneas {len(trial.apneas)}, bradycardias {len(trial.bradycardias)}",
@@ -160,7 +176,11 @@ class Weaning(Watcher[WeaningParams]):
         limits = (self.params.max_activity, self.params.max_activity_ratio * (trial.baseline or 0.0))
         limit = min(filter(None, limits), default=float("inf"))
         if activity > limit:
-            self._cross(trial, "weaning_activity", f"Activity {activity:.1f}, over {limit:.1f} {UNITS[trial.measure]}")
+            self._cross(
+                trial,
+                "weaning_activity",
+                f"Activity {activity:.1f}, over {limit:.1f} {MEASURES[trial.measure].display_unit}",
+            )
         elif activity <= ACTIVITY_RETURN * limit:
             self.clear_condition("weaning_activity")
 

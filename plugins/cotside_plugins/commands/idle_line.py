@@ -6,7 +6,7 @@ import click
 
 from cotside.api import CotsideError, Host
 from cotside_hw.errors import HardwareError
-from cotside_plugins.commands.checking import config_option
+from cotside_plugins.commands.hardware_checks import config_option
 
 
 @click.command("idle-line")

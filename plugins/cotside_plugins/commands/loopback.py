@@ -10,8 +10,8 @@ from cotside.api import CotsideError, Host
 from cotside_hw.board import SystemClock
 from cotside_hw.errors import HardwareError
 from cotside_hw.header import free_pin, watch_pin
-from cotside_hw.loopback import judge, send_pulses
-from cotside_plugins.commands.checking import config_option, json_option, set_option, show
+from cotside_hw.loopback import check_pulses, send_pulses
+from cotside_plugins.commands.hardware_checks import config_option, json_option, set_option, show
 
 _SLACK_S = 0.1
 
@@ -66,7 +66,7 @@ def command(
             raise CotsideError(str(error)) from None
         with sense:
             pulses = send_pulses(line, sense, SystemClock(), count=count, period_s=period_s)
-    checks = judge(pulses, active_high=active_high, width_s=width_s)
+    checks = check_pulses(pulses, active_high=active_high, width_s=width_s)
     passed = all(check.passed for check in checks)
     if as_json:
         click.echo(json.dumps({"version": 1, "passed": passed, "checks": [c.to_json() for c in checks]}, indent=2))

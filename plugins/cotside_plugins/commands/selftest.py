@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from cotside.api import CotsideError, Host
-from cotside_plugins.commands.checking import config_option, json_option, set_option, show
+from cotside_plugins.commands.hardware_checks import config_option, json_option, set_option, show
 
 
 @click.command("selftest")

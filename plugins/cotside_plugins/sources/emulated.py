@@ -9,17 +9,17 @@ from numpy.typing import NDArray
 from cotside.api import LEAD_OFF, Channel, CotsideError, Device, Floats, Health, Samples, nearest, param
 from cotside_hw.board import Board
 from cotside_hw.emulator import (
-    Accident,
     Analog,
+    AnalogFault,
     Body,
-    Breakdown,
-    Defect,
     EmulatedChip,
     Fault,
     PacedClock,
     PartName,
+    PersistentFault,
     SimulatedClock,
     StrictClock,
+    TransientFault,
 )
 from cotside_hw.emulator.datasheet import RegisterFile
 from cotside_hw.emulator.meter import MeteredChip
@@ -31,7 +31,7 @@ _CLOCKS: dict[str, type[SimulatedClock | StrictClock]] = {
     "strict": StrictClock,
     "simulated": SimulatedClock,
 }
-_FAULTS: dict[str, Fault] = {name: name for name in (*get_args(Accident), *get_args(Breakdown))}
+_FAULTS: dict[str, Fault] = {name: name for name in (*get_args(TransientFault), *get_args(PersistentFault))}
 _COMMANDS = (*COMMANDS, *_FAULTS, "repair")
 _TRANSDUCER_UV = 100.0
 """What the chip is given for one unit of a signal that is no voltage, such as flow."""
@@ -43,7 +43,7 @@ class EmulatedParams(FrontEndParams, InfantParams):
     cmrr_db: float = param(105.0, "The emulated front end's true CMRR", unit="dB", ge=20, le=200)
     fixture: bool = param(False, "The CMRR fixture is plugged in, in place of the patient")
     clock_error: float = param(0.0, "How fast the chip's clock runs: 0.005 is 0.5 % fast", ge=-0.025, le=0.025)
-    faults: tuple[Literal[Breakdown, Defect], ...] = param(
+    faults: tuple[Literal[PersistentFault, AnalogFault], ...] = param(
         (), "Faults that the chip has from the start, until the command `repair`"
     )
     clock: Literal["paced", "strict", "simulated"] = param(

@@ -1,7 +1,7 @@
 import numpy as np
 from rich.style import Style
 
-from cotside.tui.picture import Sheet
+from cotside.tui.picture import CellGrid
 from cotside.tui.state import SIGNALS
 from cotside.tui.sweep import Sweep
 from tests.support.states import state_at
@@ -14,15 +14,15 @@ def breathe(state, seconds, size_uv):
     for t in seconds:
         values = size_uv * np.sin(np.linspace(0, np.pi, 100)) ** 2
         for signal in SIGNALS:
-            state.take_event({"type": "wave", "signal": signal, "t": t, "rate_hz": 100, "values": values})
+            state.add_event({"type": "wave", "signal": signal, "t": t, "rate_hz": 100, "values": values})
         if size_uv > 1:
-            state.take_event({"type": "breath", "t": t + 0.25, "end": t + 0.55, "valid": True})
-            state.take_event({"type": "trigger", "t": t + 0.35})
+            state.add_event({"type": "breath", "t": t + 0.25, "end": t + 0.55, "valid": True})
+            state.add_event({"type": "trigger", "t": t + 0.35})
 
 
 def drawn(sweep):
-    sweep.draw(sheet := Sheet(60, 17))
-    return [sheet.strip(y, Style()).text for y in range(sheet.height)]
+    sweep.draw(grid := CellGrid(60, 17))
+    return [grid.strip(y, Style()).text for y in range(grid.height)]
 
 
 def test_noise_in_an_apnea_is_not_blown_up_to_look_like_breathing():

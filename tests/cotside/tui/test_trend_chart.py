@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from rich.style import Style
 
-from cotside.tui.picture import Sheet
+from cotside.tui.picture import CellGrid
 from cotside.tui.trend_chart import TrendChart, column_means
 from cotside.tui.trends import SPANS_S
 from tests.support.states import state_at, trend
@@ -19,8 +19,8 @@ def test_an_apnea_shows_in_its_place_at_every_span(span_s):
     now = 90_000.0
     episode = {"type": "episode", "name": "apnea", "state": "began", "t": now - span_s / 2, "onset": now - span_s / 2}
     history = [*(trend(t, 10.0) for t in np.arange(30, now + 1, 30)), episode, {"type": "mark", "t": episode["t"]}]
-    TrendChart(state_at(now, history), "p2p_uv", span_s).draw(sheet := Sheet(78, 15))
-    rows = [sheet.strip(y, Style()).text for y in range(sheet.height)]
+    TrendChart(state_at(now, history), "p2p_uv", span_s).draw(grid := CellGrid(78, 15))
+    rows = [grid.strip(y, Style()).text for y in range(grid.height)]
     assert "weaning line 15 " in rows[0]
     assert rows[-3].split() == ["Events", "A"]
     assert rows[-3].index("A") == 7 + 71 // 2

@@ -13,11 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from cotside.api import MEASURES, title
 from cotside.review.report.clock import ticks
-from cotside.review.report.course import Binned, Course
 from cotside.review.report.spectra import Spectra
 from cotside.review.report.strips import runs
-from cotside.review.report.words import MEASURES, title
+from cotside.review.report.time_series import Binned, Course
 from cotside.review.statistics import Agreement, Distribution
 
 INK, GREY, BLUE, RED = "#1d2733", "#8a94a0", "#1b64a8", "#c0292b"
@@ -73,13 +73,13 @@ class Row(NamedTuple):
 
 @mpl.rc_context(STYLE)
 def trends(course: Course, limits: Sequence[Limit], trials: Sequence[tuple[float, float]]) -> str:
-    name, unit = MEASURES[course.measure]
+    activity, frequency = MEASURES[course.measure], MEASURES["median_frequency_hz"]
     panels = {
         "heart_rate": "Heart rate, /min",
         "respiratory_rate": "Respiratory rate, /min",
-        course.measure: f"Diaphragm activity: {name}, {unit}",
+        course.measure: f"Diaphragm activity: {activity.label}, {activity.display_unit}",
         "undisturbed_share": "Share of time in undisturbed breathing",
-        "median_frequency_hz": "Median frequency, Hz",
+        "median_frequency_hz": f"{frequency.label}, {frequency.display_unit}",
     }
     figure, rows = _over_time(course, len(panels), 1.05 * len(panels) + 0.4)
     for axes, (key, label) in zip(rows, panels.items(), strict=True):

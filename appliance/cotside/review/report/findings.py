@@ -5,15 +5,14 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cotside.api import Change, Episode, Mark, Trial
-from cotside.api.alarm_rules import OTHER, PRIORITIES, RULES
+from cotside.api import Change, Episode, Mark, Trial, title
+from cotside.api.alarm_rules import PRIORITIES, rule_of
 from cotside.api.events import Priority
 from cotside.review.report.clock import clock, length
-from cotside.review.report.words import title, whole
+from cotside.review.report.formatting import whole
 from cotside.review.tally import READABLE, Spell, Tally
 
 _TOGETHER_S = 10.0
-_BLIND = ("cannot_tell", "no_signal", "weak_signal")
 _CHANGES = {"swap": "Settings changed", "settings": "Settings changed", "restart": "Restart"}
 _EXTREMES = {"bradycardia": "lowest", "tachycardia": "highest", "bradypnea": "lowest", "tachypnea": "highest"}
 
@@ -44,7 +43,8 @@ def findings(tally: Tally, summary: Mapping[str, Any]) -> list[Finding]:
     for name, totals in summary["alarms"].items():
         if name not in by_name:
             text = f"{title(name)}: {_count(totals['count'], 'alarm')}, active for {length(totals['seconds'])}."
-            found.append(Finding(priorities[name], text + (" An apnea may be hidden there." if name in _BLIND else "")))
+            text += " An apnea may be hidden there." if rule_of(name).hides_apnea else ""
+            found.append(Finding(priorities[name], text))
     found.sort(key=lambda finding: -PRIORITIES.index(finding.priority or "low"))
     if tally.alarms_off:
         off = ", ".join(title(name).lower() for name in sorted(tally.alarms_off))
@@ -142,7 +142,7 @@ def _note_entry(note: Change | Mark | Trial) -> Entry:
 
 
 def _priority(name: str) -> Priority:
-    return RULES.get(name, OTHER).priority
+    return rule_of(name).priority
 
 
 def _lasted(episode: Episode) -> str:

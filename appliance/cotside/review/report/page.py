@@ -9,12 +9,12 @@ import jinja2
 import tomlkit
 from markupsafe import Markup
 
-from cotside.api import Change, Mark, Trial
-from cotside.api.alarm_rules import PRIORITIES, RULES
-from cotside.review.report import charts, clock, findings, strips, words
+from cotside.api import MEASURES, Change, Mark, Trial, title
+from cotside.api.alarm_rules import PRIORITIES, RULES, rule_of
+from cotside.review.report import charts, clock, findings, formatting, strips
 from cotside.review.report.charts import Limit, Row
-from cotside.review.report.course import Course
 from cotside.review.report.spectra import spectra
+from cotside.review.report.time_series import Course
 from cotside.review.results import REPORT, Results
 from cotside.review.statistics import Agreement
 from cotside.review.study import Study
@@ -25,8 +25,7 @@ PAGE_BYTES = 4_500_000
 
 _BYTES_PER_STRIP, _BYTES_PER_POINT = 3500, 4
 _FEWEST_COLUMNS, _MOST_COLUMNS, _DETAIL_COLUMNS = 200, 1000, 2500
-_BEFORE_ALARM_S = {"apnea": 30.0, "cannot_tell": 30.0, "bradypnea": 50.0, "tachypnea": 20.0, "periodic_breathing": 50.0}
-_USUALLY_BEFORE_S, _AFTER_ALARM_S, _MOST_OF_ALARM_S = 15.0, 8.0, 30.0
+_AFTER_ALARM_S, _MOST_OF_ALARM_S = 8.0, 30.0
 _MOST_ENTRIES = 400
 
 
@@ -98,12 +97,12 @@ def _templates(start: datetime | None) -> jinja2.Environment:
     templates.filters |= {
         "clock": clock.clock,
         "lasting": clock.length,
-        "number": words.number,
+        "number": formatting.number,
         "wall_time": wall_time,
-        "whole": words.whole,
-        "words": words.title,
+        "whole": formatting.whole,
+        "words": title,
     }
-    templates.globals |= {"WIDTH": strips.WIDTH, "LEVELS": strips.LEVELS, "MEASURES": words.MEASURES}
+    templates.globals |= {"WIDTH": strips.WIDTH, "LEVELS": strips.LEVELS, "MEASURES": MEASURES}
     return templates
 
 
@@ -116,7 +115,7 @@ def _alarm_strips(
     shown = {}
     for i, spell in sorted(enumerate(spells), key=lambda pair: -PRIORITIES.index(pair[1].alarm.priority)):
         alarm = spell.alarm
-        before_s = _BEFORE_ALARM_S.get(alarm.name, _USUALLY_BEFORE_S)
+        before_s = rule_of(alarm.name).lead_in_s
         stop_s = min(spell.end or alarm.t, alarm.t + _MOST_OF_ALARM_S) + _AFTER_ALARM_S
         html = template.render(number=i, spell=spell, strip=drawn.strip(alarm.t - before_s, stop_s, columns))
         if (room := room - len(_encoded(html))) < 0:
@@ -159,11 +158,11 @@ def _limits(settings: Sequence[_Setting], trials: Sequence[tuple[Trial, float]])
 def _timeline(tally: Tally, trials: Sequence[tuple[Trial, float]], duration_s: float) -> list[Row]:
     spans: defaultdict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
     for episode in tally.episodes:
-        row = words.title(episode.name), RULES[episode.name].priority
+        row = title(episode.name), RULES[episode.name].priority
         spans[row].append((episode.onset, episode.onset + episode.duration_s))
     for spell in tally.spells:
         alarm = spell.alarm
-        spans[words.title(alarm.name), alarm.priority].append((alarm.t, duration_s if spell.end is None else spell.end))
+        spans[title(alarm.name), alarm.priority].append((alarm.t, duration_s if spell.end is None else spell.end))
     for trial, stop_s in trials:
         spans["Weaning trial", "note"].append((trial.t, stop_s))
     for note in tally.notes:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cotside.api import CLIPPED, LEAD_OFF, LOST, Floats
 from cotside.review.report.clock import ticks
-from cotside.review.report.course import Course
+from cotside.review.report.time_series import Course
 from cotside.review.results import Results
 from cotside.review.study import Study
 

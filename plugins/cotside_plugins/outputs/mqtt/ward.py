@@ -8,11 +8,12 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from cotside.api.alarm_rules import PRIORITY_MARKS
 from cotside_plugins.outputs.mqtt.messages import ROOT
 
 TOPICS: Final = tuple(f"{ROOT}/+/{ending}" for ending in ("status", "vitals", "alarm/+"))
 STALE_AFTER_S: Final = 5.0
-_MARKS: Final = {"high": ("!!!", "bold red"), "medium": ("!!", "bold yellow"), "low": ("!", "cyan")}
+_STYLES: Final = {"high": "bold red", "medium": "bold yellow", "low": "cyan"}
 
 
 @dataclass(slots=True)
@@ -89,7 +90,8 @@ def _silence(cot: _Cot, now_s: float) -> str:
 
 
 def _mark(alarm: dict[str, Any]) -> tuple[str, str]:
-    return _MARKS.get(str(alarm.get("priority")), _MARKS["medium"])
+    priority = given if (given := str(alarm.get("priority"))) in _STYLES else "medium"
+    return PRIORITY_MARKS[priority], _STYLES[priority]
 
 
 def _urgency(item: tuple[str, dict[str, Any]]) -> tuple[int, str]:

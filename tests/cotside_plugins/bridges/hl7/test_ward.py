@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
 from cotside.api import Condition
-from cotside.engine.alarm_rules import RULES
+from cotside.api.alarm_rules import RULES
 from cotside.engine.alarms import AlarmManager, AlarmParams
 from cotside_plugins.bridges.hl7.cot import Record
 from cotside_plugins.bridges.hl7.messages import Composer, escape

@@ -7,11 +7,11 @@ from datetime import datetime
 
 import numpy as np
 
-from cotside.api import Floats
+from cotside.api import MEASURES, Floats
 from cotside.review.results import Results
 
 _MOST_BINS = 720
-_TRENDED = ("p2p_uv", "dp2p_uv", "auc_uv_s", "etp_uv_s", "tonic_uv", "median_frequency_hz", "undisturbed_share")
+_TRENDED = (*MEASURES, "undisturbed_share")
 
 
 class Binned:

@@ -1,31 +1,8 @@
-"""Names and numbers as a nurse reads them."""
+"""Numbers and times as the TUI shows them."""
 
 from typing import Final
 
 UNKNOWN: Final = "--"
-URGENCY: Final = {"high": "!!!", "medium": "!!", "low": "!"}
-MEASURES: Final = {
-    "p2p_uv": ("P2P", "µV"),
-    "dp2p_uv": ("DP2P", "µV"),
-    "auc_uv_s": ("AUC", "µV·s"),
-    "etp_uv_s": ("ETP", "µV·s"),
-}
-
-_TITLES: Final = {
-    "selftest_failed": "Self-test failed",
-    "config_rejected": "Settings refused",
-    "cannot_tell": "Cannot tell if breathing",
-    "ecg_removal": "ECG removal",
-    "qrs": "QRS",
-    "cmrr": "CMRR",
-    "id": "Chip",
-    "mains": "Mains hum",
-    "interference": "Interference",
-}
-
-
-def title(name: str) -> str:
-    return _TITLES.get(name) or name.replace("_", " ").replace("-", " ").capitalize()
 
 
 def rate(per_minute: float | None) -> str:

@@ -1,20 +1,6 @@
-"""Names and numbers as a clinician reads them."""
+"""Numbers as the report shows them."""
 
 import math
-
-MEASURES = {
-    "p2p_uv": ("P2P", "µV"),
-    "dp2p_uv": ("DP2P", "µV"),
-    "auc_uv_s": ("Area under the envelope", "µV·s"),
-    "etp_uv_s": ("EMG-time product", "µV·s"),
-    "tonic_uv": ("Tonic level", "µV"),
-    "inspiratory_time_s": ("Inspiratory time", "s"),
-    "median_frequency_hz": ("Median frequency", "Hz"),
-}
-
-
-def title(name: str) -> str:
-    return name.replace("_", " ").capitalize()
 
 
 def whole(value: float | None, scale: float = 1) -> str:

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
-from cotside.tui import words
+from cotside.tui import formatting
 from cotside.tui.palette import ACCENT, BACKGROUND, BREATH, DIM, DOUBT, HEART
-from cotside.tui.readout import spread
+from cotside.tui.readout import justify
 from cotside.tui.state import BoxState
 
 
-def masthead(state: BoxState, pages: Sequence[str], current: str, width: int, *, with_rates: bool) -> Text:
+def title_bar(state: BoxState, pages: Sequence[str], current: str, width: int, *, with_rates: bool) -> Text:
     tabs = Text()
     for key, page in enumerate(pages, 1):
         label = f"[{key} {page.title()}]" if page == current else f" {key} {page.title()} "
@@ -19,10 +19,10 @@ def masthead(state: BoxState, pages: Sequence[str], current: str, width: int, *,
     if state.status.get("simulated"):
         right.append(" SIMULATED", f"bold {DOUBT}")
     if with_rates:
-        right.append(f" HR {words.rate(state.vitals.get('heart_rate')):3}", f"bold {HEART}")
-        right.append(f" RR {words.rate(state.vitals.get('respiratory_rate')):3}", f"bold {BREATH}")
+        right.append(f" HR {formatting.rate(state.vitals.get('heart_rate')):3}", f"bold {HEART}")
+        right.append(f" RR {formatting.rate(state.vitals.get('respiratory_rate')):3}", f"bold {BREATH}")
     elif state.status:
         right.append(f"  {state.local_time(state.t):%H:%M:%S} ", DIM)
     cot = Text(state.settings.get("device", {}).get("id", ""), "bold")
     cot.truncate(max(1, width - tabs.cell_len - right.cell_len - 1), overflow="ellipsis")
-    return spread(tabs, Text.assemble(cot, right), width)
+    return justify(tabs, Text.assemble(cot, right), width)

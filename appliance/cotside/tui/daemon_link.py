@@ -1,4 +1,4 @@
-"""The way to the daemon. Threads do all the waiting, so a daemon that hangs never freezes the screen."""
+"""The connection to the daemon. Threads do all the waiting, so a daemon that hangs never freezes the screen."""
 
 import asyncio
 import contextlib
@@ -21,13 +21,13 @@ _POLL_S: Final = 0.5
 _CONTROL_CHARACTERS: Final = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
-def harmless(value: Any) -> Any:
-    """`value` with a space for each character that a terminal would obey rather than show."""
+def sanitize(value: Any) -> Any:
+    """`value` with a space for each control character, which a terminal would act on."""
     if isinstance(value, str):
         return _CONTROL_CHARACTERS.sub(" ", value)
     if isinstance(value, dict):
-        return {harmless(key): harmless(item) for key, item in value.items()}
-    return [harmless(item) for item in value] if isinstance(value, list) else value
+        return {sanitize(key): sanitize(item) for key, item in value.items()}
+    return [sanitize(item) for item in value] if isinstance(value, list) else value
 
 
 async def in_background(work: Callable[[], T]) -> T:
@@ -45,13 +45,13 @@ async def in_background(work: Callable[[], T]) -> T:
     return await asyncio.wrap_future(future)
 
 
-class Link:
-    """Follows one box through every restart. `state` changes only within `catch_up`, on the caller's thread."""
+class DaemonLink:
+    """Follows one box through every restart. `state` changes only within `apply_updates`, on the caller's thread."""
 
     def __init__(self, state_dir: Path) -> None:
         self.state = BoxState()
         self._client = Client(state_dir)
-        self._news: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
+        self._updates: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
         self._closed = threading.Event()
         self._poll_now = threading.Event()
         self._history_due = threading.Event()
@@ -64,17 +64,17 @@ class Link:
         self._closed.set()
         self._poll_now.set()
 
-    def catch_up(self) -> None:
-        while not self._news.empty():
-            take, *arguments = self._news.get()
-            take(*arguments)
+    def apply_updates(self) -> None:
+        while not self._updates.empty():
+            update, *arguments = self._updates.get()
+            update(*arguments)
         self.state.check_age(time.monotonic())
 
     async def call(self, op: str, **arguments: Any) -> Any:
         try:
-            return harmless(await in_background(lambda: self._client.call(op, **arguments)))
+            return sanitize(await in_background(lambda: self._client.call(op, **arguments)))
         except CotsideError as error:
-            raise CotsideError(harmless(str(error))) from error
+            raise CotsideError(sanitize(str(error))) from error
         finally:
             self._poll_now.set()
 
@@ -83,18 +83,18 @@ class Link:
         while not self._closed.is_set():
             self._poll_now.clear()
             try:
-                settings, status = harmless([self._client.call("settings"), self._client.call("status")])
+                settings, status = sanitize([self._client.call("settings"), self._client.call("status")])
                 if run is None or status["processes"]["service"] != run[0] or status["t"] < run[1]:
-                    self._news.put((self.state.forget_run,))
+                    self._updates.put((self.state.reset_run,))
                     self._history_due.set()
                 run = status["processes"]["service"], status["t"]
-                self._news.put((self.state.take_status, status, settings, time.monotonic()))
+                self._updates.put((self.state.set_status, status, settings, time.monotonic()))
                 if self._history_due.is_set():
                     self._history_due.clear()
-                    self._news.put((self.state.take_history, harmless(self._client.call("history", since=0))))
+                    self._updates.put((self.state.add_history, sanitize(self._client.call("history", since=0))))
             except CotsideError as error:
                 self._history_due.set()
-                self._news.put((self.state.lose, harmless(str(error))))
+                self._updates.put((self.state.set_disconnected, sanitize(str(error))))
             self._poll_now.wait(_POLL_S)
 
     def _follow(self) -> None:
@@ -107,8 +107,8 @@ class Link:
         for count, event in enumerate(self._client.subscribe(waves=True)):
             if self._closed.is_set():
                 return
-            if count == 0:  # From here on nothing is missed, so the history fills in all that was.
+            if count == 0:  # The subscription is live now. Fetch the history for the events before it.
                 self._history_due.set()
             if event["type"] == "alarm":
                 self._poll_now.set()
-            self._news.put((self.state.take_event, event if event["type"] == "wave" else harmless(event)))
+            self._updates.put((self.state.add_event, event if event["type"] == "wave" else sanitize(event)))
