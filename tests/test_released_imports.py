@@ -22,6 +22,15 @@ qrs.length_transform:LengthTransform qrs.matched_beat:MatchedBeat qrs.pan_tompki
 sources.ads129x:Ads129x sources.emulated:Emulated sources.replay:Replay sources.simulator:Simulator
 trigger.cusum:Cusum trigger.threshold_states:ThresholdStates
 """
+DOCUMENTED = """
+api:Block api:Context api:CotsideError api:Envelope api:Factory api:Floats api:Params api:Tape api:hookimpl api:param
+api.kernels:kernel daemon.client:Client recordings:open_recording review:Results review:analyze review:average
+"""
+
+
+@pytest.mark.parametrize("target", DOCUMENTED.split())
+def test_a_name_from_the_docs_and_examples_is_where_it_was(target):
+    assert pkgutil.resolve_name(f"cotside.{target}") is not None
 
 
 @pytest.mark.parametrize("target", PLUGINS.split())
