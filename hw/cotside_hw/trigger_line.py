@@ -35,7 +35,7 @@ class TriggerLine:
     def __init__(self, switch: Switch, limits: Limits, *, armed: bool) -> None:
         self._switch = switch
         self._limits = limits
-        self._armed = armed
+        self.armed = armed
         self._permitted = False
         self._active_since_s: float | None = None
         self._not_before_s: float | None = None
@@ -57,7 +57,7 @@ class TriggerLine:
             return
         active_s = now_s - self._active_since_s
         wanted = active_s < self._limits.pulse_s or (inspiring and active_s < self._limits.hold_s)
-        if not (permitted and wanted):
+        if not (self.armed and permitted and wanted):
             self._switch.off()
             self._active_since_s = None
             self._not_before_s = max(self._not_before_s, now_s + _REST_S)
@@ -75,7 +75,7 @@ class TriggerLine:
         return True
 
     def _refusal(self, now_s: float, arrived_s: float) -> Refusal | None:
-        if not self._armed:
+        if not self.armed:
             return "disarmed"
         if not self._permitted or self._not_before_s is None:
             return "inhibited"

@@ -17,7 +17,7 @@ def tool(name):
     return shutil.which(name) or pytest.skip(f"needs {name}")
 
 
-@pytest.mark.parametrize("name", ["cotside.service", "cotside-hl7.service"])
+@pytest.mark.parametrize("name", ["cotside.service", "cotside-hl7.service", "cotside-screen.service"])
 def test_systemd_finds_nothing_wrong_with_the_unit(tmp_path, name):
     unit = tmp_path / name
     unit.write_text((SYSTEMD / unit.name).read_text().replace("/opt/cotside/venv", sys.prefix))

@@ -16,6 +16,7 @@ import psutil
 import tomlkit
 
 from cotside.daemon.client import Client, NotRunningError
+from cotside.daemon.ipc.shared_state import map_shared_state
 from cotside.engine import document
 
 PATIENCE_S = 120.0
@@ -82,6 +83,15 @@ class Daemon:
             self.process.kill()
             self.process.wait()
 
+    def restart(self):
+        """Kill it as a power cut would, and start it again. Its first status with samples."""
+        children = list(self.status()["processes"].values())
+        self.process.kill()
+        self.process.wait()
+        eventually(lambda: not any(map(alive, children)))
+        self.start()
+        return self.until(lambda status: status["samples"])
+
     @property
     def log(self):
         return (self.folder / "log").read_text()
@@ -119,6 +129,17 @@ class Daemon:
 
     def journal(self):
         return [json.loads(line) for line in (self.state_dir / "journal.jsonl").read_text().splitlines()]
+
+
+def shared_state(daemon):
+    """What the daemon's processes share, for a look at the line that does not go through the service."""
+    descriptors = Path(f"/proc/{daemon.status()['processes']['service']}/fd")
+    for path in descriptors.iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            if "cotside-ring" in str(path.readlink()):
+                with path.open("r+b") as file:
+                    return map_shared_state(file.fileno())
+    raise AssertionError("the daemon has no shared memory")
 
 
 def active(status):

@@ -2,12 +2,16 @@
 
 import os
 import time
+from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Literal
 
 import numpy as np
 
-from cotside.api import REST, Envelope, Factory, Output, Params, TriggerDetector, hookimpl, param
+from cotside.api import REST, Envelope, Factory, Health, Output, Params, TriggerDetector, hookimpl, param
+from cotside_plugins.outputs.gpio import Gpio
+from cotside_plugins.sources.simulator import Simulator
 
 
 def installed(folder):
@@ -61,7 +65,36 @@ class BadOutput(Output[SaboteurParams]):
         act(self.params, [])
 
 
+class Patient(Simulator):
+    """The simulator, passed off as a patient. Use it only with `MockLine` and `Lamp`, which claim no real pin."""
+
+    reads_patient = True
+    faults: Mapping[str, str] = MappingProxyType({})
+
+    def command(self, name):
+        self.faults = {"selftest_failed": "On cue"}
+
+    def health(self):
+        return Health(dict(self.faults))
+
+
+class MockLine(Gpio):
+    def open(self, *, real):
+        super().open(real=False)
+
+
+class Lamp(Output[Params]):
+    annunciates = True
+
+    def open(self, box):
+        pass
+
+
 @hookimpl
 def cotside_plugins():
     stages = {"envelope": BadEnvelope, "trigger": BadTrigger, "outputs": BadOutput}
-    return [Factory(stage, "saboteur", plugin) for stage, plugin in stages.items()]
+    return [Factory(stage, "saboteur", plugin) for stage, plugin in stages.items()] + [
+        Factory("source", "patient", Patient),
+        Factory("outputs", "mock-line", MockLine),
+        Factory("outputs", "lamp", Lamp),
+    ]

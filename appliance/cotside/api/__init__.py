@@ -5,6 +5,7 @@ from cotside.api.errors import CotsideError, nearest
 from cotside.api.events import (
     Alarm,
     AlarmSpec,
+    Arming,
     Artefact,
     Beat,
     Change,
@@ -99,6 +100,7 @@ __all__ = [
     "Alarm",
     "AlarmSpec",
     "Analyzer",
+    "Arming",
     "Artefact",
     "Beat",
     "Block",

@@ -72,7 +72,12 @@ FAULTS: Final = {
 }
 """The service applies the hold time of these itself, by the system clock, since the samples may have stopped."""
 
-RULES: Final = _FROM_PIPELINE | FAULTS | {"alarms_unreadable": Rule("technical", "medium")}
+_AT_START: Final = {
+    "alarms_unreadable": Rule("technical", "medium"),
+    "line_disarmed": Rule("technical", "medium"),
+}
+
+RULES: Final = _FROM_PIPELINE | FAULTS | _AT_START
 
 OTHER: Final = Rule("technical", "medium", hold_s=3)
 """For a name that is not in the table and that no analyzer declares. It calls the nurse, but does not latch."""

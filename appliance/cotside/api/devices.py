@@ -91,7 +91,11 @@ class Line(Peripheral[P]):
 
     @property
     @abstractmethod
-    def armed(self) -> bool: ...
+    def armed(self) -> bool:
+        """Until `set_armed` is called, whether the parameters arm it."""
+
+    def set_armed(self, armed: bool) -> None:
+        """Obey `arm` or `disarm`, at once. Without this, only the parameters can arm it; the box can still idle it."""
 
     @abstractmethod
     def open(self, *, real: bool) -> None:
@@ -150,6 +154,9 @@ class Box(Protocol):
 
 class Output(Peripheral[P]):
     """Carries results out of the box. Each has a thread of its own in the service process, which makes every call."""
+
+    annunciates: ClassVar[bool] = False
+    """While it has no fault, someone can hear or see alarms through it. A line is not armed without such an output."""
 
     @abstractmethod
     def open(self, box: Box) -> None: ...

@@ -170,6 +170,16 @@ class Request(Event):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Arming(Event):
+    """The trigger line was armed or disarmed."""
+
+    type: ClassVar[str] = "arming"
+
+    armed: Annotated[bool, about("Triggers may reach the line from now on")]
+    summary: Annotated[str, about("What was done and why, in words")]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Change(Event):
     """A configuration took over. It holds all that is needed to do the same again on a recording."""
 

@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 _OWN = (
-    "ack", "analyze", "average", "benchmark", "check", "compare", "compile", "demo", "info", "mark", "pause",
-    "plugins", "reload", "run", "set", "status", "trial", "tui",
+    "ack", "analyze", "arm", "average", "benchmark", "check", "compare", "compile", "demo", "disarm", "info", "mark",
+    "pause", "plugins", "reload", "run", "set", "status", "trial", "tui",
 )  # fmt: skip
 
 

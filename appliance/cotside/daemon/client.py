@@ -11,6 +11,7 @@ from typing import Any
 from cotside.api import CotsideError
 
 SOCKET_NAME = "control.sock"
+DISARM_SOCKET_NAME = "disarm.sock"
 _TIMEOUT_S = 10.0
 _SWAP_TIMEOUT_S = 300.0
 """The first use of a plugin compiles it, which is slow on a small computer."""
@@ -21,11 +22,11 @@ class NotRunningError(CotsideError):
 
 
 @contextlib.contextmanager
-def socket_address(state_dir: Path) -> Iterator[str]:
+def socket_address(state_dir: Path, name: str = SOCKET_NAME) -> Iterator[str]:
     """A short name for the socket. An address holds 108 bytes, and a folder's own path may be longer."""
     folder = os.open(state_dir, os.O_PATH | os.O_DIRECTORY)
     try:
-        yield f"/proc/self/fd/{folder}/{SOCKET_NAME}"
+        yield f"/proc/self/fd/{folder}/{name}"
     finally:
         os.close(folder)
 
@@ -54,8 +55,19 @@ class Client:
 
     def call(self, op: str, **arguments: Any) -> Any:
         """The result of one request. Raises `CotsideError` with the daemon's reason if it refuses."""
+        if op == "disarm":
+            self.disarm_at_once()
         with contextlib.closing(self._replies(op, arguments)) as replies:
             return next(replies)
+
+    def disarm_at_once(self) -> None:
+        """Tell the hardware process directly, so that the pin waits for nothing that the service is busy with."""
+        with (
+            contextlib.suppress(OSError),
+            socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender,
+            socket_address(self.state_dir, DISARM_SOCKET_NAME) as address,
+        ):
+            sender.sendto(b"disarm", socket.MSG_DONTWAIT, address)
 
     def subscribe(self, *, waves: bool = False) -> Iterator[dict[str, Any]]:
         """Each event from now on, and the waves if asked for, until the daemon goes away."""

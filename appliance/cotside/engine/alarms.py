@@ -100,11 +100,14 @@ class AlarmManager:
             state.off, state.orphaned = state.name in change.off, state.name in change.orphaned
         return changes + self._stamp(switched, change.t, change.at)
 
-    def feed(self, condition: Condition) -> list[Alarm]:
-        """Report that a condition holds or has ended. Repeating a report changes nothing."""
+    def feed(self, condition: Condition, *, orphaned: bool = False) -> list[Alarm]:
+        """Report that a condition holds or has ended. Repeating a report changes nothing.
+
+        `orphaned` says that nothing will watch for its end.
+        """
         changes = self.advance(condition.t, condition.at)
         state = self._state(condition.name)
-        state.orphaned = False
+        state.orphaned = orphaned
         if condition.active:
             state.clears_t = math.inf
             if not state.active:

@@ -18,6 +18,11 @@ def trigger_line(config: Config) -> Choice | None:
     return lines[0] if lines else None
 
 
+def arms_line(config: Config) -> bool:
+    """Whether the configuration asks for an armed line."""
+    return (line := trigger_line(config)) is not None and bool(line.build(config.device).armed)
+
+
 def check_outputs(config: Config) -> None:
     trigger_line(config)
     for choice in config.outputs.values():

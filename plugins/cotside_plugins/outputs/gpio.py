@@ -15,7 +15,7 @@ class GpioParams(Params):
     """The last three are the interlock. A configuration may tighten its profile's defaults, but never loosen them."""
 
     pin: Annotated[int, AfterValidator(free_pin)] = param(17, "The pin, by its BCM number", ge=0, le=27)
-    armed: bool = param(False, "Let triggers reach the pin")
+    armed: bool = param(False, "Arm the line at each start, unless it has been disarmed since")
     active_high: bool = param(True, "A trigger drives the pin high; false drives it low")
     mode: Literal["pulse", "hold"] = param("pulse", "A fixed pulse, or active until the inspiration ends")
     pulse_s: float = param(0.02, "The length of a pulse, and the shortest hold", unit="s", ge=0.002, le=0.1)
@@ -40,7 +40,11 @@ class Gpio(Line[GpioParams]):
 
     @property
     def armed(self) -> bool:
-        return self.params.armed
+        return self.params.armed if self._line is None else self._line.armed
+
+    def set_armed(self, armed: bool) -> None:
+        if self._line is not None:
+            self._line.armed = armed
 
     def open(self, *, real: bool) -> None:
         params = self.params

@@ -18,6 +18,8 @@ class NurseCallParams(Params):
 class NurseCall(Output[NurseCallParams]):
     """Holds a relay energised while all is well, so that an alarm, a dead box and a cut wire all call for help."""
 
+    annunciates = True
+
     def __init__(self, params: NurseCallParams, device: Device) -> None:
         super().__init__(params, device)
         self._box: Box | None = None

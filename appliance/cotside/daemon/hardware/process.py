@@ -50,6 +50,7 @@ class HardwareProcess:
         self._cleanup = cleanup
         self._requests = select.poll()
         self._requests.register(self._service, select.POLLIN)
+        self._disarm_requests = select.poll()
         self._state = map_shared_state(self._memory_fd)
         self._line: Line[Any] | None = None
         self._acquiring = self._ended = False
@@ -117,13 +118,17 @@ class HardwareProcess:
             and now_s - state.processed_s < PIPELINE_TIMEOUT_S
             and now_s - state.service_alive_s < SERVICE_TIMEOUT_S
         )
+        # In this order, since the service clears `armed` before it takes a request off the socket.
+        armed = not self._disarm_requests.poll(0) and state.armed
         if self._line is not None:
-            self._line.update(now_s, inspiring=state.inspiring, permitted=permitted)
+            if armed != self._line.armed:
+                self._line.set_armed(armed)
+            self._line.update(now_s, inspiring=state.inspiring, permitted=permitted and armed)
             if requested and self._line.fire(time.monotonic(), arrived_s := self._ring.arrived_s(trigger)):
                 self._pin_latency.add(time.monotonic() - arrived_s)
         if requested and trigger >= self._first_sample:
             self._source.on_trigger((trigger - self._first_sample) / self._ring.stream.rate_hz)
-        state.line_live = permitted and self._line is not None and self._line.armed
+        state.line_live = permitted and armed and self._line is not None and self._line.armed
         if processed > self._processed:
             self._decision_latency.add(now_s - self._ring.arrived_s(self._processed))
         self._processed = processed
@@ -136,7 +141,6 @@ class HardwareProcess:
                 HardwareReport(
                     source=self._source_health,
                     line=self._line.health() if self._line else Health(),
-                    armed=self._line is not None and self._line.armed,
                     realtime=self._realtime,
                     latency={"pin": self._pin_latency.summary(), "decision": self._decision_latency.summary()},
                 )
@@ -147,7 +151,7 @@ class HardwareProcess:
             reply = Reply(self._handle(request))
         except CotsideError as error:
             reply = Reply(error=str(error))
-        if self._acquiring and not isinstance(request, StartAcquiring):
+        if self._acquiring:
             self._report(time.monotonic())
         self._service.send(reply)
 
@@ -160,7 +164,8 @@ class HardwareProcess:
                 return self._source.open()
             case SetLine(choice):
                 self._set_line(choice)
-            case StartAcquiring(stream):
+            case StartAcquiring(stream, disarm_fd):
+                self._disarm_requests.register(disarm_fd, select.POLLIN)
                 self._ring = Ring(self._memory_fd, stream)
                 self._acquiring = True
             case SourceCommand(command):

@@ -34,6 +34,8 @@ class StartAcquiring:
     """Start filling the ring."""
 
     stream: Stream
+    disarm_fd: int
+    """The inherited socket on which a waiting datagram disarms the line."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,6 @@ class SourceCommand:
 class HardwareReport:
     source: Health
     line: Health
-    armed: bool
     realtime: dict[str, bool]
     latency: dict[str, Any]
 

@@ -31,7 +31,8 @@ class SharedState(ctypes.Structure):
         ("trigger", ctypes.c_int64),  # the newest sample that the last trigger needed
         ("inspiring", ctypes.c_bool),
         ("trigger_permitted", ctypes.c_bool),
-        # The service process writes this.
+        # The service process writes these.
+        ("armed", ctypes.c_bool),
         ("service_alive_s", ctypes.c_double),
     )
 

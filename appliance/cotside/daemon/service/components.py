@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cotside.daemon.ipc.ring import Ring
+from cotside.daemon.service.arming import LineArming
 from cotside.daemon.service.clock import StreamClock
 from cotside.daemon.service.config_file import ConfigFile
 from cotside.daemon.service.event_router import EventRouter
@@ -24,3 +25,4 @@ class Components:
     hardware: HardwareSupervisor
     pipeline: PipelineSupervisor
     outputs: OutputSupervisor
+    arming: LineArming

@@ -3,10 +3,11 @@
 import logging
 import secrets
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
-from cotside.api import Alarm, Change, Condition, Event, Mark, Trial, Trigger, Vitals, Wave
+from cotside.api import Alarm, Arming, Change, Condition, Event, Trial, Trigger, Vitals, Wave
 from cotside.daemon.service.clock import StreamClock
 from cotside.daemon.service.output_thread import OutputThread
 from cotside.daemon.service.subscribers import Subscribers
@@ -14,11 +15,13 @@ from cotside.engine.alarm_coverage import CoverageChange
 from cotside.engine.alarms import AlarmManager, AlarmParams
 from cotside.engine.analyzer_runner import ActiveConditions, update_active
 
-_HISTORY = frozenset({"trend", "episode", "alarm", "trial", "mark", "change"})
+_HISTORY = frozenset({"trend", "episode", "alarm", "trial", "mark", "change", "arming"})
 _HISTORY_S = 86_400.0
 _MAX_HISTORY = 20_000
 _SAME_TRIGGER_S = 0.1
 _MAX_END_AGE_S = 0.5
+
+E = TypeVar("E", bound=Event)
 
 log = logging.getLogger(__name__)
 
@@ -110,10 +113,22 @@ class EventRouter:
         self._send(self.alarms.pause(*self._clock.now(), seconds))
         return self.alarms.paused_until
 
-    def mark(self, label: str) -> Mark:
+    def announce(self, kind: Callable[..., E], **fields: Any) -> E:
+        """Publish an event that happens now."""
         t, at = self._clock.now()
-        self._send([mark := Mark(t=t, at=at, label=label)])
-        return mark
+        self._send([event := kind(t=t, at=at, **fields)])
+        return event
+
+    def report_condition(self, name: str, cause: str) -> None:
+        """Raise an alarm that nothing watches, so that acknowledging ends it. An empty cause ends it too."""
+        t, at = self._clock.now()
+        update_active(
+            self.active_conditions, condition := Condition(t=t, at=at, name=name, active=bool(cause), detail=cause)
+        )
+        self._send(self.alarms.feed(condition, orphaned=True))
+
+    def active_alarms(self) -> set[str]:
+        return {alarm.name for alarm in self.alarm_states if alarm.active}
 
     def history(self, since: float) -> list[Event]:
         since = max(since, self._clock.now()[0] - _HISTORY_S)
@@ -134,7 +149,7 @@ class EventRouter:
 
 
 def _log(event: Event) -> None:
-    if isinstance(event, Change):
+    if isinstance(event, Change | Arming):
         log.info("%s", event.summary)
     elif isinstance(event, Alarm) and event.off:
         log.warning("Alarm %s is switched off", event.name)

@@ -10,7 +10,7 @@ from cotside.recordings.journal import Journal
 FILE_NAME = "journal.jsonl"
 FORMAT = 1
 
-_KEPT = frozenset({"alarm", "change", "mark", "request", "trial"})
+_KEPT = frozenset({"alarm", "arming", "change", "mark", "request", "trial"})
 _MAX_UNWRITTEN_BYTES = 10_000_000
 
 

@@ -22,7 +22,7 @@ class LiveBox:
 
     @property
     def armed(self) -> bool:
-        return bool(self._ring.state.line_live)
+        return bool(self._ring.state.line_live and self._ring.state.armed)
 
     def utc(self, t: float) -> datetime:
         return self._clock.utc(t)

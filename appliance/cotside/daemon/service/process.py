@@ -10,6 +10,7 @@ import gc
 import logging
 import os
 import signal
+import socket
 import sys
 import time
 from typing import Any
@@ -17,7 +18,8 @@ from typing import Any
 from cotside.api import CotsideError
 from cotside.daemon.ipc.ring import Ring
 from cotside.daemon.ipc.shared_state import SharedDescriptors
-from cotside.daemon.service import alarm_store, state_folder
+from cotside.daemon.service import alarm_store, disarm_socket, state_folder
+from cotside.daemon.service.arming import LineArming
 from cotside.daemon.service.clock import TICK_S, ClockStepDetector, StreamClock
 from cotside.daemon.service.components import Components
 from cotside.daemon.service.config_file import ConfigFile
@@ -42,6 +44,8 @@ log = logging.getLogger(__name__)
 
 
 class ServiceProcess:
+    _disarm_requests: socket.socket
+
     def __init__(self, file: ConfigFile) -> None:
         self._file = file
         self._config = config.build(file.accepted, file.folder)
@@ -52,7 +56,8 @@ class ServiceProcess:
     def run(self) -> None:
         """Until SIGTERM or SIGINT, or the end of the source."""
         sys.setswitchinterval(0.001)  # A trigger on its way to an output waits this long for each busy thread.
-        with state_folder.locked(self._config.device.state_dir):
+        state_dir = self._config.device.state_dir
+        with state_folder.locked(state_dir), disarm_socket.bound(state_dir) as self._disarm_requests:
             asyncio.run(self._run_until_stopped())
 
     async def _run_until_stopped(self) -> None:
@@ -83,7 +88,9 @@ class ServiceProcess:
     async def _start(self, cleanup: contextlib.AsyncExitStack) -> Components:
         """Samples begin only when everything that needs them is ready."""
         chosen, shared = self._config, SharedDescriptors.new()
-        hardware = HardwareSupervisor(shared, chosen.device, chosen.source, preflight.trigger_line(chosen))
+        hardware = HardwareSupervisor(
+            shared, chosen.device, chosen.source, preflight.trigger_line(chosen), self._disarm_requests.fileno()
+        )
         cleanup.push_async_callback(hardware.stop)
         pipeline = PipelineSupervisor(shared, chosen.processing())
         cleanup.push_async_callback(lambda: pipeline.child.stop())
@@ -94,19 +101,23 @@ class ServiceProcess:
         router.restore(alarm_store.load(chosen.device.state_dir))
         box = LiveBox(ring, clock, router, simulated=not chosen.source.plugin.reads_patient)
         outputs = OutputSupervisor(chosen.device, box, router)
-        settings = LiveSettings(self._file, chosen, hardware, pipeline, outputs, router)
-        parts = Components(self._file, settings, ring, clock, router, box, hardware, pipeline, outputs)
+        arming = LineArming(chosen.device.state_dir, ring.state, self._disarm_requests, router)
+        await cleanup.enter_async_context(arming.saving.running())
+        settings = LiveSettings(self._file, chosen, hardware, pipeline, outputs, router, arming)
+        parts = Components(self._file, settings, ring, clock, router, box, hardware, pipeline, outputs, arming)
         await pipeline.start(ring, router)
 
         box.latest_status = status(parts)
         cleanup.push_async_callback(outputs.stop)
         await outputs.run(chosen.outputs)
         cleanup.push_async_callback(self._drain, parts)
-        socket = ControlSocket(operations(parts), router.subscribers)
+        arming.start(armed_by_file=preflight.arms_line(chosen))
+        cleanup.callback(arming.stop)
+        control = ControlSocket(operations(parts), router.subscribers)
         gc.freeze()
         ring.state.service_alive_s = time.monotonic()
         await hardware.acquire()
-        await cleanup.enter_async_context(socket.listening(chosen.device.state_dir))
+        await cleanup.enter_async_context(control.listening(chosen.device.state_dir))
         return parts
 
     async def _drain(self, parts: Components) -> None:
@@ -123,6 +134,9 @@ class ServiceProcess:
             seen |= wall_clock.tick() | parts.router.subscribers.faults()
             if parts.settings.rejected:
                 seen["config_rejected"] = parts.settings.rejected
+            if parts.arming.saving.fault:
+                seen.setdefault("recorder_fault", parts.arming.saving.fault)
+            parts.arming.tick()
             parts.router.tick(faults.observe(now_s, seen))
             parts.box.all_well = not parts.router.alarms.calling
             parts.ring.state.service_alive_s = now_s

@@ -7,12 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from cotside.api import CotsideError
+from cotside.daemon.service.arming import LineArming
 from cotside.daemon.service.config_file import ConfigFile
 from cotside.daemon.service.event_router import EventRouter
 from cotside.daemon.service.supervisors.hardware import HardwareSupervisor
 from cotside.daemon.service.supervisors.outputs import OutputSupervisor
 from cotside.daemon.service.supervisors.pipeline import PipelineSupervisor
-from cotside.engine import config, preflight
+from cotside.engine import config, document, preflight
 from cotside.engine.config import Config
 
 
@@ -27,6 +28,7 @@ class LiveSettings:
         pipeline: PipelineSupervisor,
         outputs: OutputSupervisor,
         router: EventRouter,
+        arming: LineArming,
     ) -> None:
         self.running = running
         self.needs_restart: list[str] = []
@@ -34,22 +36,34 @@ class LiveSettings:
         """Why the file was refused when it was last read."""
         self._file = file
         self._hardware, self._pipeline, self._outputs, self._router = hardware, pipeline, outputs, router
+        self._arming = arming
         self._lock = asyncio.Lock()
 
     async def set(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Setting the line's `armed` key acts on the line: false at once, and true once all else has been applied."""
+        if self._armed_in(values) is False:
+            self._arming.release("by a change of settings")
+        disarms = self._arming.disarms
         async with self._lock:
+            was_armed_by_file = preflight.arms_line(self.running)
             failed = self._pipeline.fallbacks.replaced
             retry = [table for table in failed if any(f"{key}.".startswith((f"{table}.", "preset.")) for key in values)]
             applied = await self._adopt(self._file.edited(values), retry, may_remove=True)
+            arms = self._armed_in(values) is not None or not (was_armed_by_file or self._arming.overrules_file)
+            self._follow_file(was_armed_by_file, may_arm=arms and disarms == self._arming.disarms)
             try:
                 await asyncio.to_thread(self._file.save, values)
             except CotsideError as error:
+                if was_armed_by_file and not self._arming.armed:
+                    self._arming.disarm("by a change of settings")  # The file would arm it again at a restart.
                 return self._outcome(applied, f"Not saved, so it will not outlast a restart: {error}", saved=False)
             return self._outcome(applied, "Saved", saved=True)
 
     async def reload(self) -> dict[str, Any]:
         """A file cut short is often valid TOML, so a reload stops no output but the trigger line."""
+        disarms = self._arming.disarms
         async with self._lock:
+            was_armed_by_file = preflight.arms_line(self.running)
             try:
                 written = await asyncio.to_thread(self._file.reread)
                 applied = await self._adopt(written, list(self._pipeline.fallbacks.replaced), may_remove=False)
@@ -57,7 +71,26 @@ class LiveSettings:
                 self.rejected = f"{error} The running settings stay."
                 raise
             self.rejected = ""
+            arms = not (was_armed_by_file or self._arming.overrules_file)
+            self._follow_file(was_armed_by_file, may_arm=arms and disarms == self._arming.disarms)
             return self._outcome(applied, "", saved=True)
+
+    def _armed_in(self, values: Mapping[str, Any]) -> object:
+        """What `values` give for the line's `armed` key, or None."""
+        if (line := self._hardware.line) is None:
+            return None
+        given: dict[str, Any] = {}
+        document.edit(given, {key: value for key, value in values.items() if key.startswith("outputs")}, {})
+        for key in ("outputs", line.name):
+            given = table if isinstance(table := given.get(key), dict) else {}
+        return given.get("armed")
+
+    def _follow_file(self, was_armed_by_file: bool, *, may_arm: bool) -> None:
+        if preflight.arms_line(self.running):
+            if may_arm:
+                self._arming.arm("by a change of settings")
+        elif was_armed_by_file or (self._hardware.line is None and self._arming.armed):
+            self._arming.release("by a change of settings")
 
     async def _adopt(self, written: dict[str, Any], retry: Collection[str], *, may_remove: bool) -> list[str]:
         old = self.running
@@ -66,7 +99,6 @@ class LiveSettings:
         needs_restart = config.differences(new.settings(), wanted.settings())
         changes = [*applied, *(f"{each} (after a restart)" for each in needs_restart if each not in self.needs_restart)]
         summary = ", ".join(changes or [f"[{table}] is tried again" for table in retry])
-        # The line goes last, so that it is never armed by a change that is then refused.
         async with contextlib.AsyncExitStack() as undo:
             undo.push_async_callback(self._outputs.run, old.outputs)
             await self._outputs.run(new.outputs)

@@ -24,6 +24,8 @@ SOURCE_FACTS: Final = ("plugin", "chip", "selftest", "self_test", "cmrr")
 class Mqtt(Output[MqttParams]):
     """Publishes triggers, vitals, alarms, trends and waves to an MQTT broker."""
 
+    annunciates = True
+
     def __init__(self, params: MqttParams, device: Device) -> None:
         super().__init__(params, device)
         self._prefix = topic_prefix(device.id)

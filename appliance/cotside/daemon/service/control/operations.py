@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from cotside.api import CotsideError
+from cotside.api import CotsideError, Mark
 from cotside.daemon.service.components import Components
+from cotside.daemon.service.control.arm_checks import why_not_arm
 from cotside.daemon.service.control.status import status
 
 
@@ -20,7 +21,7 @@ def operations(parts: Components) -> dict[str, Callable[..., Any]]:
         return {"paused_until": router.pause(seconds)}
 
     def mark(label: Annotated[str, Field(min_length=1, max_length=200)]) -> dict[str, Any]:
-        return router.mark(label).to_json()
+        return router.announce(Mark, label=label).to_json()
 
     def history(since: float = 0.0) -> list[dict[str, Any]]:
         return [event.to_json() for event in router.history(since)]
@@ -32,7 +33,19 @@ def operations(parts: Components) -> dict[str, Callable[..., Any]]:
             raise CotsideError("A trial is already running." if router.trial else "No trial is running.")
         await parts.pipeline.request(name)
 
+    async def arm() -> dict[str, Any]:
+        if reason := why_not_arm(parts):
+            raise CotsideError(f"Not armed. {reason}")
+        parts.arming.arm("on request")
+        return await parts.arming.outcome()
+
+    async def disarm() -> dict[str, Any]:
+        parts.arming.disarm("on request")
+        return await parts.arming.outcome()
+
     return {
+        "arm": arm,
+        "disarm": disarm,
         "status": lambda: status(parts),
         "settings": lambda: settings.running.settings(),
         "set": settings.set,

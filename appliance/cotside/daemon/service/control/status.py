@@ -24,6 +24,8 @@ def status(parts: Components) -> dict[str, Any]:
     outputs = {name: _figures(output.health()) for name, output in router.outputs.items()}
     if hardware.line is not None:
         outputs[hardware.line.name] = _figures(hardware.report.line)
+        if "armed" in hardware.report.line.info:  # The report may be a moment old.
+            outputs[hardware.line.name]["armed"] = parts.arming.armed
     return {
         "version": _version(),
         "config": parts.config_file.path and str(parts.config_file.path),
@@ -41,10 +43,10 @@ def status(parts: Components) -> dict[str, Any]:
         "lost_samples": state.lost + state.overrun + pipeline.skipped,
         "lag_s": pipeline.lag_s,
         "vitals": vitals and vitals.to_json(),
-        "armed": hardware.report.armed,
+        "armed": parts.arming.armed,
         "trigger": {
-            "live": state.line_live,
-            "why_not": "" if state.line_live else _why_not(parts),
+            "live": (live := parts.box.armed),
+            "why_not": "" if live else _why_not(parts),
             "count": router.triggers,
             "lookahead_s": pipeline.latest.lookahead_s,
         },
@@ -72,7 +74,7 @@ def _why_not(parts: Components) -> str:
         return "no trigger line is configured"
     if not hardware.acquiring:
         return "the hardware process is restarting"
-    if not hardware.report.armed:
+    if not parts.arming.armed:
         return "not armed"
     fault = next(iter(hardware.report.source.faults), "").replace("selftest", "self-test").replace("_", " ")
     return fault or parts.pipeline.why_no_triggers or "waiting for samples"

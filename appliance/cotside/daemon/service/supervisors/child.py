@@ -29,7 +29,9 @@ class ChildDiedError(CotsideError):
 class Child:
     """Runs a module with the shared memory. Messages other than `Reply` and `Failure` go to `on_message`."""
 
-    def __init__(self, role: str, module: str, shared: SharedDescriptors, on_message: Callable[[Any], None]) -> None:
+    def __init__(
+        self, role: str, module: str, shared: SharedDescriptors, on_message: Callable[[Any], None], *other_fds: int
+    ) -> None:
         self._role, self._on_message = role, on_message
         ours, theirs = socket.socketpair()
         for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):  # A child stopped in mid-message must not stop us.
@@ -37,7 +39,9 @@ class Child:
         with theirs:
             passed = (theirs.fileno(), *shared)
             command = [sys.executable, "-P", "-m", module, *map(str, passed)]
-            self._process = subprocess.Popen(command, pass_fds=passed, stdin=subprocess.DEVNULL, process_group=0)
+            self._process = subprocess.Popen(
+                command, pass_fds=(*passed, *other_fds), stdin=subprocess.DEVNULL, process_group=0
+            )
         self._connection: Connection[Any, Any] = Connection(ours.detach())
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(self._connection.fileno(), self._receive)

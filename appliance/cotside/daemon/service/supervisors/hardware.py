@@ -23,7 +23,7 @@ _STALL_LIMIT_S = 1.0
 _START_UP_STALL_LIMIT_S = 120.0
 _NO_SAMPLES_S = 1.3
 _RETRY_S = 1.0
-_NO_REPORT = HardwareReport(Health(), Health(), armed=False, realtime={}, latency={})
+_NO_REPORT = HardwareReport(Health(), Health(), realtime={}, latency={})
 
 log = logging.getLogger(__name__)
 
@@ -31,13 +31,16 @@ log = logging.getLogger(__name__)
 class HardwareSupervisor:
     _stream: Stream
 
-    def __init__(self, shared: SharedDescriptors, device: Device, source: Choice, line: Choice | None) -> None:
+    def __init__(
+        self, shared: SharedDescriptors, device: Device, source: Choice, line: Choice | None, disarm_fd: int
+    ) -> None:
         self.line = line
         self.report = _NO_REPORT
         self.restarts = 0
         self.ended = asyncio.Event()
         """Set once the source has no more to give."""
         self._shared, self._device, self._source = shared, device, source
+        self._disarm_fd = disarm_fd
         self._state = map_shared_state(shared.memory_fd)
         self.acquiring = False
         self._failure = ""
@@ -45,7 +48,7 @@ class HardwareSupervisor:
         self.child = self._spawn()
 
     def _spawn(self) -> Child:
-        return Child("hardware", "cotside.daemon.hardware", self._shared, self._on_message)
+        return Child("hardware", "cotside.daemon.hardware", self._shared, self._on_message, self._disarm_fd)
 
     async def open(self) -> Stream:
         self._stream = await self._open()
@@ -57,7 +60,7 @@ class HardwareSupervisor:
         return stream
 
     async def acquire(self) -> None:
-        await self.child.request(StartAcquiring(self._stream))
+        await self.child.request(StartAcquiring(self._stream, self._disarm_fd))
         self.acquiring, self._failure = True, ""
         self._heartbeat_timer, self._samples_timer = StallTimer(), StallTimer()
 

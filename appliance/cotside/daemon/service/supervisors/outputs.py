@@ -52,6 +52,14 @@ class OutputSupervisor:
                 causes.setdefault(name, []).append(cause)
         return {name: "; ".join(each) for name, each in causes.items()}
 
+    @property
+    def annunciating(self) -> bool:
+        """Whether a working output would let someone hear or see an alarm."""
+        return any(
+            self._choices[name].plugin.annunciates and not thread.health().faults
+            for name, thread in self._threads.items()
+        )
+
     async def stop(self) -> None:
         deadline_s = time.monotonic() + _CLOSE_TIMEOUT_S
         for thread in self._threads.values():
