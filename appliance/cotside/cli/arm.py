@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from cotside.cli.finding import daemon_of
+from cotside.cli.daemon_client import daemon_of
 from cotside.cli.options import config_option
 
 
