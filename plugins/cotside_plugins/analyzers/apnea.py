@@ -6,7 +6,8 @@ seconds were. So after `cannot_tell_s` with no breath seen, one alarm or another
 there may be no patient: the clock runs, and the apnea is called once a heart is found.
 
 A gap is an apnea only if the breaths before it were clear, or if none has ever been seen. After faint ones, or among
-bursts that may or may not be breaths, it is `cannot_tell`.
+bursts that may or may not be breaths, it is `cannot_tell`. Among artefacts a second clock runs, which a breath only sets
+back by a cycle or two. So a false burst that passes for a breath now and then cannot keep an apnea silent.
 
 The paper's own rule, an envelope that stays under a level, is the option `rule = "envelope"`. Its level is the tonic
 level, which the paper does not pin down for an envelope at rest; here it lies `level_share` of the way from there to
@@ -47,6 +48,8 @@ CREDIT_CYCLES: Final = 2.2
 SURE_RUN: Final = 5
 """Among artefacts, one burst in some tens passes for a breath. So each breath makes up for only so many usual cycles
 without one, until so many have come in a row with nothing else between them."""
+UNPROVEN_LEAD_S: Final = 2.0
+"""The second clock calls this much sooner than `cannot_tell_s`, since the first false breath sets it back too."""
 
 
 class ApneaParams(Params):
@@ -150,7 +153,7 @@ class Apnea(Watcher[ApneaParams]):
         if self.holds("apnea") or self._others["no_signal"]:
             return
         if quiet_s < min(limit_s, p.cannot_tell_s):
-            if self._unproven_s >= p.cannot_tell_s - 2:
+            if self._unproven_s >= p.cannot_tell_s - UNPROVEN_LEAD_S:
                 self.assert_condition("cannot_tell", "Breaths cannot be told from the bursts around them")
             return
         # A breath that began just inside the limit has yet to be reported.

@@ -12,9 +12,9 @@ becomes the patient's in three cases:
 - both were there from the start, and it is the more like a diaphragm.
 
 Some bursts pass one by one, and still may not be breaths. They are `AMBIGUOUS` if their mean has moved away from that
-of the last minutes, if they keep time like a machine, or if another rhythm that was there from the
-start has stopped. They are `RESIDUAL` if
-they are faint beside the swing of a tone that the filter cancels, since no canceller follows a swing exactly.
+of the last minutes, if they keep time like a machine, or if another rhythm that was there from the start has stopped.
+They are `RESIDUAL` if they are faint beside the swing of a tone that the filter cancels, since no canceller follows a
+swing exactly.
 """
 
 import math

@@ -113,7 +113,9 @@ def features() -> Record:
 def record(history: Record, index: int, kept: bool, raw_uv: float, filtered_uv: float, weight: float) -> None:
     """Take in one sample. One in `stride` is `kept`."""
     emg_uv = iir.step(history.highpass[1], iir.step(history.highpass[0], filtered_uv))
-    cancelled_uv = iir.step(history.cancelled_highpass[1], iir.step(history.cancelled_highpass[0], raw_uv - filtered_uv))
+    cancelled_uv = iir.step(
+        history.cancelled_highpass[1], iir.step(history.cancelled_highpass[0], raw_uv - filtered_uv)
+    )
     if kept:
         if history.first < 0:
             history.first = history.now = index // history.stride

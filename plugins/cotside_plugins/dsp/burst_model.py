@@ -25,8 +25,8 @@ _PATTERN: Final = 11.0
 """The most that size, length and rate add to a change."""
 _EVEN: Final = 0.055
 _EVEN_S: Final = 0.05
-"""Two gaps within this share and this time of each other are even. That is the error of timing a burst. Half
-the gaps of a real adult on a ventilator were within 0.06 s."""
+"""Two gaps within this share and this time of each other are even. That is the error of timing a burst. Half the
+gaps of a real adult on a ventilator were within 0.06 s."""
 
 
 def models(memories: list[int]) -> Records:
