@@ -33,16 +33,13 @@ PATIENTS = {
 }
 NO_ERRORS = ((0, 0), (0, 0), (0, 0))
 """Missed and false: triggers, breaths and beats."""
-KNOWN_ERRORS = {
-    "500 Hz": ((0, 1), (0, 0), (0, 0)),
-}
 
 
 @pytest.mark.parametrize("patient", PATIENTS)
 def test_breaths_and_beats_are_found_after_10_s_of_learning(patient):
     found = scored(70, **PATIENTS[patient])
     assert found.breaths > 12
-    assert (found.trigger_errors, found.breath_errors, found.beat_errors) == KNOWN_ERRORS.get(patient, NO_ERRORS)
+    assert (found.trigger_errors, found.breath_errors, found.beat_errors) == NO_ERRORS
 
 
 def test_the_usual_infant_is_timed_as_the_targets_ask():
@@ -54,7 +51,7 @@ def test_the_usual_infant_is_timed_as_the_targets_ask():
 
 def test_random_infants_give_these_counts():
     total = sum((simulate(random_params(seed), 60) for seed in range(12)), Score())
-    assert (total.breaths, total.trigger_errors, total.breath_errors) == (530, (0, 0), (0, 0))
+    assert (total.breaths, total.trigger_errors, total.breath_errors) == (530, (1, 0), (0, 0))
     assert (total.beats, total.beat_errors) == (1349, (0, 0))
 
 

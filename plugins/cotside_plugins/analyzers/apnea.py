@@ -6,8 +6,8 @@ seconds were. So after `cannot_tell_s` with no breath seen, one alarm or another
 there may be no patient: the clock runs, and the apnea is called once a heart is found.
 
 A gap is an apnea only if the breaths before it were clear, or if none has ever been seen. After faint ones, or among
-bursts that may or may not be breaths, it is `cannot_tell`. Among artefacts a second clock runs, which a breath only sets
-back by a cycle or two. So a false burst that passes for a breath now and then cannot keep an apnea silent.
+bursts that may or may not be breaths, it is `cannot_tell`. Among artefacts a second clock runs, which a breath only
+sets back by a cycle or two. So a false burst that passes for a breath now and then cannot keep an apnea silent.
 
 The paper's own rule, an envelope that stays under a level, is the option `rule = "envelope"`. Its level is the tonic
 level, which the paper does not pin down for an envelope at rest; here it lies `level_share` of the way from there to

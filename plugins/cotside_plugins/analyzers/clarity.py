@@ -15,6 +15,8 @@ FAIR_EVIDENCE: Final = 18.0
 GAP_RATIO: Final = 1.85
 """A cycle this many times the lower quartile may hold a missed breath."""
 MOST_GAPS: Final = 2
+LONGEST_GAP: Final = 8.0
+"""In cycles. No gap counts for more, since it may be a real pause."""
 
 
 class Clarity:
@@ -23,6 +25,8 @@ class Clarity:
         self.is_strong = False
         """So clear that the gaps between the breaths need not be looked at."""
         self.usual_cycle_s = math.inf
+        self.found_share = 1.0
+        """The most that can have been found of the last breaths, to judge by the gaps between them."""
         self._evidence: deque[float] = deque(maxlen=BREATHS)
         self._cycles_s: deque[float] = deque(maxlen=BREATHS)
         self._last_onset: float | None = None
@@ -34,6 +38,8 @@ class Clarity:
             self._cycles_s.append(breath.t - self._last_onset)
             # Not the median, which is two cycles once half of the breaths are missed.
             self.usual_cycle_s = sorted(self._cycles_s)[len(self._cycles_s) // 4]
+            spans = [min(cycle_s / self.usual_cycle_s, LONGEST_GAP) for cycle_s in self._cycles_s]
+            self.found_share = len(spans) / sum(spans)
         self._last_onset = breath.t
         evidence = median(self._evidence)
         self.is_strong = evidence >= CLEAR_EVIDENCE

@@ -29,6 +29,8 @@ EMG_ALONE_SILENT_S: Final = 60.0
 
 STRENGTH_BREATHS: Final = 10
 STRONG_AGAIN: Final = 1.2
+LEAST_FOUND_SHARE: Final = 0.5
+"""Where fewer faint breaths are found, an even run of them may be every second one."""
 ARTEFACTS: Final = 2
 """So many within the window of the respiratory rate take the quality off good. One may be a cough."""
 
@@ -102,6 +104,8 @@ class Vitals(Watcher[VitalsParams]):
         none_missed = self._clarity.is_clear and len(self._artefacts) < ARTEFACTS
         longest_cycle_s = None if none_missed else GAP_RATIO * self._clarity.usual_cycle_s
         breath_rate = self._breathing.each_second(self.t, p.breath_window_s, longest_cycle_s)
+        if not self._clarity.is_clear and self._clarity.found_share < LEAST_FOUND_SHARE:
+            breath_rate = None
         self._watch_for_life(doubt, beating=heart_rate is not None)
         quality, reason = self._quality(doubt)
         self.emit(

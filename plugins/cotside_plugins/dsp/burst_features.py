@@ -82,6 +82,7 @@ def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
         cancelled_highpass=highpass,
         ringing=round(hz / corner_hz),
         shut_for=0,
+        masked_for=0,
         first=-1,
         now=0,
         emg_uv=np.zeros(_RING, np.float32),
@@ -120,6 +121,9 @@ def record(history: Record, index: int, kept: bool, raw_uv: float, filtered_uv: 
         if history.first < 0:
             history.first = history.now = index // history.stride
         slot = history.now & _WRAP
+        # A mask much briefer than a QRS complex is of an outlier. To leave those out would clip a strong burst.
+        history.masked_for = 0 if weight else history.masked_for + 1
+        weight = 1.0 if 0 < 3 * history.masked_for < history.half_qrs else weight
         # After a QRS complex the high-pass rings for about a cycle, and so the gate stays shut.
         history.shut_for = max(history.shut_for - 1, int(history.ringing * min(2 * (1 - weight / _TRUSTED), 1.0)), 0)
         gate = 0.0 if history.shut_for else min(history.gate[(slot - 1) & _WRAP] + 0.34, 1.0)

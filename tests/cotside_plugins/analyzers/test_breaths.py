@@ -54,7 +54,7 @@ def test_an_inspiration_with_no_emg_under_it_is_no_breath():
 
 
 def test_faint_breaths_count_only_in_a_run():
-    onsets = [36, 42, 48, 49, 50, 51, 52]
+    onsets = [36, 42, *range(48, 60)]
 
     def add_faint_breaths(samples):
         infant = Infant(InfantParams(seed=1, tonic_uv=1, emg_uv=0))
@@ -63,9 +63,9 @@ def test_faint_breaths_count_only_in_a_run():
             rows = slice(1000 * onset, 1000 * onset + 400)
             samples.values[rows, 0] += 8 * np.linspace(0.2, 1, 400) * muscle[rows]
 
-    result, _ = watch(56, emg_uv=40, size_drift=1, apnea=[[30, 30]], alter=add_faint_breaths)
+    result, _ = watch(62, emg_uv=40, size_drift=1, apnea=[[30, 40]], alter=add_faint_breaths)
     counted = {round(breath.t) for breath in result.of(Breath) if breath.certain and breath.t > 31}
-    assert {51, 52} <= counted <= {49, 50, 51, 52}
+    assert set(range(55, 60)) <= counted <= set(range(49, 60))
 
 
 def test_an_inspiration_that_cannot_be_measured_still_gives_a_breath():

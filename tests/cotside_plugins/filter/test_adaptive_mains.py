@@ -35,9 +35,17 @@ def tone(t, hz):
 
 
 @pytest.mark.parametrize("size_uv", [10, 300])
-@pytest.mark.parametrize("hz", np.geomspace(40, 490, 12).round(1).tolist())
+@pytest.mark.parametrize("hz", np.geomspace(40, 485, 12).round(1).tolist())
 def test_a_steady_tone(infant, hz, size_uv):
     assert left_uv(infant, lambda t: size_uv * tone(t, hz)) < 1
+
+
+@pytest.mark.parametrize("hz", [488, 490, 493, 496])
+def test_a_strong_tone_near_half_the_sample_rate_takes_up_to_a_minute(hz):
+    patient = Infant(InfantParams(mains_uv=0))
+    values, t = patient.take(70_000).values[:, 0], np.arange(70_000) / 1000
+    left = filtered(values + 300 * tone(t, hz), patient.stream) - filtered(values, patient.stream)
+    assert np.median(np.abs(left[60_000:])) < 1
 
 
 @pytest.mark.parametrize("hz", [50, 93, 217, 410])
@@ -57,7 +65,10 @@ def test_a_tone_that_changes(infant, interference, hz):
 
 @pytest.mark.parametrize("hz", [6.5, 8, 11, 15])
 def test_an_oscillating_ventilator_loses_nine_tenths(infant, hz):
-    assert left_uv(infant, lambda t: sum(500 / n**1.5 * tone(t, n * hz) for n in range(1, 7))) < 35
+    def oscillation(t):
+        return sum(500 / n**1.5 * tone(t, n * hz) for n in range(1, 7))
+
+    assert left_uv(infant, oscillation) < 0.1 * oscillation(np.arange(2000) / 1000).std()
 
 
 @pytest.mark.parametrize("size_uv", [-8000, 1000, 3000])
