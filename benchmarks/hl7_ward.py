@@ -18,7 +18,8 @@ from paho.mqtt.publish import single
 
 from benchmarks.ward import PERIODS_S, run_ward
 from tests.support.brokers import HOST, Broker
-from tests.support.hl7_receivers import Receiver, bridge, check_lives, until
+from tests.support.hl7_receivers import Receiver, bridge, check_lives
+from tests.support.waiting import until
 
 APNEA = "199680"
 TARGET_P99_S = 1.0

@@ -13,7 +13,7 @@ from collections import defaultdict
 from hl7apy.consts import VALIDATION_LEVEL
 from hl7apy.parser import parse_message
 
-from tests.support.brokers import HOST, PATIENCE_S, free_port
+from tests.support.brokers import HOST, free_port
 
 _ESCAPED = {"F": "|", "S": "^", "T": "&", "R": "~", "E": "\\"}
 
@@ -158,11 +158,3 @@ def bridge(broker, port, state_dir, *options):
             yield process
         finally:
             process.kill()
-
-
-def until(condition, patience_s=PATIENCE_S):
-    deadline = time.monotonic() + patience_s
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.01)
-    return found

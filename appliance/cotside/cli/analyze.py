@@ -19,15 +19,19 @@ from cotside.cli.recording_options import Time, progress_bar, reading_options, r
 @click.option("--start", "start_s", type=Time(), help="The stretch to show in the report starts here: s or H:MM:SS.")
 @click.option("--duration", "duration_s", type=Time(), help="Its length. [default: 10 s]")
 @click.option("--report/--no-report", default=True, help="Whether to write report.html and signals.bdf.")
-def command(files: Sequence[Path], out: Path, **arguments: Any) -> None:
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which shares the file system.")
+@click.option("--resume", is_flag=True, help="Keep a cohort's finished results, and analyze only the rest.")
+def command(files: Sequence[Path], out: Path, resume: bool, **arguments: Any) -> None:
     """Find the triggers, breaths, beats and alarms in recordings.
 
     Writes events.jsonl, breaths.csv, summary.json, signals.bdf and report.html. A folder of consecutive files counts
     as one recording. Several recordings get a folder each, and one table, cohort.csv.
     """
     if len(files) > 1:
-        _analyze_cohort(files, out, arguments)
+        _analyze_cohort(files, out, arguments | {"resume": resume})
         return
+    if resume:
+        raise CotsideError("--resume is for several recordings. One is analyzed whole or not at all, so leave it out.")
     from cotside.review import analyze
 
     with progress_bar("Analyzing") as progress:
@@ -36,13 +40,8 @@ def command(files: Sequence[Path], out: Path, **arguments: Any) -> None:
 
 
 def _analyze_cohort(files: Sequence[Path], out: Path, arguments: Mapping[str, Any]) -> None:
-    from cotside.engine import config
     from cotside.review.cohort import COHORT, analyze_cohort
 
-    if arguments["reference_file"]:
-        raise CotsideError("One --reference-file cannot go with several recordings. Analyze them one at a time.")
-    # A mistake in the settings is told once, and not once for each file.
-    config.load(arguments["config"], arguments["overrides"], arguments["profile"], arguments["preset"])
     with progress_bar("Analyzing") as progress:
         outcomes = analyze_cohort(files, out, progress=progress, **arguments)
     for outcome in outcomes:
@@ -50,6 +49,8 @@ def _analyze_cohort(files: Sequence[Path], out: Path, arguments: Mapping[str, An
             _print_summary(outcome.summary, outcome.folder)
         else:
             click.echo(f"Failed: {outcome.error}", err=True)
+    if kept := sum(outcome.kept for outcome in outcomes):
+        click.echo(f"{kept} of {len(outcomes)} recordings were kept from an earlier run.")
     click.echo(f"The table is {out / COHORT}.")
     if failed := sum(outcome.summary is None for outcome in outcomes):
         raise CotsideError(f"{failed} of {len(outcomes)} recordings could not be analyzed. The table says why.")

@@ -3,10 +3,12 @@
 import dataclasses
 import json
 import math
+import os
 import shutil
 import tempfile
 import weakref
 from contextlib import ExitStack, closing
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,8 @@ import numpy as np
 from cotside.api import Breath, Change, CotsideError, jsonable
 from cotside.recordings import Progress
 from cotside.review import results
-from cotside.review.destination import check_free, drafting
+from cotside.review.cluster import Requirements, run_on_cluster
+from cotside.review.destination import check_free, clear_drafts, drafting
 from cotside.review.lead_agreement import rr_agreement
 from cotside.review.results import Results
 from cotside.review.signals_file import SignalsWriter, lost_flags
@@ -39,25 +42,30 @@ def analyze(
     duration_s: float | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> Results:
     """Do what `cotside analyze` does, on a file, a folder of consecutive files, or an array with its `rate_hz`.
 
     With no `out`, the results last as long as the object returned, and have their signals but no report page.
     `start_s` and `duration_s` choose the stretch that the report shows in detail. `progress` is called with the share
-    done. `options` are the fields of `cotside.review.study.Options`, such as `profile`, `emg` and `overrides`.
+    done. `scheduler` is the address of a Dask cluster to run on, which must see both the file and `out`.
+    `options` are the fields of `cotside.review.study.Options`, such as `profile`, `emg` and `overrides`.
     """
     if not report and (start_s, duration_s) != (None, None):
         raise CotsideError("--start and --duration choose a stretch for the report. Leave out --no-report.")
     if out is not None and not overwrite:
         check_free(Path(out), results.FILES)
+    if scheduler is not None:
+        stretch_asked = {"report": report, "start_s": start_s, "duration_s": duration_s}
+        return _analyze_on_cluster(scheduler, source, out, progress, options | stretch_asked, Options(**options))
     study = Study(source, Options(**options), progress)
     stretch = shown_stretch(study.recording.duration_s, start_s, duration_s)
     found = Results(tempfile.mkdtemp(prefix="cotside-") if out is None else out)
     if out is None:
         weakref.finalize(found, shutil.rmtree, found.folder, ignore_errors=True)
-    elif study.recording.path.resolve() == (found.folder / results.SIGNALS).resolve():
-        raise CotsideError(f"The results would replace {study.recording.path} itself. Choose another --out.")
+    else:
+        check_apart(study.recording.path, found.folder)
     with drafting(found.folder, results.FILES, overwrite=overwrite) as draft:
         rr = _rr_agreement(study, wanted=report)
         tally, lost = _run(study, draft, signals=report, progress=progress)
@@ -68,6 +76,42 @@ def analyze(
 
             write_report(study, Results(draft), tally, rr, stretch)
     return found
+
+
+def check_apart(recording: Path, folder: Path) -> None:
+    if recording.resolve() == (folder / results.SIGNALS).resolve():
+        raise CotsideError(f"The results would replace {recording} itself. Choose another --out.")
+
+
+def _analyze_on_cluster(
+    scheduler: str,
+    source: Input,
+    out: Path | str | None,
+    progress: Progress | None,
+    arguments: dict[str, Any],
+    options: Options,
+) -> Results:
+    def fail(path: Path, error: str | None) -> None:
+        raise CotsideError(error or death_of(path))
+
+    if out is None or not isinstance(source, str | os.PathLike):
+        raise CotsideError("A cluster works on files. Give the recording's path, and a folder for the results.")
+    # The draft is new, so a worker that sees it shares this very folder.
+    with drafting(Path(out), (), overwrite=True) as draft:
+        requirements = Requirements.of(options, [Path(source), draft])
+        work = partial(_analyze_for_client, out=Path(out), keep=draft.name, **arguments)
+        run_on_cluster(scheduler, requirements, work, [Path(source)], fail, progress)
+    return Results(out)
+
+
+def _analyze_for_client(path: Path, progress: Progress, out: Path, keep: str, **arguments: Any) -> None:
+    """The client found the folder free, so what is in it now is from an earlier try."""
+    clear_drafts(out, keep)
+    analyze(path, out, overwrite=True, progress=progress, **arguments)
+
+
+def death_of(path: Path) -> str:
+    return f"The process that analyzed {path} died. It may have run out of memory."
 
 
 def shown_stretch(total_s: float, start_s: float | None, duration_s: float | None) -> tuple[float, float]:

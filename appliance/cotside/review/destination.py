@@ -1,12 +1,15 @@
 """A folder of results, which are there whole or not at all, and are never replaced unasked."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cotside.api import CotsideError
+
+_DRAFT = ".unfinished-"
 
 
 def check_free(folder: Path, names: Sequence[str]) -> None:
@@ -15,6 +18,13 @@ def check_free(folder: Path, names: Sequence[str]) -> None:
             f"{folder} already holds results ({', '.join(taken)}). "
             "Choose another folder with --out, or replace them with --overwrite."
         )
+
+
+def clear_drafts(folder: Path, keep: str = "") -> None:
+    """Remove what a process that was killed left unfinished."""
+    for draft in folder.glob(f"{_DRAFT}*"):
+        if draft.name != keep:
+            shutil.rmtree(draft, ignore_errors=True)
 
 
 @contextmanager
@@ -27,7 +37,7 @@ def drafting(folder: Path, names: Sequence[str], *, overwrite: bool) -> Iterator
         if not (new := not folder.exists()) and not folder.is_dir():
             raise CotsideError(f"{folder} is a file. Give a folder with --out.")
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as scratch:
+        with tempfile.TemporaryDirectory(prefix=_DRAFT, dir=folder) as scratch:
             yield Path(scratch)
             if not overwrite:
                 check_free(folder, names)

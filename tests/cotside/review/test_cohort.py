@@ -1,6 +1,10 @@
+import os
+import shutil
+
 import pytest
 
-from cotside.review import Results
+from cotside.api import CotsideError
+from cotside.review import Results, analyze_cohort, cohort
 from cotside.review.spreadsheet import cell
 from tests.support.reviewing import cotside, refusal, rows_of, simulate, write_bdf
 
@@ -23,6 +27,36 @@ def test_a_bad_file_is_a_row_with_its_error_and_stops_no_other(tmp_path, monkeyp
     assert "not a valid EDF file" in bad["error"]
     assert (bad["beats"], bad["apnea_alarms"], first["apnea_alarms"]) == ("", "", "0")
     assert "--overwrite" in refusal(*command)
+
+
+def test_a_cohort_resumes_with_only_the_results_that_still_hold(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cohort, "run_all", lambda work, jobs, *_: [work(job, None) for job in jobs])
+    infant, samples = simulate(5)
+    paths = [write_bdf(tmp_path / f"{name}.bdf", infant.stream, samples) for name in "abc"]
+    out = tmp_path / "out"
+
+    def kept(**options):
+        return [outcome.kept for outcome in analyze_cohort(paths, out, **{"report": False} | options)]
+
+    assert kept() == [False] * 3
+    table = (out / "cohort.csv").read_bytes()
+    (out / "cohort.csv").unlink()
+    (out / "b" / "summary.json").unlink()
+    (out / "b" / ".unfinished-x").mkdir()
+    shutil.rmtree(out / "c")
+    assert kept() == [True, False, False]
+    assert ((out / "cohort.csv").read_bytes(), list(out.rglob(".unfinished-*"))) == (table, [])
+    with pytest.raises(CotsideError, match="--resume"):
+        kept()
+    (out / "a" / "events.jsonl").write_text("")
+    assert kept(resume=True, block=100) == [False, True, True]
+    for other in ({"overrides": ["analyzers.apnea.apnea_s=15"]}, {"report": True}, {"emg": ["EMG"]}):
+        with pytest.raises(CotsideError, match="not from this recording, settings and software"):
+            kept(resume=True, **other)
+    os.utime(paths[1], (0, 0))
+    assert kept(resume=True, overwrite=True) == [True, False, True]
+    assert kept(overwrite=True) == [False] * 3
 
 
 def test_a_mistake_in_the_settings_is_told_once(tmp_path):

@@ -23,8 +23,9 @@ from cotside_plugins.bridges.hl7.codes import CODES
 from cotside_plugins.bridges.hl7.messages import Message
 from cotside_plugins.commands.bridge import command
 from tests.support.brokers import HOST, MOSQUITTO, Broker, free_port
-from tests.support.hl7_receivers import Received, Receiver, acknowledgement, bridge, check_lives, until
+from tests.support.hl7_receivers import Received, Receiver, acknowledgement, bridge, check_lives
 from tests.support.publishing import Publisher
+from tests.support.waiting import until
 
 pytestmark = pytest.mark.skipif(not MOSQUITTO, reason="needs Mosquitto")
 
