@@ -1,6 +1,7 @@
 """Work for a worker process, which must be able to import it."""
 
 import os
+import time
 
 
 def halve(number, progress):
@@ -9,3 +10,9 @@ def halve(number, progress):
     if number % 2:
         os._exit(1)
     return number // 2
+
+
+def hang(path, progress):
+    """Writes its process id to `path`."""
+    path.write_text(str(os.getpid()))
+    time.sleep(600)

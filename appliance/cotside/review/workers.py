@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -64,6 +65,14 @@ def _start_worker(board: _Board) -> None:
     # Ctrl-C reaches every process. The parent alone answers it, and tells the workers through the board.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _Board.own = board
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+
+
+def _end_with_the_parent() -> None:
+    """A worker that outlived a killed command would write into the folder of the one that resumes it."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _run_one(work: Callable[[J, Progress], R], number: int, job: J) -> R:
