@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from cotside.api import CotsideError
-from cotside.cli.recording_options import Time, progress_bar, reading_options, reference_options, warn
+from cotside.cli.recording_options import Time, name_emg, progress_bar, reading_options, reference_options, warn
 
 
 @click.command("analyze")
@@ -63,5 +63,4 @@ def _print_summary(summary: Mapping[str, Any], folder: Path) -> None:
         f"{summary['input']['name']}: {summary['duration_s']:.0f} s, {summary['triggers']} triggers, "
         f"{summary['breaths']} breaths, {summary['beats']} beats; alarms: {alarms or 'none'}. Results are in {folder}."
     )
-    emg = [repr(channel["label"]) for channel in summary["input"]["channels"] if channel["role"] == "emg"]
-    click.echo(f"The diaphragm EMG is channel {' and '.join(emg)}.")
+    name_emg(channel["label"] for channel in summary["input"]["channels"] if channel["role"] == "emg")

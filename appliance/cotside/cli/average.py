@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cotside.cli.recording_options import F, progress_bar, reading_options, reference_options, warn
+from cotside.cli.recording_options import F, name_emg, progress_bar, reading_options, reference_options, warn
 
 
 def _seconds(name: str, default: float, description: str) -> Callable[[F], F]:
@@ -55,7 +55,7 @@ def _print_summary(summary: Mapping[str, Any]) -> None:
     stimuli = summary["stimuli"]
     left_out = "".join(f"; {count} left out: {reason}" for reason, count in stimuli["left_out"].items())
     click.echo(f"{summary['input']['name']}: {stimuli['used']} stimuli from {stimuli['from']}{left_out}.")
-    click.echo(f"The diaphragm EMG is channel {summary['input']['channel']!r}.")
+    name_emg([summary["input"]["channel"]])
     for response in summary["responses"]:
         click.echo(
             f"{response['kind'].capitalize()} at {1e3 * response['latency_s']:.0f} ms, for "

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cotside.api import CotsideError
-from cotside.cli.recording_options import Time, input_options, progress_bar, reference_options, warn
+from cotside.cli.recording_options import Time, input_options, name_emg, progress_bar, reference_options, warn
 
 if TYPE_CHECKING:
     from cotside.review.compare import Comparison
@@ -50,6 +50,7 @@ def command(file: Path, methods: Sequence[str], more: Sequence[str], out: Path |
     for trial in found.trials:
         if trial.note:
             click.echo(f"{'Failed' if trial.failed else 'Skipped'}: {trial.name}. {trial.note}", err=trial.failed)
+    name_emg(found.emg)
     click.echo(f"The table is {out / TABLE}, and the figure {out / FIGURE}.")
     if failed := sum(trial.failed for trial in found.trials):
         raise CotsideError(f"{failed} of {len(found.trials)} methods failed. The table says why.")

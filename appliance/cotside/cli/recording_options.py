@@ -82,3 +82,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda share: bar.update(task, completed=share)
+
+
+def name_emg(labels: Iterable[str]) -> None:
+    click.echo(f"The diaphragm EMG is channel {' and '.join(map(repr, labels))}.")

@@ -8,17 +8,22 @@ from typing import TypeVar
 
 import numpy as np
 
-from cotside.api import Change, Condition, Event, Flags, Floats, Samples, Stream
+from cotside.api import Change, Condition, Event, Flags, Floats, Samples, Stream, Vitals
 from cotside.engine import config as configuration
 from cotside.engine.alarm_coverage import CoverageChange
 from cotside.engine.alarms import AlarmManager
 from cotside.engine.analyzer_runner import ActiveConditions
 from cotside.engine.config import Config
 from cotside.engine.input_conditioner import InputConditioner
+from cotside.engine.long_gaps import LONG_GAP_S, without_long_gaps
 from cotside.engine.nodes import by_decision
 from cotside.engine.pipeline import Pipeline, Step
 
 E = TypeVar("E", bound=Event)
+
+_VITALS_PER_STEP = 3600
+_GAP_END_S = 1.0
+"""How much of a long gap the new pipeline sees, so that it reports the end of the loss."""
 
 
 def steps(config: Config, stream: Stream, chunks: Iterable[Samples], history: Sequence[Event] = ()) -> Iterator[Step]:
@@ -26,6 +31,9 @@ def steps(config: Config, stream: Stream, chunks: Iterable[Samples], history: Se
 
     `history` is what a recording says happened to the box. Its marks and requests are made again. So are its changes,
     each at the same sample and with its own settings, which then stand in for those of `config`.
+
+    With no history, a gap is run for `LONG_GAP_S` only. The rest of it has no blocks and no events but its vitals, and
+    a new pipeline takes over before its end.
     """
     replay = _Replay(config, stream, history)
     alarms = AlarmManager(replay.config.alarms)
@@ -75,6 +83,33 @@ class _Replay:
         self._pipelines.append(pipeline)
 
     def steps(self, chunks: Iterable[Samples]) -> Iterator[Step]:
+        return self._follow_history(chunks) if self._history else self._skip_long_gaps(chunks)
+
+    def _skip_long_gaps(self, chunks: Iterable[Samples]) -> Iterator[Step]:
+        vitals = None
+        for part in without_long_gaps(chunks, self._stream.samples(LONG_GAP_S)):
+            if isinstance(part, int):
+                lead = min(part, self._stream.samples(_GAP_END_S))
+                if part > lead:
+                    yield from self._restart(self._pipelines[0].position + part - lead, vitals)
+                yield self._pipelines[0].push(Samples.gap(lead, len(self._stream.channels)))
+            else:
+                yield (step := self._pipelines[0].push(part))
+                vitals = _last_vitals(step) or vitals
+        yield self._pipelines[0].finish()
+
+    def _restart(self, start: int, vitals: Vitals | None) -> Iterator[Step]:
+        """The last vitals, in which nothing is known, hold for each second up to `start`."""
+        yield (step := self._pipelines.pop().finish())
+        if vitals := _last_vitals(step) or vitals:
+            rate_hz = self._stream.rate_hz
+            seconds = range(1, int((start - vitals.at) / rate_hz) + 1)
+            for first in range(0, len(seconds), _VITALS_PER_STEP):
+                some = seconds[first : first + _VITALS_PER_STEP]
+                yield Step(events=[replace(vitals, t=vitals.t + s, at=vitals.at + int(s * rate_hz)) for s in some])
+        self._begin(self.config, start, start)
+
+    def _follow_history(self, chunks: Iterable[Samples]) -> Iterator[Step]:
         position = 0
         for chunk in chunks:
             while len(chunk):
@@ -96,6 +131,10 @@ class _Replay:
         begun = [p for p in self._pipelines if p.analyzers.report_from <= change.takeover]
         begun[-1].prepare(config, change.warm_from)
         begun[-1].take_over(change.summary)
+
+
+def _last_vitals(step: Step) -> Vitals | None:
+    return next((event for event in reversed(step.events) if isinstance(event, Vitals)), None)
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,13 @@ from cotside.recordings.recording import Recording
 from cotside.recordings.retention import prune
 from cotside.recordings.run_writer import RunWriter
 from cotside.recordings.tracks import Track, TrackContents
+from cotside.recordings.values import LazyValues, scaled
 
 __all__ = [
     "Annotation",
     "BdfWriter",
     "Contents",
+    "LazyValues",
     "Progress",
     "Reader",
     "Recording",
@@ -25,4 +27,5 @@ __all__ = [
     "open_channel",
     "open_recording",
     "prune",
+    "scaled",
 ]

@@ -58,7 +58,7 @@ class BdfWriter:
         self._flag_signals = math.ceil(len(stream.channels) / layout.CHANNELS_PER_FLAG_SIGNAL) if flags else 0
         self._waiting = np.empty((0, len(stream.channels) + self._flag_signals), np.int32)
         self._notes: deque[bytes] = deque()
-        self._records = self._padding = 0
+        self._records = self._padding = self._skipped_records = 0
         self._draft = self.path.with_name(f".{self.path.name}.part")
         self._fd: int | None = os.open(self._draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode)
         self._signal_header = self._describe_signals()
@@ -76,11 +76,21 @@ class BdfWriter:
     @property
     def stored(self) -> int:
         """How many samples the file holds now."""
-        return self._records * self._per_record - self._padding
+        return (self._records + self._skipped_records) * self._per_record - self._padding
 
     def write(self, samples: Samples) -> None:
         self.samples += len(samples)
         self._store(self._digitise(samples))
+
+    def skip(self, rows: int) -> None:
+        """A gap whose whole records take no room. The file is then BDF+D, which many programs do not read."""
+        before = min(rows, self._per_record - len(self._waiting))
+        # The last row is stored, so that the file has its length even if it ends here.
+        records = max(0, rows - before - 1) // self._per_record
+        self.write(Samples.gap(before, len(self._grids)))
+        self._skipped_records += records
+        self.samples += records * self._per_record
+        self.write(Samples.gap(rows - before - records * self._per_record, len(self._grids)))
 
     def annotate(self, t: float, text: str, duration_s: float = 0.0) -> None:
         """Note something at `t` seconds from the file's first sample. A long text is cut short."""
@@ -156,7 +166,7 @@ class BdfWriter:
         write_at(self._fd, data, at, durable=self._durable)
 
     def _take_notes(self, record: int) -> bytes:
-        notes = f"+{self._origin_s + record * self._record_s:f}\x14\x14\0".encode()
+        notes = f"+{self._origin_s + (record + self._skipped_records) * self._record_s:f}\x14\x14\0".encode()
         while self._notes and len(notes) + len(self._notes[0]) < _NOTE_BYTES:
             notes += self._notes.popleft()
         return notes.ljust(_NOTE_BYTES, b"\0")
@@ -171,7 +181,7 @@ class BdfWriter:
             "date": f"{start:%d.%m.%y}",
             "time": f"{start:%H.%M.%S}",
             "header size": layout.BLOCK_BYTES + len(self._signal_header),
-            "variant": "BDF+C",
+            "variant": "BDF+D" if self._skipped_records else "BDF+C",
             "record count": records,
             "record duration": f"{self._record_s.normalize():f}",
             "signal count": len(self._signal_header) // layout.BLOCK_BYTES,

@@ -135,7 +135,7 @@ def _rr_agreement(study: Study, *, wanted: bool) -> Agreement | None:
 
 def _run(study: Study, folder: Path, *, signals: bool, progress: Progress | None) -> tuple[Tally, int]:
     """Write the events, breaths and signals. Returns their tally and the number of samples lost."""
-    tally, lost = Tally(), 0
+    tally, lost, next_row = Tally(), 0, 0
     with ExitStack() as files:
         events = files.enter_context((folder / results.EVENTS).open("w", encoding="utf-8"))
         breaths = files.enter_context(sheet(folder / results.BREATHS, _BREATH_COLUMNS))
@@ -147,7 +147,10 @@ def _run(study: Study, folder: Path, *, signals: bool, progress: Progress | None
                 tally.add(event)
                 if isinstance(event, Breath):
                     breaths.add(shown[name] for name in _BREATH_COLUMNS)
-            lost += sum(int(np.count_nonzero(lost_flags(block))) for block in step.blocks)
+            for block in step.blocks:
+                # The rest of a long gap comes in no block.
+                lost += block.start - next_row + int(np.count_nonzero(lost_flags(block)))
+                next_row = block.stop
             if signals:
                 writer.write(step)
         if signals:

@@ -10,7 +10,8 @@ from cotside.engine.pipeline import Step
 from cotside.recordings import BdfWriter, Recording, open_recording
 
 _PULSE_S = 0.02
-_GAP_ROWS = 1 << 16
+_LONGEST_STORED_GAP_S = 10.0
+"""Between blocks, which is only where the rest of a long gap was passed over."""
 _AFTER_CLEAN = (
     Channel("Envelope", "unused"),
     Channel("Trigger", "unused", "", 1),
@@ -77,7 +78,9 @@ class SignalsWriter:
         return self._writer
 
     def _write_gap(self, writer: BdfWriter, stop: int) -> None:
-        while (rows := min(stop - writer.samples, _GAP_ROWS)) > 0:
+        if (rows := stop - writer.samples) > writer.stream.samples(_LONGEST_STORED_GAP_S):
+            writer.skip(rows)
+        elif rows > 0:
             self._put(writer, Samples.gap(rows, len(writer.stream.channels)))
 
     def _put(self, writer: BdfWriter, rows: Samples) -> None:
@@ -116,4 +119,4 @@ class SignalsReader:
         values = np.where(lost, np.nan, samples.values)
         envelope, trigger, weight, _ = values[:, -len(_AFTER_CLEAN) :].T
         doubt = (samples.values[:, -1].astype(np.uint8) | lost[:, -1]).astype(np.uint8)
-        return Signals(values[:, : -len(_AFTER_CLEAN)], envelope, trigger, weight, doubt)
+        return Signals(values[:, : -len(_AFTER_CLEAN)], envelope, np.nan_to_num(trigger), weight, doubt)

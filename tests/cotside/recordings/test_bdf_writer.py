@@ -105,3 +105,17 @@ def test_a_later_format_is_refused(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"cotside-1", b"cotside-2"))
     with pytest.raises(CotsideError, match="newer cotside"):
         describe(path)
+
+
+@pytest.mark.parametrize("rate_hz", [1000.0, 1000 / 1.005])
+@pytest.mark.parametrize(("before", "gap", "after"), [(1234, 10**8, 700), (2000, 5000, 0), (0, 3001, 10), (10, 20, 30)])
+def test_a_gap_that_is_skipped_keeps_its_length_and_takes_no_room(tmp_path, rate_hz, before, gap, after):
+    with BdfWriter(tmp_path / "a.bdf", Stream(rate_hz, ONE.channels)) as writer:
+        writer.write(Samples.of(np.full(before, 1.0)))
+        writer.skip(gap)
+        writer.write(Samples.of(np.full(after, 2.0)))
+    recording = open_recording(writer.path)
+    assert recording.samples == writer.samples == before + gap + after
+    assert recording.read(before + gap - 1).values[:, 0].tolist() == [0] + [2] * after
+    assert recording.read(0, before + 1).flags[:, 0].tolist() == [0] * before + [LOST]
+    assert writer.path.stat().st_size < 40_000

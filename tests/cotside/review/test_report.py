@@ -12,7 +12,7 @@ from cotside.api import Mark, Request, Stream
 from cotside.recordings import RunWriter
 from cotside.review import Results, analyze
 from cotside.review.report import page
-from tests.support.reviewing import Page, cotside, simulate
+from tests.support.reviewing import Page, cotside, simulate, write_bdf
 
 HOSTILE = '<b id="x">&$x$'
 START = datetime(2026, 3, 14, 23, 59, tzinfo=UTC)
@@ -113,3 +113,14 @@ def test_a_signal_that_cannot_be_read_never_reads_as_normal(tmp_path, signal):
     assert "could not be read at any time" in report.text
     assert "Apneas – Bradycardias –" in report.text
     assert "No apnea" not in report.text
+
+
+def test_a_files_annotations_are_shown_as_text_and_the_rare_ones_are_kept(tmp_path, report):
+    infant, samples = simulate(30)
+    notes = [*((i / 50, "tone") for i in range(450)), (25.0, HOSTILE)]
+    analyze(write_bdf(tmp_path / "a.bdf", infant.stream, samples, notes), tmp_path / "out")
+    html = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert (html.count("<td>tone</td>"), HOSTILE in html) == (399, False)
+    assert HOSTILE in Page(tmp_path / "out" / "report.html").text
+    assert "51 more are left out" in html
+    assert "annotations" not in report.text

@@ -37,6 +37,8 @@ class Comparison:
     truth: str
     """Where the true breaths came from, in words; empty if they are not known."""
     warnings: list[str]
+    emg: tuple[str, ...] = ()
+    """The labels of the channels that were taken for the diaphragm EMG."""
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -91,7 +93,7 @@ def compare(
         terms = Terms(source, study.config.device.profile, known, pure_path, stretch)
         done = iter(_run(jobs, terms, _part_of(progress, first, 1), parallel=parallel))
         trials = [Trial(entry.name, entry.objection) if entry.objection else next(done) for entry in entries]
-        found = _gathered(trials, terms, study.warnings)
+        found = _gathered(trials, terms, study)
         if draft:
             from cotside.review.compare.figure import draw
 
@@ -123,14 +125,16 @@ def _part_of(progress: Progress | None, start: float, end: float) -> Progress | 
     return progress and (lambda share: progress(start + share * (end - start)))
 
 
-def _gathered(trials: list[Trial], terms: Terms, warnings: list[str]) -> Comparison:
+def _gathered(trials: list[Trial], terms: Terms, study: Study) -> Comparison:
+    warnings = study.warnings
     baseline = trials[0].figures
     for each in trials:
         if each.figures and baseline:
             each.figures["kept_pct"] = 100 * ratio(each.figures["between_beats_uv"], baseline["between_beats_uv"])
     if baseline and not baseline["measured_s"]:
         warnings = [*warnings, "No second of the recording is free of doubt, so the signal could not be measured."]
-    return Comparison(trials, terms.truth.source, warnings)
+    emg = tuple(channel.label for channel in study.stream.channels if channel.role == "emg")
+    return Comparison(trials, terms.truth.source, warnings, emg)
 
 
 def _rounded(value: float | None, digits: int) -> float | None:

@@ -18,6 +18,7 @@ from cotside.review.study import Study
 Times: TypeAlias = str | os.PathLike[str] | Sequence[float] | Floats
 
 _MOST_LISTED = 12
+_SHORTEST_CODE_INTERVAL_S = 0.02
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,18 +67,19 @@ def _from_list(times: Sequence[float] | Floats) -> Floats:
 def _from_marker(marker: Marker, level: float | None, kind: str | None) -> Stimuli:
     origin, source = f"marker channel {marker.label!r}", f"Channel {marker.label!r}"
     coded = marker.codes() if level is None else None
-    if coded is not None and (marker.is_status_word or kind is not None):
+    if coded is not None and (marker.is_status_word or kind is not None or _are_codes(coded)):
         if not coded:
             raise CotsideError(f"{source} holds no trigger code. Name another with --marker, or give --times.")
         return _of_kind(coded, kind, origin, source, "code")
     if kind is not None:
         raise CotsideError(f"{source} holds no whole-number codes, so --kind cannot choose among them. Leave it out.")
-    times_s = marker.pulses(level)
-    counts = Counter(event.text for event in coded or ())
-    if not 1 < len(counts) <= _MOST_LISTED:
-        return Stimuli(times_s, origin)
-    warning = f"{source} may hold codes: {_listed(counts)}. Pulses past half its range are used; --kind picks a code."
-    return Stimuli(times_s, origin, [warning])
+    return Stimuli(marker.pulses(level), origin)
+
+
+def _are_codes(changes: Sequence[Annotation]) -> bool:
+    """Converter counts are whole numbers too, but noise and slopes change them from one sample to the next."""
+    times_s = [change.t for change in changes]
+    return len({change.text for change in changes}) > 1 and bool(np.diff(times_s).min() >= _SHORTEST_CODE_INTERVAL_S)
 
 
 def _of_kind(events: Sequence[Annotation], kind: str | None, origin: str, source: str, noun: str) -> Stimuli:

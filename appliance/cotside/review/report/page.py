@@ -12,6 +12,7 @@ from markupsafe import Markup
 from cotside.api import MEASURES, Change, Mark, Trial, title
 from cotside.api.alarm_rules import PRIORITIES, RULES, rule_of
 from cotside.review.report import charts, clock, findings, formatting, strips
+from cotside.review.report.annotations import annotations_of
 from cotside.review.report.charts import Limit, Row
 from cotside.review.report.spectra import spectra
 from cotside.review.report.time_series import Course
@@ -64,6 +65,7 @@ def write_report(
         "spectra": spectrum,
         "spells": tally.spells,
         "findings": findings.findings(tally, summary),
+        "annotations": annotations_of(study.recording),
         "watched": findings.watched(tally, summary),
         "detail": drawn.strip(*stretch, _DETAIL_COLUMNS),
         "configuration": tomlkit.dumps(_without_nulls(summary["configuration"])),
