@@ -6,11 +6,10 @@ and polarity in the unit's runtime directory, from which `left_claimed` finds it
 
 import contextlib
 import os
-import tempfile
 from pathlib import Path
 from typing import Any
 
-from gpiozero import GPIOZeroError, OutputDevice
+from gpiozero import OutputDevice
 from gpiozero.pins.mock import MockFactory, MockPin
 
 from cotside_hw.errors import HardwareError
@@ -23,13 +22,12 @@ class OutputPin:
     """One pin by its BCM number, with a pin factory of its own: nothing in the environment can swap the back end."""
 
     def __init__(self, pin: int, *, active_high: bool, real: bool) -> None:
-        self._factory = _lgpio_factory() if real else MockFactory(pin_class=_CountingPin)
+        self._factory = _gpiod_factory() if real else MockFactory(pin_class=_CountingPin)
         try:
             self._device = OutputDevice(pin, active_high=active_high, initial_value=False, pin_factory=self._factory)
-        except Exception as error:  # lgpio's own error class derives from nothing narrower.
-            self._factory.close()
+        except OSError as error:
             raise HardwareError(
-                f"Cannot claim GPIO {pin}: {error}. If the box is running, stop it; else see `gpioinfo`."
+                f"Cannot claim GPIO {pin}: {error.strerror}. If the box is running, stop it; else see `gpioinfo`."
             ) from None
         self._mock = None if real else self._device.pin
         self._edges_before = self._mock.rising_edges if self._mock else 0
@@ -89,17 +87,8 @@ class _CountingPin(MockPin):  # type: ignore[misc]
         return changed
 
 
-def _lgpio_factory() -> Any:
-    """lgpio by name: it alone works on a Pi 5, and gpiozero would fall back to the others with only a warning."""
-    chip = find_gpiochip()
-    with contextlib.ExitStack() as stack:
-        if not os.access(".", os.W_OK):  # Importing lgpio makes a pipe in the working directory.
-            stack.enter_context(contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory())))
-        try:
-            from cotside_hw.lgpio_pins import GlitchFreeFactory
-        except ImportError:
-            raise HardwareError.missing_library("lgpio") from None
-    try:
-        return GlitchFreeFactory(int(chip.name.removeprefix("gpiochip")))
-    except (GPIOZeroError, OSError) as error:
-        raise HardwareError(f"gpiozero cannot use {chip}: {error}") from None
+def _gpiod_factory() -> Any:
+    chip = find_gpiochip()  # It says what to do if gpiod is not installed.
+    from cotside_hw.gpiod_pins import GpiodFactory
+
+    return GpiodFactory(chip)

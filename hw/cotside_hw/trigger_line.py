@@ -38,6 +38,7 @@ class TriggerLine:
         self.armed = armed
         self._permitted = False
         self._active_since_s: float | None = None
+        self._due_s = math.inf
         self._not_before_s: float | None = None
         self._recent_s: deque[float] = deque(maxlen=limits.per_minute)
         self.pulses = 0
@@ -48,6 +49,11 @@ class TriggerLine:
     def active(self) -> bool:
         return self._active_since_s is not None
 
+    @property
+    def due_s(self) -> float:
+        """When the line must next be updated: at the end of a pulse, and then at the limit of a hold."""
+        return self._due_s if self.active else math.inf
+
     def update(self, now_s: float, *, inspiring: bool, permitted: bool) -> None:
         self._permitted = permitted
         if self._not_before_s is None:
@@ -56,8 +62,11 @@ class TriggerLine:
         if self._active_since_s is None:
             return
         active_s = now_s - self._active_since_s
-        wanted = active_s < self._limits.pulse_s or (inspiring and active_s < self._limits.hold_s)
-        if not (self.armed and permitted and wanted):
+        if inspiring and now_s >= self._active_since_s + self._limits.pulse_s:
+            self._due_s = self._active_since_s + self._limits.hold_s
+        else:
+            self._due_s = self._active_since_s + self._limits.pulse_s
+        if not (self.armed and permitted) or now_s >= self._due_s:
             self._switch.off()
             self._active_since_s = None
             self._not_before_s = max(self._not_before_s, now_s + _REST_S)
@@ -67,7 +76,7 @@ class TriggerLine:
         if refusal := self._refusal(now_s, arrived_s):
             self.dropped[refusal] += 1
             return False
-        self._active_since_s = now_s
+        self._active_since_s, self._due_s = now_s, now_s + self._limits.pulse_s
         self._switch.on()
         self._not_before_s = now_s + self._limits.interval_s
         self._recent_s.append(now_s)

@@ -1,10 +1,8 @@
 """The real source and the real pins, on stand-ins for the kernel's devices."""
 
-import ast
 import errno
 import importlib.machinery
 import importlib.util
-import inspect
 import sys
 from pathlib import Path
 
@@ -17,7 +15,7 @@ from cotside.api import CotsideError, Device
 from cotside_hw.errors import HardwareError
 from cotside_hw.pins import OutputPin, left_claimed
 from cotside_plugins.sources.ads129x import Ads129x, Ads129xParams
-from tests.support.stand_ins import Chip, Lgpio, LineRequest
+from tests.support.stand_ins import Chip, LineRequest
 
 
 @pytest.fixture
@@ -69,17 +67,9 @@ def test_the_real_spidev_takes_every_call(pi, source):
     real.close()
 
 
-def test_the_lgpio_stand_in_has_the_real_signatures():
-    # Importing lgpio would start a thread and leave a pipe in the working directory.
-    source = ast.parse(Path(installed("lgpio").origin).read_text())
-    real = {node.name: f"(self, {ast.unparse(node.args)})" for node in source.body if isinstance(node, ast.FunctionDef)}
-    ours = {name: str(inspect.signature(method)) for name, method in vars(Lgpio).items() if name.startswith("gpio")}
-    assert ours == {name: real[name] for name in ours}
-
-
 def test_the_gpiod_stand_ins_have_no_method_that_the_real_ones_lack():
     assert set(vars(Chip)) <= set(dir(gpiod.Chip))
-    assert set(vars(LineRequest)) - {"add"} <= set(dir(gpiod.LineRequest))
+    assert set(vars(LineRequest)) - {"add", "_record"} <= set(dir(gpiod.LineRequest))
 
 
 @pytest.mark.parametrize(
@@ -120,24 +110,32 @@ def test_a_second_user_sends_nothing_to_the_chip(pi, source):
 def test_a_real_pin_is_never_active_by_accident(pi, monkeypatch, active_high, states):
     monkeypatch.setenv("GPIOZERO_PIN_FACTORY", "mock")
     pin = OutputPin(17, active_high=active_high, real=True)
-    assert pi.lgpio.chips_open == [4]
+    assert Path(pi.requests[17].path).name == "gpiochip4"
     pin.on()
     pin.close()
-    assert pi.lgpio.history[17] == ["floating", *states]
-    assert not pi.lgpio.chips_open
+    assert pi.history[17] == states
+    assert not pi.requests
+
+
+def test_closing_one_pin_leaves_the_others_working(pi):
+    nurse_call = OutputPin(27, active_high=True, real=True)
+    OutputPin(17, active_high=True, real=True).close()
+    nurse_call.on()
+    assert pi.history[27] == ["low", "high"]
+    nurse_call.close()
 
 
 def test_a_real_pin_never_falls_back_to_another_back_end(pi, monkeypatch):
-    monkeypatch.setitem(sys.modules, "lgpio", None)
-    with pytest.raises(HardwareError, match="lgpio is not installed"):
+    monkeypatch.setitem(sys.modules, "gpiod", None)
+    with pytest.raises(HardwareError, match="gpiod is not installed"):
         OutputPin(17, active_high=True, real=True)
 
 
 def test_a_busy_pin(pi):
-    pi.lgpio.busy.add(17)
-    with pytest.raises(HardwareError, match="GPIO 17: GPIO busy"):
+    pi.requests[17] = "another program"
+    with pytest.raises(HardwareError, match="GPIO 17: Device or resource busy"):
         OutputPin(17, active_high=True, real=True)
-    assert not pi.lgpio.chips_open
+    assert not pi.history
 
 
 def test_only_a_real_pin_that_is_open_is_noted(pi, monkeypatch, tmp_path):

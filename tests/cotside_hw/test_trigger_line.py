@@ -52,6 +52,18 @@ def test_a_pulse_is_fixed_and_a_hold_lasts_the_inspiration_within_its_limits(hol
     assert rig.widths_ms == [pytest.approx(width_ms, abs=1)]
 
 
+@pytest.mark.parametrize(("hold_s", "width_ms"), [(0, 20), (1, 1000)])
+def test_an_owner_that_wakes_only_when_it_is_due_ends_a_pulse_on_time(hold_s, width_ms):
+    rig = Rig(hold_s=hold_s)
+    assert rig.line.due_s == math.inf
+    rig.fire()
+    for _ in range(2):
+        if (due_s := rig.line.due_s) < math.inf:
+            rig.now_ms = 1000 * due_s
+            rig.line.update(due_s, inspiring=True, permitted=True)
+    assert (rig.widths_ms, rig.line.due_s) == ([pytest.approx(width_ms)], math.inf)
+
+
 def test_doubt_ends_a_pulse_at_once_and_refuses_the_next():
     rig = Rig(hold_s=1)
     rig.fire()

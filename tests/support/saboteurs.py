@@ -11,6 +11,7 @@ import numpy as np
 
 from cotside.api import REST, Envelope, Factory, Health, Output, Params, TriggerDetector, hookimpl, param
 from cotside_plugins.outputs.gpio import Gpio
+from cotside_plugins.outputs.nurse_call import NurseCall
 from cotside_plugins.sources.simulator import Simulator
 
 
@@ -90,6 +91,19 @@ class Lamp(Output[Params]):
         pass
 
 
+class Witness(NurseCall):
+    """A nurse call that writes each state of its relay to a file, which can be read while the box does not answer."""
+
+    _last = None
+
+    def tick(self):
+        super().tick()
+        if (energised := self.health().info["energised"]) != self._last:
+            self._last = energised
+            with (self.device.state_dir / "relay").open("a") as relay:
+                print("energised" if energised else "calling", file=relay)
+
+
 @hookimpl
 def cotside_plugins():
     stages = {"envelope": BadEnvelope, "trigger": BadTrigger, "outputs": BadOutput}
@@ -97,4 +111,5 @@ def cotside_plugins():
         Factory("source", "patient", Patient),
         Factory("outputs", "mock-line", MockLine),
         Factory("outputs", "lamp", Lamp),
+        Factory("outputs", "witness", Witness),
     ]

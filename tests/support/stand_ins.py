@@ -1,6 +1,6 @@
-"""A Raspberry Pi for the real back ends to run on: stand-ins for spidev, gpiod's devices and lgpio.
+"""A Raspberry Pi for the real back ends to run on: stand-ins for spidev and for gpiod's devices.
 
-Calls are checked against the real libraries. gpiod is always installed. spidev and lgpio are in the `pi` extra, and
+Calls are checked against the real libraries. gpiod is always installed. spidev is in the `pi` extra, and
 where that is absent `test_pi_board.py` reports the comparison as skipped.
 """
 
@@ -11,13 +11,11 @@ import types
 
 import gpiod
 import pytest
-from gpiod.line import Edge
-from gpiozero.pins.local import LocalPiFactory
+from gpiod.line import Bias, Direction, Edge, Value
 
 from cotside_hw import header, pi_board
 from cotside_hw.emulator import Analog, EmulatedChip, SimulatedClock
 
-PI_5 = 0xC04170
 _REQUEST_LINES = inspect.signature(gpiod.request_lines)
 _OPEN_CHIP = inspect.signature(gpiod.Chip)
 _WAIT = inspect.signature(gpiod.LineRequest.wait_edge_events)
@@ -35,7 +33,8 @@ class Pi:
         self.open_spi = 0
         self.requests = {}
         """What gpiod holds, by pin."""
-        self.lgpio = Lgpio(self)
+        self.history = {}
+        """Every state that each output pin has been in."""
         self.jumpers = {}
         """From an output pin to the pin that senses it."""
 
@@ -82,7 +81,7 @@ class Chip:
 
 
 class LineRequest:
-    """On a pin that a jumper leads to, it gives that wire's edges. On any other, those of DRDY."""
+    """An input that a jumper leads to gives that wire's edges, and any other gives those of DRDY."""
 
     def __init__(self, pi, *args, **kwargs):
         arguments = _REQUEST_LINES.bind(*args, **kwargs).arguments
@@ -93,6 +92,8 @@ class LineRequest:
         pi.requests[self.pin] = self
         self._pi = pi
         self.events = []
+        if self.settings.direction is Direction.OUTPUT:
+            self._record("high" if self.settings.output_value is Value.ACTIVE else "low")
 
     def __enter__(self):
         return self
@@ -114,55 +115,29 @@ class LineRequest:
         events, self.events = self.events, []
         return events
 
+    def get_value(self, line):
+        return Value.ACTIVE if self._pi.history[line][-1] == "high" else Value.INACTIVE
+
+    def set_value(self, line, value):
+        assert (line, self.settings.direction) == (self.pin, Direction.OUTPUT)
+        changed = value is not self.get_value(line)
+        self._record("high" if value is Value.ACTIVE else "low")
+        if changed and (sense := self._pi.requests.get(self._pi.jumpers.get(line))):
+            sense.add(self._pi.clock.now_ns() + 40_000, 0, rose=value is Value.ACTIVE)
+
+    def reconfigure_lines(self, config):
+        self.settings = config[self.pin]
+        assert self.settings.direction is Direction.INPUT
+        self._record({Bias.PULL_UP: "pulled up", Bias.PULL_DOWN: "pulled down"}.get(self.settings.bias, "floating"))
+
+    def _record(self, state):
+        states = self._pi.history.setdefault(self.pin, [])
+        if states[-1:] != [state]:
+            states.append(state)
+
     def add(self, timestamp_ns, seqno, *, rose):
         kind = gpiod.EdgeEvent.Type.RISING_EDGE if rose else gpiod.EdgeEvent.Type.FALLING_EDGE
         self.events.append(gpiod.EdgeEvent(kind.value, timestamp_ns, self.pin, seqno, seqno))
-
-
-class Lgpio:
-    """The functions of lgpio that gpiozero calls for an output. `history` has each pin's every state."""
-
-    SET_PULL_UP, SET_PULL_DOWN, SET_PULL_NONE = 32, 64, 128
-    RISING_EDGE, FALLING_EDGE, BOTH_EDGES = 1, 2, 3
-    error = type("error", (Exception,), {})
-
-    def __init__(self, pi):
-        self._pi = pi
-        self.history = {}
-        self.chips_open = []
-        self.busy = set()
-
-    def gpiochip_open(self, gpiochip):
-        self.chips_open.append(gpiochip)
-        return gpiochip
-
-    def gpiochip_close(self, handle):
-        self.chips_open.remove(handle)
-
-    def gpio_claim_input(self, handle, gpio, lFlags=0):  # noqa: N803
-        if gpio in self.busy:
-            raise self.error("GPIO busy")
-        self._set(gpio, {self.SET_PULL_UP: "pulled up", self.SET_PULL_DOWN: "pulled down"}.get(lFlags, "floating"))
-
-    def gpio_claim_output(self, handle, gpio, level=0, lFlags=0):  # noqa: N803
-        self._set(gpio, "high" if level else "low")
-
-    def gpio_get_mode(self, handle, gpio):
-        return 2 * (self.history[gpio][-1] in ("high", "low"))
-
-    def gpio_read(self, handle, gpio):
-        return int(self.history[gpio][-1] == "high")
-
-    def gpio_write(self, handle, gpio, level):
-        before = self.gpio_read(handle, gpio)
-        self._set(gpio, "high" if level else "low")
-        if level != before and (sense := self._pi.requests.get(self._pi.jumpers.get(gpio))):
-            sense.add(self._pi.clock.now_ns() + 40_000, 0, rose=bool(level))
-
-    def _set(self, gpio, state):
-        states = self.history.setdefault(gpio, [])
-        if states[-1:] != [state]:
-            states.append(state)
 
 
 @pytest.fixture
@@ -176,10 +151,6 @@ def pi(monkeypatch, tmp_path):
     monkeypatch.setattr(pi_board, "SystemClock", lambda: pi.clock)
     monkeypatch.setattr(gpiod, "Chip", lambda *args, **kwargs: Chip(pi, *args, **kwargs))
     monkeypatch.setattr(gpiod, "request_lines", lambda *args, **kwargs: LineRequest(pi, *args, **kwargs))
-    monkeypatch.setattr(LocalPiFactory, "_get_revision", lambda self: PI_5)
     monkeypatch.setitem(sys.modules, "spidev", types.SimpleNamespace(SpiDev=lambda: SpiDev(pi)))
-    monkeypatch.setitem(sys.modules, "lgpio", pi.lgpio)
     monkeypatch.delenv("RUNTIME_DIRECTORY", raising=False)
-    yield pi
-    for bound_to_this_lgpio in ("gpiozero.pins.lgpio", "cotside_hw.lgpio_pins"):
-        sys.modules.pop(bound_to_this_lgpio, None)
+    return pi

@@ -1,6 +1,6 @@
 """All that a plugin imports. Compiled kernels are in `cotside.api.kernels`."""
 
-from cotside.api.devices import BLOCK_S, STALE_S, Box, Device, Health, Line, Output, Peripheral, RingReader, Source
+from cotside.api.devices import BLOCK_S, STALE_S, Box, CallLine, CallState, Device, Health, Line, Output, Peripheral, RingReader, Source
 from cotside.api.errors import CotsideError, nearest
 from cotside.api.events import (
     Alarm,
@@ -107,6 +107,8 @@ __all__ = [
     "Box",
     "Breath",
     "BreathDetector",
+    "CallLine",
+    "CallState",
     "Change",
     "Channel",
     "Cleaned",

@@ -1,5 +1,6 @@
 """The plugins at the edges of the box: where samples come from, and where results go."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -90,6 +91,11 @@ class Line(Peripheral[P]):
     """
 
     @property
+    def due_s(self) -> float:
+        """When a pulse that is under way will end. The hardware process wakes then to call `update`."""
+        return math.inf
+
+    @property
     @abstractmethod
     def armed(self) -> bool:
         """Until `set_armed` is called, whether the parameters arm it."""
@@ -144,7 +150,7 @@ class Box(Protocol):
         """The last state of every alarm that the box knows, those never raised included."""
 
     def calling(self) -> bool:
-        """Whether the nurse call should sound now. Also true when the alarm manager has stopped turning."""
+        """Whether the nurse call should sound now. Also true unless all three processes are known to be working."""
 
     def status(self) -> dict[str, Any]:
         """What `cotside status --json` shows."""
@@ -169,3 +175,23 @@ class Output(Peripheral[P]):
 
     def tick(self) -> None:
         """Called about ten times a second."""
+
+
+class CallState(Protocol):
+    """The part of `Box` that a `CallLine` may use."""
+
+    @property
+    def simulated(self) -> bool: ...
+
+    def calling(self) -> bool: ...
+
+
+class CallLine(Output[P]):
+    """An output that signals "all is well", and so must not be held by a frozen process.
+
+    It runs in the hardware process, which watches the other two and is killed by the service if it stalls. It is given
+    no events, and `tick` must return at once. After a crash it is opened and closed again, which must leave it calling.
+    """
+
+    @abstractmethod
+    def open(self, box: CallState) -> None: ...

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cotside.api import CotsideError, Line
+from cotside.api import CallLine, CotsideError, Line
 from cotside.engine.choice import Choice
 from cotside.engine.config import Config
 
@@ -21,6 +21,10 @@ def trigger_line(config: Config) -> Choice | None:
 def arms_line(config: Config) -> bool:
     """Whether the configuration asks for an armed line."""
     return (line := trigger_line(config)) is not None and bool(line.build(config.device).armed)
+
+
+def call_lines(config: Config) -> tuple[Choice, ...]:
+    return tuple(choice for choice in config.outputs.values() if issubclass(choice.plugin, CallLine))
 
 
 def check_outputs(config: Config) -> None:

@@ -1,5 +1,6 @@
 """The trigger line to the ventilator."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator
@@ -45,6 +46,10 @@ class Gpio(Line[GpioParams]):
     def set_armed(self, armed: bool) -> None:
         if self._line is not None:
             self._line.armed = armed
+
+    @property
+    def due_s(self) -> float:
+        return self._line.due_s if self._line else math.inf
 
     def open(self, *, real: bool) -> None:
         params = self.params

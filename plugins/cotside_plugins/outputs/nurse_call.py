@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from cotside.api import Box, CotsideError, Device, Health, Output, Params, param
+from cotside.api import CallLine, CallState, CotsideError, Device, Health, Params, param
 from cotside_hw.errors import HardwareError
 from cotside_hw.header import free_pin
 from cotside_hw.pins import OutputPin
@@ -15,19 +15,19 @@ class NurseCallParams(Params):
     active_high: bool = param(True, "A high pin energises the relay; false if a low one does")
 
 
-class NurseCall(Output[NurseCallParams]):
+class NurseCall(CallLine[NurseCallParams]):
     """Holds a relay energised while all is well, so that an alarm, a dead box and a cut wire all call for help."""
 
     annunciates = True
 
     def __init__(self, params: NurseCallParams, device: Device) -> None:
         super().__init__(params, device)
-        self._box: Box | None = None
+        self._box: CallState | None = None
         self._pin: OutputPin | None = None
         self._energised = False
         self._mock = True
 
-    def open(self, box: Box) -> None:
+    def open(self, box: CallState) -> None:
         self._mock = box.simulated
         try:
             self._pin = OutputPin(self.params.pin, active_high=self.params.active_high, real=not self._mock)

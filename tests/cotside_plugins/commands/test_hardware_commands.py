@@ -62,7 +62,7 @@ def test_loopback_times_the_pulses(cotside, wired, settings, width):
     assert (code, figures["pulses"]) == (0, "3 of 3 seen whole")
     assert figures["delay"].startswith("median 0.04 ms")
     assert float(figures["width"].split()[1]) == pytest.approx(float(width), abs=1.1)
-    assert wired.lgpio.history[17][-1].startswith("pulled")
+    assert wired.history[17][-1].startswith("pulled")
 
 
 def test_loopback_finds_wrong_wiring(cotside, wired):
@@ -77,12 +77,12 @@ def test_loopback_pulses_nothing_unless_confirmed_and_on_a_real_box(cotside, wir
     monkeypatch.setattr("click.termui.visible_prompt_func", lambda prompt: "n")
     assert cotside("loopback", REAL)[0] == 1
     assert cotside("loopback", EMULATED + "[outputs.gpio]", "--yes")[0] == 2
-    assert not wired.lgpio.history
+    assert not wired.history
 
 
 def test_idle_line_idles_both_configured_pins(cotside, pi):
     assert cotside("idle-line", REAL + "active_high = false\n[trigger]\nnonsense = 1")[0] == 0
-    assert pi.lgpio.history == {17: ["floating", "high", "pulled up"], 27: ["floating", "low", "pulled down"]}
+    assert pi.history == {17: ["high", "pulled up"], 27: ["low", "pulled down"]}
 
 
 @pytest.mark.parametrize(("settings", "code"), [("[outputs.gp", 2), (REAL + "active_high = false", 0), (EMULATED, 0)])
@@ -92,15 +92,13 @@ def test_idle_line_finds_a_pin_left_active_whatever_the_file_now_says(
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
     killed = OutputPin(17, active_high=True, real=True)
     killed.on()
-    killed._factory.release_all(killed._device)  # As the death of its process would.
-    killed._factory.pins.clear()
-    killed._device._pin = None  # Or its finaliser would wait for a lock that gpiozero holds while it claims a pin.
+    del pi.requests[17]  # As the death of its process would.
+    killed._device._pin = None
     assert cotside("idle-line", settings)[0] == code
-    assert pi.lgpio.history[17][-4:] == ["high", "floating", "low", "pulled down"]
+    assert pi.history[17][-3:] == ["high", "low", "pulled down"]
     assert not left_claimed()
-    killed._factory.close()
 
 
 def test_idle_line_leaves_real_pins_alone_on_a_simulated_box(cotside, pi):
     assert cotside("idle-line", EMULATED + "[outputs.gpio]") == (0, "No real pin is in use.\n")
-    assert not pi.lgpio.history
+    assert not pi.history

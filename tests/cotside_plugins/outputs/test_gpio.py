@@ -28,7 +28,7 @@ def test_a_mock_counts_its_edges_and_touches_no_real_pin(pi, active_high):
     pulse(line, 3)
     info = line.health().info
     assert (info["mock"], info["pin"], info["pulses"], info["rising_edges"]) == (True, 17, 3, 3)
-    assert not pi.lgpio.history
+    assert not pi.history
     line.close()
 
 
@@ -38,11 +38,11 @@ def test_closing_during_a_hold_idles_a_real_pin_for_good(pi):
     line.update(0, inspiring=True, permitted=True)
     assert line.fire(1, 1)
     line.update(1.5, inspiring=True, permitted=True)
-    assert pi.lgpio.history[17][-1] == "high"
+    assert pi.history[17][-1] == "high"
     line.close()
     line.close()
     assert not line.fire(3, 3)
-    assert pi.lgpio.history[17] == ["floating", "low", "high", "low", "pulled down"]
+    assert pi.history[17] == ["low", "high", "low", "pulled down"]
 
 
 def test_a_machine_with_no_header_is_told_so(pi):

@@ -15,7 +15,7 @@ def opened(*, simulated):
 
 def test_the_relay_is_energised_only_while_all_is_well(pi):
     output, box = opened(simulated=False)
-    states = pi.lgpio.history[27]
+    states = pi.history[27]
     assert states[-1] == "low"
     for calling, level in ((False, "high"), (True, "low"), (False, "high")):
         box.calling = lambda calling=calling: calling
@@ -31,7 +31,7 @@ def test_a_box_that_cannot_answer_calls_for_help(pi):
     box.calling = lambda: 1 / 0
     with pytest.raises(ZeroDivisionError):
         output.tick()
-    assert pi.lgpio.history[27][-2:] == ["high", "low"]
+    assert pi.history[27][-2:] == ["high", "low"]
     output.close()
 
 
@@ -39,5 +39,5 @@ def test_a_simulated_patient_gets_a_mock(pi):
     output, _ = opened(simulated=True)
     output.tick()
     assert output.health().info == {"pin": 27, "mock": True, "energised": True, "rising_edges": 1}
-    assert not pi.lgpio.history
+    assert not pi.history
     output.close()

@@ -1,7 +1,7 @@
-"""The hardware process: it runs the source, fills the ring and owns the trigger line.
+"""The hardware process: it runs the source, fills the ring, and owns the trigger line and the nurse call.
 
 The ADC has no FIFO, so this loop waits for nothing but the source. It has one thread and runs no processing plugin.
-The line is permitted only while the other two processes' heartbeats are fresh, and is idle however this one ends.
+Either line is active only while the other two processes' heartbeats are fresh, and is idle however this one ends.
 """
 
 import contextlib
@@ -13,23 +13,24 @@ import sys
 import time
 from typing import Any
 
-from cotside.api import BLOCK_S, CotsideError, Device, Health, Line, Samples, Source
+from cotside.api import BLOCK_S, CallLine, CotsideError, Device, Health, Line, Samples, Source
 from cotside.daemon.hardware.latency import LatencyHistogram
 from cotside.daemon.hardware.realtime import request_realtime
 from cotside.daemon.ipc.child_setup import ChildHandles, set_up_child
-from cotside.daemon.ipc.line import open_line
+from cotside.daemon.ipc.line import open_call_line, open_line
 from cotside.daemon.ipc.messages import (
     Failure,
     HardwareReport,
     OpenSource,
     Reply,
+    SetCallLines,
     SetLine,
     SourceCommand,
     SourceEnded,
     StartAcquiring,
 )
 from cotside.daemon.ipc.ring import Ring
-from cotside.daemon.ipc.shared_state import SERVICE_TIMEOUT_S, map_shared_state
+from cotside.daemon.ipc.shared_state import SERVICE_TIMEOUT_S, fence, map_shared_state
 from cotside.engine.choice import Choice
 
 PIPELINE_TIMEOUT_S = 0.1
@@ -53,6 +54,7 @@ class HardwareProcess:
         self._disarm_requests = select.poll()
         self._state = map_shared_state(self._memory_fd)
         self._line: Line[Any] | None = None
+        self._call_lines: list[tuple[Choice, CallLine[Any]]] = []
         self._acquiring = self._ended = False
         self._source_health = Health()
         self._realtime: dict[str, bool] = {}
@@ -74,6 +76,8 @@ class HardwareProcess:
             self._drive_line(now_s)
             if now_s >= listen_s:
                 listen_s = now_s + _LISTEN_EVERY_S
+                for _, line in self._call_lines:
+                    line.tick()
                 if self._requests.poll(0):
                     self._reply_to(self._service.recv())
                 elif now_s >= report_s:
@@ -96,7 +100,10 @@ class HardwareProcess:
             time.sleep(_AWAIT_DECISION_S)
             return
         deciding = self._processed < self._state.head
-        samples = self._source.read(_AWAIT_DECISION_S if deciding else BLOCK_S)
+        timeout_s = _AWAIT_DECISION_S if deciding else BLOCK_S
+        if self._line is not None:
+            timeout_s = max(0.0, min(timeout_s, self._line.due_s - time.monotonic()))
+        samples = self._source.read(timeout_s)
         if samples is None:
             self._ended = True
             self._service.send(SourceEnded())
@@ -109,6 +116,7 @@ class HardwareProcess:
         state = self._state
         # The pipeline writes these two last, so what is read after them is at least as new.
         processed, trigger = state.processed, state.trigger
+        fence()
         requested, self._trigger = trigger != self._trigger, trigger
         if requested:
             self._source_health = self._source.health()
@@ -143,6 +151,7 @@ class HardwareProcess:
                     line=self._line.health() if self._line else Health(),
                     realtime=self._realtime,
                     latency={"pin": self._pin_latency.summary(), "decision": self._decision_latency.summary()},
+                    call_lines={choice.name: line.health() for choice, line in self._call_lines},
                 )
             )
 
@@ -160,10 +169,13 @@ class HardwareProcess:
             case OpenSource(choice, device):
                 self._device, self._source = device, choice.build(device)
                 self._cleanup.callback(self._source.close)
+                self._cleanup.callback(self._set_call_lines, ())
                 self._cleanup.callback(self._set_line, None)
                 return self._source.open()
             case SetLine(choice):
                 self._set_line(choice)
+            case SetCallLines(choices):
+                self._set_call_lines(choices)
             case StartAcquiring(stream, disarm_fd):
                 self._disarm_requests.register(disarm_fd, select.POLLIN)
                 self._ring = Ring(self._memory_fd, stream)
@@ -179,6 +191,17 @@ class HardwareProcess:
             line.close()
         if choice is not None:
             self._line = open_line(choice, self._device, real=self._source.reads_patient)
+
+    def _set_call_lines(self, choices: tuple[Choice, ...]) -> None:
+        """One that stays as it was is left open, since closing it would call the nurse."""
+        for held in [held for held in self._call_lines if held[0] not in choices]:
+            self._call_lines.remove(held)
+            held[1].close()
+        kept = [choice for choice, _ in self._call_lines]
+        for choice in choices:
+            if choice not in kept:
+                line = open_call_line(choice, self._device, self._state, real=self._source.reads_patient)
+                self._call_lines.append((choice, line))
 
 
 def _stop(*_: object) -> None:

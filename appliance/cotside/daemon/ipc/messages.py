@@ -1,6 +1,6 @@
 """The messages between the service process and its two children. Each request gets one `Reply`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cotside.api import Device, Event, Health, Stream, Wave
@@ -30,6 +30,11 @@ class SetLine:
 
 
 @dataclass(frozen=True)
+class SetCallLines:
+    lines: tuple[Choice, ...]
+
+
+@dataclass(frozen=True)
 class StartAcquiring:
     """Start filling the ring."""
 
@@ -49,6 +54,7 @@ class HardwareReport:
     line: Health
     realtime: dict[str, bool]
     latency: dict[str, Any]
+    call_lines: dict[str, Health] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

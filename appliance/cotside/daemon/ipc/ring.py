@@ -6,7 +6,7 @@ import os
 import numpy as np
 
 from cotside.api import LOST, Samples, Stream
-from cotside.daemon.ipc.shared_state import map_shared_state
+from cotside.daemon.ipc.shared_state import fence, map_shared_state
 
 RING_S = 60.0
 
@@ -42,10 +42,12 @@ class Ring:
         if not values.shape == flags.shape == (count, self._width):
             values, flags = np.broadcast_to(values, (count, self._width)), np.broadcast_to(flags, (count, self._width))
         state.reserved = stop = head + count
+        fence()
         _write_wrapping(self._value_bytes, 8 * self._width * head, values.tobytes())
         _write_wrapping(self._flag_bytes, self._width * head, flag_bytes := flags.tobytes())
         for index in range(head, stop):
             self._arrived_s[index % self.capacity] = arrived_s - period_s * (stop - 1 - index)
+        fence()
         state.head = stop
         if flag_bytes.translate(None, _NOT_LOST):
             state.lost += int(np.count_nonzero((flags & LOST).any(axis=1)))
@@ -53,6 +55,7 @@ class Ring:
     def arrived_s(self, index: int) -> float:
         """When a sample arrived. Beyond the ring's ends, it is extrapolated from the nearest one."""
         head = self.state.head
+        fence()
         if 0 <= index < head <= index + self._safe_span:
             return self._arrived_s[index % self.capacity]
         nearest = max(min(index, head - 1), head - self._safe_span, 0)
@@ -60,6 +63,7 @@ class Ring:
 
     def copy(self, start: int, stop: int) -> tuple[Samples, int]:
         """These samples, and how many of them had been overwritten. Those are flagged as lost."""
+        fence()
         row = start % self.capacity
         if row + stop - start <= self.capacity:
             rows = slice(row, row + stop - start)
@@ -67,6 +71,7 @@ class Ring:
         else:
             wrapped = np.arange(start, stop) % self.capacity
             samples = Samples(self._values[wrapped], self._flags[wrapped])
+        fence()
         overwritten = min(max(0, self.state.reserved - self.capacity - start), stop - start)
         if overwritten:
             samples.values[:overwritten], samples.flags[:overwritten] = 0.0, LOST
@@ -78,7 +83,9 @@ class Ring:
         last = first + (stop - start) * self._width
         if last > len(self._flag_bytes):
             return False
+        fence()
         values[:], flags[:] = self._value_bytes[8 * first : 8 * last], self._flag_bytes[first:last]
+        fence()
         return bool(self.state.reserved - self.capacity <= start)
 
 

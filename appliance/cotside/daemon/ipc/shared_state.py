@@ -7,10 +7,28 @@ however the processes end. Nobody takes a lock, since the hardware process must 
 import ctypes
 import mmap
 import os
+import threading
 from typing import NamedTuple
 
 SERVICE_TIMEOUT_S = 1.0
 """With no heartbeat from the service process for this long, the trigger line idles and the nurse call sounds."""
+_PIPELINE_SILENT_S = 1.3
+"""With no sample processed for this long the nurse call sounds. By then the service has an alarm that says why."""
+
+
+_fence_lock = threading.Lock()
+
+
+def fence() -> None:
+    """Keep the memory accesses before this call ahead of those after it, as another core sees them.
+
+    ARMv8 reorders plain loads and stores, and Python has no barrier. But it never reorders a release with the acquire
+    that follows it, and a lock taken twice is such a pair.
+    """
+    with _fence_lock:
+        pass
+    with _fence_lock:
+        pass
 
 
 class SharedState(ctypes.Structure):
@@ -34,7 +52,16 @@ class SharedState(ctypes.Structure):
         # The service process writes these.
         ("armed", ctypes.c_bool),
         ("service_alive_s", ctypes.c_double),
+        ("all_well", ctypes.c_bool),  # it has heard from both children, and no alarm calls
     )
+
+    def calling(self, now_s: float) -> bool:
+        """Whether the nurse call sounds. Only a fresh word from each process silences it."""
+        return not (
+            self.all_well
+            and now_s - self.service_alive_s < SERVICE_TIMEOUT_S
+            and now_s - self.processed_s < _PIPELINE_SILENT_S
+        )
 
 
 class SharedDescriptors(NamedTuple):

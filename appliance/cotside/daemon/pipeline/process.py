@@ -28,7 +28,7 @@ from cotside.daemon.ipc.messages import (
     Swap,
 )
 from cotside.daemon.ipc.ring import RING_S, Cursor, Ring
-from cotside.daemon.ipc.shared_state import map_shared_state
+from cotside.daemon.ipc.shared_state import fence, map_shared_state
 from cotside.daemon.pipeline.swap import SwapInProgress
 from cotside.daemon.pipeline.watchdog import HangTimer, start_watchdog
 from cotside.engine import config
@@ -91,6 +91,7 @@ class PipelineProcess:
         inhibited = chain.lookahead_too_long or chain.config.coverage.why_no_triggers
         state.trigger_permitted = not (inhibited or chain.quality.doubt or chain.trigger.phase == NOT_READY)
         state.processed_s = time.monotonic()
+        fence()
         for trigger in triggers:
             state.trigger = pipeline.stream.samples(trigger.t)
             self._service.send(trigger)

@@ -7,7 +7,6 @@ from typing import Any
 
 from cotside.api import Alarm, RingReader
 from cotside.daemon.ipc.ring import Cursor, Ring
-from cotside.daemon.ipc.shared_state import SERVICE_TIMEOUT_S
 from cotside.daemon.service.clock import StreamClock
 from cotside.daemon.service.event_router import EventRouter
 
@@ -16,7 +15,6 @@ class LiveBox:
     def __init__(self, ring: Ring, clock: StreamClock, router: EventRouter, *, simulated: bool) -> None:
         self.stream = ring.stream
         self.simulated = simulated
-        self.all_well = False
         self.latest_status: dict[str, Any] = {}
         self._ring, self._clock, self._router = ring, clock, router
 
@@ -34,7 +32,7 @@ class LiveBox:
         return self._router.alarm_states
 
     def calling(self) -> bool:
-        return not self.all_well or time.monotonic() - self._ring.state.service_alive_s > SERVICE_TIMEOUT_S
+        return self._ring.state.calling(time.monotonic())
 
     def status(self) -> dict[str, Any]:
         return self.latest_status

@@ -89,7 +89,12 @@ class ServiceProcess:
         """Samples begin only when everything that needs them is ready."""
         chosen, shared = self._config, SharedDescriptors.new()
         hardware = HardwareSupervisor(
-            shared, chosen.device, chosen.source, preflight.trigger_line(chosen), self._disarm_requests.fileno()
+            shared,
+            chosen.device,
+            chosen.source,
+            preflight.trigger_line(chosen),
+            preflight.call_lines(chosen),
+            self._disarm_requests.fileno(),
         )
         cleanup.push_async_callback(hardware.stop)
         pipeline = PipelineSupervisor(shared, chosen.processing())
@@ -138,7 +143,8 @@ class ServiceProcess:
                 seen.setdefault("recorder_fault", parts.arming.saving.fault)
             parts.arming.tick()
             parts.router.tick(faults.observe(now_s, seen))
-            parts.box.all_well = not parts.router.alarms.calling
+            heard_from_both = parts.hardware.reporting and parts.pipeline.reporting
+            parts.ring.state.all_well = heard_from_both and not parts.router.alarms.calling
             parts.ring.state.service_alive_s = now_s
             self._notifier.progress(now_s, parts.ring.state.processed)
             if now_s >= status_due_s:

@@ -102,6 +102,8 @@ class LiveSettings:
         async with contextlib.AsyncExitStack() as undo:
             undo.push_async_callback(self._outputs.run, old.outputs)
             await self._outputs.run(new.outputs)
+            undo.push_async_callback(self._hardware.set_call_lines, self._hardware.call_lines)
+            await self._hardware.set_call_lines(preflight.call_lines(new))
             swapped = await self._pipeline.swap(new.processing(), retry, summary)
             undo.push_async_callback(self._pipeline.swap, old.processing(), (), f"Undone: {summary}")
             if (line := preflight.trigger_line(new)) != self._hardware.line:

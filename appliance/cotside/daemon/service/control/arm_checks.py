@@ -20,6 +20,11 @@ def why_not_arm(parts: Components) -> str:
     off = config.build(parts.pipeline.running).coverage.off  # An analyzer that failed may have been switched off.
     if missing := [name for name in NEEDED_TO_TRIGGER if name in off]:
         return f"These alarms are off: {', '.join(missing)}. Switch them on first."
-    if not (parts.box.simulated or parts.outputs.annunciating or router.subscribers.wants_waves):
+    if not (
+        parts.box.simulated
+        or parts.outputs.annunciating
+        or parts.hardware.annunciating
+        or router.subscribers.wants_waves
+    ):
         return "No alarm could be heard or seen anywhere. Open the TUI, or set up a buzzer, a nurse call or MQTT."
     return ""

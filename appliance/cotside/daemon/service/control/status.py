@@ -22,6 +22,7 @@ def status(parts: Components) -> dict[str, Any]:
     vitals = router.vitals if t - router.vitals_received_t < _VITALS_STALE_S else None
     standing = [alarm for alarm in router.alarm_states if alarm.active or alarm.latched]
     outputs = {name: _figures(output.health()) for name, output in router.outputs.items()}
+    outputs |= {name: _figures(health) for name, health in hardware.call_line_health().items()}
     if hardware.line is not None:
         outputs[hardware.line.name] = _figures(hardware.report.line)
         if "armed" in hardware.report.line.info:  # The report may be a moment old.

@@ -1,14 +1,15 @@
-"""Keeps the hardware process running. When it dies or stalls, the line is taken back and idled before anything else."""
+"""Keeps the hardware process running. When it dies or stalls, its lines are taken back and idled at once."""
 
 import asyncio
 import logging
 
-from cotside.api import CotsideError, Device, Health, Stream
-from cotside.daemon.ipc.line import open_line
+from cotside.api import CotsideError, Device, Health, Line, Stream
+from cotside.daemon.ipc.line import open_call_line, open_line
 from cotside.daemon.ipc.messages import (
     Failure,
     HardwareReport,
     OpenSource,
+    SetCallLines,
     SetLine,
     SourceCommand,
     SourceEnded,
@@ -32,9 +33,15 @@ class HardwareSupervisor:
     _stream: Stream
 
     def __init__(
-        self, shared: SharedDescriptors, device: Device, source: Choice, line: Choice | None, disarm_fd: int
+        self,
+        shared: SharedDescriptors,
+        device: Device,
+        source: Choice,
+        line: Choice | None,
+        call_lines: tuple[Choice, ...],
+        disarm_fd: int,
     ) -> None:
-        self.line = line
+        self.line, self.call_lines = line, call_lines
         self.report = _NO_REPORT
         self.restarts = 0
         self.ended = asyncio.Event()
@@ -57,6 +64,7 @@ class HardwareSupervisor:
     async def _open(self) -> Stream:
         stream: Stream = await self.child.request(OpenSource(self._source, self._device))
         await self.child.request(SetLine(self.line))
+        await self.child.request(SetCallLines(self.call_lines))
         return stream
 
     async def acquire(self) -> None:
@@ -86,27 +94,57 @@ class HardwareSupervisor:
         self.acquiring, self.report = False, _NO_REPORT
         clean_exit = await self.child.stop()
         self._state.line_live = False
-        if self.line is not None and not clean_exit:
+        for line in () if clean_exit else filter(None, (self.line, *self.call_lines)):
             try:
-                await asyncio.to_thread(self._idle, self.line)
+                await asyncio.to_thread(self._idle, line)
             except Exception as error:
-                self._failure += f", and the trigger line could not be idled: {error}"
-                log.error("The trigger line could not be idled: %s", error)
+                self._failure += f", and {line.key} could not be idled: {error}"
+                log.error("%s could not be idled: %s", line.key, error)
 
     def _idle(self, line: Choice) -> None:
-        open_line(line, self._device, real=self._source.plugin.reads_patient).close()
+        real = self._source.plugin.reads_patient
+        if issubclass(line.plugin, Line):
+            open_line(line, self._device, real=real).close()
+        else:
+            open_call_line(line, self._device, self._state, real=real).close()
+
+    @property
+    def reporting(self) -> bool:
+        """Whether the running process has sent a report. Until then, nothing is known of the source's faults."""
+        return self.acquiring and self.report is not _NO_REPORT
+
+    @property
+    def annunciating(self) -> bool:
+        """Whether a working call line would let someone hear or see an alarm."""
+        held = self.report.call_lines
+        return any(
+            line.plugin.annunciates and line.name in held and not held[line.name].faults for line in self.call_lines
+        )
+
+    def call_line_health(self) -> dict[str, Health]:
+        """While no process holds a line, it has the health of one that is not open."""
+        held = self.report.call_lines
+        return {line.name: held.get(line.name) or line.build(self._device).health() for line in self.call_lines}
 
     async def set_line(self, line: Choice | None) -> None:
-        """If the new line cannot be opened, the old one is put back. While no process runs, the next one takes it."""
+        await self._change(SetLine(line), undo=SetLine(self.line))
+        self.line = line
+
+    async def set_call_lines(self, lines: tuple[Choice, ...]) -> None:
+        if lines != self.call_lines:
+            await self._change(SetCallLines(lines), undo=SetCallLines(self.call_lines))
+            self.call_lines = lines
+
+    async def _change(self, request: object, *, undo: object) -> None:
+        """If a new line cannot be opened, the old one is put back. While no process runs, the next one takes it."""
         if self.acquiring:
             try:
-                await self.child.request(SetLine(line))
+                await self.child.request(request)
             except CotsideError:
-                await self.child.request(SetLine(self.line))
+                await self.child.request(undo)
                 raise
         elif self.child.failure is None:
-            self.child.kill(Failure("The trigger line was changed while the hardware process was starting"))
-        self.line = line
+            self.child.kill(Failure("A line was changed while the hardware process was starting"))
 
     async def command(self, name: str) -> None:
         if not self.acquiring:
@@ -120,7 +158,8 @@ class HardwareSupervisor:
             self.child.kill(Failure("The hardware process stalled"))
         if not self.acquiring:
             return {"hardware_fault": self._failure}
-        faults = {**self.report.source.faults, **self.report.line.faults}
+        healths = self.report.source, self.report.line, *self.report.call_lines.values()
+        faults = {name: cause for health in healths for name, cause in health.faults.items()}
         if self._samples_timer.tick(self._state.head) > _NO_SAMPLES_S and not (faults or self.ended.is_set()):
             faults["hardware_fault"] = f"The source {self._source.name!r} gives no samples"
         return faults

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from cotside.api import Box, CotsideError, Device, Line, Output, Params
+from cotside.api import Box, CallLine, CotsideError, Device, Line, Output, Params
 from cotside.daemon.service.event_router import EventRouter
 from cotside.daemon.service.journal_output import JournalOutput
 from cotside.daemon.service.output_thread import OutputThread
@@ -25,7 +25,7 @@ class OutputSupervisor:
 
     async def run(self, outputs: Mapping[str, Choice]) -> None:
         """Run exactly these outputs and the journal. If one cannot start, the caller puts the old ones back."""
-        wanted = {name: choice for name, choice in outputs.items() if not issubclass(choice.plugin, Line)}
+        wanted = {name: choice for name, choice in outputs.items() if not issubclass(choice.plugin, Line | CallLine)}
         wanted[_JOURNAL.name] = _JOURNAL
         for name in self._choices.keys() - wanted.keys():
             del self._choices[name]

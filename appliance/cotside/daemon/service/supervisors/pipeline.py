@@ -38,6 +38,8 @@ class PipelineSupervisor:
         self.latest = PipelineReport(0, [], [], "learning", 0.0)
         self._shared = shared
         self._incoming: dict[str, Any] | None = None
+        self.reporting = False
+        """Whether the running process has sent a report."""
         self._processing = False
         self._failure = ""
         self._started_s, self._early_exits = time.monotonic(), 0
@@ -89,7 +91,7 @@ class PipelineSupervisor:
         log.error("%s", failure.cause)
         early = not self._processing or now_s - self._started_s < _EARLY_EXIT_S
         self._early_exits = self._early_exits + 1 if early else 0
-        self._processing, self._failure = False, failure.cause
+        self._processing, self.reporting, self._failure = False, False, failure.cause
         self._ring.state.trigger_permitted = False
         # A failure of the plugin being swapped in does not count against the one that it was to replace.
         if tables(self._incoming or self.running).get(failure.key) == tables(self.running).get(failure.key):
@@ -156,5 +158,5 @@ class PipelineSupervisor:
         if isinstance(message, Trigger):
             self._router.route_trigger(message)
         else:
-            self.latest = message
+            self.latest, self.reporting = message, True
             self._router.route(message.events, message.waves)
