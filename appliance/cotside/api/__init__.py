@@ -1,6 +1,19 @@
 """All that a plugin imports. Compiled kernels are in `cotside.api.kernels`."""
 
-from cotside.api.devices import BLOCK_S, STALE_S, Box, CallLine, CallState, Device, Health, Line, Output, Peripheral, RingReader, Source
+from cotside.api.devices import (
+    BLOCK_S,
+    STALE_S,
+    Box,
+    CallLine,
+    CallState,
+    Device,
+    Health,
+    Line,
+    Output,
+    Peripheral,
+    RingReader,
+    Source,
+)
 from cotside.api.errors import CotsideError, nearest
 from cotside.api.events import (
     Alarm,
@@ -18,7 +31,7 @@ from cotside.api.events import (
     about,
     jsonable,
 )
-from cotside.api.hooks import Command, Factory, Host, StageName, hookimpl
+from cotside.api.hooks import Command, Factory, Host, StageName, hookimpl, installed_config
 from cotside.api.labels import title
 from cotside.api.measures import (
     ACTIVITY_MEASURES,
@@ -162,6 +175,7 @@ __all__ = [
     "about",
     "doubt_in_words",
     "hookimpl",
+    "installed_config",
     "jsonable",
     "nearest",
     "param",

@@ -42,6 +42,17 @@ class Command:
     """A `click.Command`, as `module:name`."""
 
 
+INSTALLED_CONFIG = Path("/etc/cotside/cotside.toml")
+
+
+def installed_config() -> Path | None:
+    """The default for a command's `--config`: the file of the box that is installed on this computer, if one is."""
+    try:
+        return INSTALLED_CONFIG if INSTALLED_CONFIG.exists() else None
+    except PermissionError:  # Reading it will tell the user so.
+        return INSTALLED_CONFIG
+
+
 class Host(Protocol):
     """What a plugin's command may ask of the host. What it gets is built, but not opened."""
 

@@ -1,13 +1,19 @@
 """Compiled per-sample recursions. This module imports numba, so `cotside.api` leaves it to those who need it."""
 
+import contextlib
+import fcntl
 import inspect
+import logging
+import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -20,6 +26,10 @@ _LAYOUTS: dict[np.dtype[np.void], np.dtype[np.void]] = {}
 _CALLEES: dict[str, int] = {}
 _STAMPS: dict[str, int] = {}
 """For each module with kernels: a checksum of the kernel modules that it imports, and one of those and itself."""
+_LONGEST_COMPILE_S = 120.0
+
+log = logging.getLogger("cotside.compiler")
+"""Says which kernel is being compiled. A start with every kernel on disk logs nothing."""
 
 
 def kernel(function: F) -> F:
@@ -38,7 +48,58 @@ def _compiled(function: F, fastmath: set[str]) -> F:
     # The name that it is kept under therefore changes with theirs.
     if callees := _stamp_of_callees(function):
         function.__qualname__ += f"_{callees:x}"
-    return cast("F", numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath or False)(function))
+    compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath or False)(function)
+    if numba.extending.is_jitted(compiled):
+        _take_turns(compiled)
+    return cast("F", compiled)
+
+
+def _take_turns(dispatcher: Any) -> None:
+    """Let one process at a time compile this kernel, so that the others find it on disk.
+
+    Two that saved it at once could also leave one signature's name on the other's code.
+    """
+    load_or_compile, function = dispatcher.compile, dispatcher.py_func
+
+    def in_turn(signature: Any) -> Any:
+        lock = Path(dispatcher.stats.cache_path) / f"{function.__module__}.{function.__name__}.lock"
+        with global_compiler_lock, _locked(lock):  # Always in this order, or two threads could deadlock.
+            return load_or_compile(signature)
+
+    dispatcher.compile = in_turn
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Goes on without the lock if there can be none, or if its holder seems to be frozen."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            file, give_up_s = stack.enter_context(path.open("a")), time.monotonic() + _LONGEST_COMPILE_S
+            while time.monotonic() < give_up_s:
+                try:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                except BlockingIOError:
+                    time.sleep(0.05)
+        yield
+
+
+class _Announcer(event.Listener):
+    def __init__(self) -> None:
+        self._count = 0
+
+    def on_start(self, compiling: Any) -> None:
+        function = compiling.data["dispatcher"].py_func
+        if function.__module__ in _STAMPS:  # numba compiles functions of its own along the way.
+            self._count += 1
+            module = ".".join(function.__module__.split(".")[-2:])
+            log.info("Compiling kernel %d: %s.%s", self._count, module, function.__name__)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())  # type: ignore[no-untyped-call]
 
 
 def _stamp_of_callees(function: Callable[..., Any]) -> int:

@@ -4,6 +4,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import click
@@ -51,7 +52,9 @@ def main(arguments: Sequence[str] | None = None) -> Any:
     # The arrays here are small, and a pool of spinning BLAS threads would only take cores from the sample loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from cotside.api import CotsideError
+    from cotside.engine.kernel_cache import use_installed_kernels
 
+    use_installed_kernels(Path(sys.prefix) / "kernels", os.environ)
     try:
         return cli(arguments, prog_name="cotside")
     except CotsideError as error:

@@ -40,8 +40,8 @@ def command(headless: bool, seconds: float | None, preset: str | None, overrides
         if headless and (line := _in_words(event)):
             click.echo(line)
 
-    click.echo("Starting a box on a simulated infant. The first start compiles the kernels, which takes a minute.")
-    with sandbox(values, _MQTT_PORT) as box, _subscription(box.port, hear):
+    click.echo("Starting a box on a simulated infant. Only the first start has to compile its kernels.")
+    with sandbox(values, _MQTT_PORT, click.echo) as box, _subscription(box.port, hear):
         click.echo(f"The broker is at {HOST}:{box.port}. From another terminal, try:")
         click.echo(f"  mosquitto_sub -h {HOST} -p {box.port} -t '{_TOPICS}' -v")
         click.echo(f"  cotside status --config {box.config}")

@@ -1,5 +1,6 @@
 """What the commands that run a recording have in common: their options, and their progress bar."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
-from cotside.cli.options import config_option, preset_option, profile_option, set_option
+from cotside.cli.options import preset_option, profile_option, review_config_option, set_option
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,7 +20,7 @@ _RUN_OPTIONS = (
 )
 _INPUT_OPTIONS = (
     profile_option,
-    config_option,
+    review_config_option,
     set_option,
     click.option("--ignore-history", is_flag=True, help="Leave out a recorded run's settings, swaps and marks."),
     click.option("--emg", multiple=True, metavar="LABEL", help="A diaphragm EMG channel. May be repeated."),
@@ -81,7 +82,23 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=1.0)
-        yield lambda share: bar.update(task, completed=share)
+        with _told_of_compiling(lambda text: bar.update(task, description=text)):
+            yield lambda share: bar.update(task, completed=share, description=label)
+
+
+@contextmanager
+def _told_of_compiling(tell: Callable[[str], None]) -> Iterator[None]:
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            tell(record.getMessage())
+
+    log, handler = logging.getLogger("cotside.compiler"), Handler()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
 
 
 def name_emg(labels: Iterable[str]) -> None:

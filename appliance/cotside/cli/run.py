@@ -1,6 +1,5 @@
 """`cotside run`: the daemon."""
 
-import logging
 import os
 import signal
 from collections.abc import Sequence
@@ -19,9 +18,15 @@ def command(config: Path | None, overrides: Sequence[str]) -> None:
     # Nothing needs closing until the service takes the signal over, and a finalizer would swallow a SystemExit.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
-    logging.getLogger("cotside").setLevel(logging.INFO)
+    from cotside.api import CotsideError
+    from cotside.daemon.ipc.child_setup import set_up_logging
+    from cotside.daemon.service import start_failure
     from cotside.daemon.service.config_file import ConfigFile
     from cotside.daemon.service.process import ServiceProcess
 
-    ServiceProcess(ConfigFile(config, overrides)).run()
+    set_up_logging()
+    try:
+        ServiceProcess(ConfigFile(config, overrides)).run()
+    except CotsideError as error:
+        start_failure.record(config, error)
+        raise

@@ -12,6 +12,7 @@ from cotside.api import CotsideError
 
 SOCKET_NAME = "control.sock"
 DISARM_SOCKET_NAME = "disarm.sock"
+START_FAILURE_NAME = "start-failure.txt"
 _TIMEOUT_S = 10.0
 _SWAP_TIMEOUT_S = 300.0
 """The first use of a plugin compiles it, which is slow on a small computer."""
@@ -47,6 +48,9 @@ class Client:
                 raise NotRunningError(
                     f"You may not use the daemon in {self.state_dir}. Join the group that owns that folder."
                 ) from error
+            with contextlib.suppress(OSError):
+                cause = (self.state_dir / START_FAILURE_NAME).read_text(encoding="utf-8", errors="replace")
+                raise NotRunningError(f"No daemon is running. Its start failed: {cause}") from error
             raise NotRunningError(
                 f"No daemon is running in {self.state_dir}. Start one with `cotside run`, "
                 "or name its configuration with --config."

@@ -2,7 +2,7 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,7 +26,7 @@ class Sandbox(NamedTuple):
 
 
 @contextlib.contextmanager
-def sandbox(values: Mapping[str, Any], port: int) -> Iterator[Sandbox]:
+def sandbox(values: Mapping[str, Any], port: int, progress: Callable[[str], None] | None = None) -> Iterator[Sandbox]:
     """The simulated infant behind the emulated chip, with an armed mock line. `values` are dotted keys to set on top.
 
     Where they name a source that reads a patient, the lines would be real, so there is none unless they ask for it.
@@ -36,7 +36,7 @@ def sandbox(values: Mapping[str, Any], port: int) -> Iterator[Sandbox]:
         chosen = config.build(_layered(_BASE, values).unwrap(), path.parent)
         lines = {} if chosen.source.plugin.reads_patient else _MOCK_LINES
         path.write_text(_layered(_BASE, {"outputs.mqtt.port": port}, lines, values).as_string(), encoding="utf-8")
-        with launched(path, chosen.device.state_dir, path.with_name("log")) as client:
+        with launched(path, chosen.device.state_dir, path.with_name("log"), progress) as client:
             yield Sandbox(client, path, port)
 
 

@@ -5,10 +5,16 @@ from pathlib import Path
 
 import click
 
+from cotside.api import installed_config
 from cotside_hw.report import Check
 
 config_option = click.option(
-    "--config", type=click.Path(path_type=Path), metavar="FILE", envvar="COTSIDE_CONFIG", help="A configuration file."
+    "--config",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    envvar="COTSIDE_CONFIG",
+    default=installed_config,
+    help="A configuration file. [default: the installed box's]",
 )
 set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a setting. May be repeated."

@@ -14,10 +14,13 @@ def test_a_method_that_fails_is_named_and_the_others_are_still_compiled(tmp_path
         env=os.environ | saboteurs.installed(tmp_path),
         capture_output=True,
         text=True,
-        check=True,
+        check=False,
     )
     assert result.stdout == f"{len(methods())} of {len(methods()) + 2} plugins are ready.\n"
-    envelope, trigger = result.stderr.splitlines()
+    assert result.returncode == 1
+    lines = result.stderr.splitlines()
+    assert len(lines) == len(methods()) + 2
+    envelope, trigger = sorted(line for line in lines if not line.startswith("["))
     assert envelope.startswith("Warning: envelope 'saboteur' was not compiled.")
     assert trigger.startswith("Warning: trigger 'saboteur' was not compiled.")
     assert "on cue" in envelope

@@ -32,6 +32,7 @@ from cotside.daemon.ipc.shared_state import fence, map_shared_state
 from cotside.daemon.pipeline.swap import SwapInProgress
 from cotside.daemon.pipeline.watchdog import HangTimer, start_watchdog
 from cotside.engine import config
+from cotside.engine.compile_helpers import compile_helpers
 from cotside.engine.dry_run import dry_run
 from cotside.engine.nodes import PluginError
 from cotside.engine.pipeline import WARM_UP_S, Pipeline
@@ -142,7 +143,8 @@ class PipelineProcess:
 
         try:
             self._config = config.build(request.processing)
-            dry_run(self._config, request.stream, _DRY_RUN_S, watch)
+            with compile_helpers(self._config, request.stream):
+                dry_run(self._config, request.stream, _DRY_RUN_S, watch)
         except PluginError:
             raise
         except CotsideError as error:

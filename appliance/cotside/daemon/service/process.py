@@ -16,9 +16,10 @@ import time
 from typing import Any
 
 from cotside.api import CotsideError
+from cotside.api.alarm_rules import FAULTS
 from cotside.daemon.ipc.ring import Ring
 from cotside.daemon.ipc.shared_state import SharedDescriptors
-from cotside.daemon.service import alarm_store, disarm_socket, state_folder
+from cotside.daemon.service import alarm_store, disarm_socket, start_failure, state_folder
 from cotside.daemon.service.arming import LineArming
 from cotside.daemon.service.clock import TICK_S, ClockStepDetector, StreamClock
 from cotside.daemon.service.components import Components
@@ -76,7 +77,7 @@ class ServiceProcess:
         loops = self._tick_loop(parts), parts.hardware.supervise(), parts.pipeline.supervise(), self._reload_loop(parts)
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(loop) for loop in loops]
-            self._notify_ready(parts)
+            self._notifier.ready()
             await parts.hardware.ended.wait()
             log.info("The source has ended")
             with contextlib.suppress(CotsideError):
@@ -122,6 +123,7 @@ class ServiceProcess:
         gc.freeze()
         ring.state.service_alive_s = time.monotonic()
         await hardware.acquire()
+        start_failure.clear(chosen.device.state_dir)
         await cleanup.enter_async_context(control.listening(chosen.device.state_dir))
         return parts
 
@@ -149,6 +151,7 @@ class ServiceProcess:
             self._notifier.progress(now_s, parts.ring.state.processed)
             if now_s >= status_due_s:
                 status_due_s, parts.box.latest_status = now_s + _STATUS_EVERY_S, status(parts)
+                self._notifier.status(self._summary(parts))
             await asyncio.sleep(TICK_S)
 
     async def _reload_loop(self, parts: Components) -> None:
@@ -161,8 +164,12 @@ class ServiceProcess:
                 log.info("Reloaded. %s", outcome["message"])
             except CotsideError as error:
                 log.error("The configuration was refused: %s", error)
-            self._notify_ready(parts)
+            self._notifier.ready()
 
-    def _notify_ready(self, parts: Components) -> None:
-        stream = parts.ring.stream
-        self._notifier.ready(f"Reading {self._config.source.name} at {stream.rate_hz:g} Hz")
+    def _summary(self, parts: Components) -> str:
+        faults = [alarm for alarm in parts.router.alarm_states if alarm.active and alarm.name in FAULTS]
+        if faults:
+            return "; ".join(f"{alarm.name}: {alarm.detail}" for alarm in faults)
+        if not parts.hardware.reporting:
+            return "Starting"
+        return f"Reading {self._config.source.name} at {parts.ring.stream.rate_hz:g} Hz"

@@ -16,8 +16,12 @@ class SystemdNotifier:
         self._fed_s = -math.inf
         self._fed_at = 0
 
-    def ready(self, status: str) -> None:
-        self._send("READY=1", f"STATUS={status}")
+    def ready(self) -> None:
+        self._send("READY=1")
+
+    def status(self, text: str) -> None:
+        """The line that `systemctl status` shows."""
+        self._send(f"STATUS={' '.join(text.split())}")
 
     def reloading(self) -> None:
         self._send("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
