@@ -7,12 +7,26 @@ the fixed limit can keep an episode going. A tachycardia does not enter it, or i
 
 import math
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Final
 
-from cotside.api import LEAD_OFF, LOST, Beat, Block, Breath, Condition, Context, Event, Flags, Params, Vitals, param
+from cotside.api import (
+    LEAD_OFF,
+    LOST,
+    Beat,
+    Block,
+    Breath,
+    Condition,
+    Context,
+    Event,
+    Flags,
+    Params,
+    Tape,
+    Vitals,
+    param,
+)
 from cotside_plugins.analyzers.episodes import RateEpisodes
-from cotside_plugins.analyzers.heart_leads import heart_doubt
+from cotside_plugins.analyzers.heart_leads import has_baseline_shifted, heart_doubt
 from cotside_plugins.analyzers.heart_rate import LONGEST_INTERVAL_S
 from cotside_plugins.analyzers.watcher import Watcher
 
@@ -20,6 +34,10 @@ FALLING_SHARE: Final = 0.85
 """A rate under this share of the baseline stays out of it, unless it stays there without becoming an episode."""
 
 SHORTEST_BASELINE_S: Final = 5
+LONGEST_ASYSTOLE_S: Final = 10
+REGAINED_S: Final = 4
+"""A rate that was long lost must be back for so long to end its alarm, since an artefact can give one for a moment."""
+
 SEARCH_S: Final = 16.0
 """How long a heart is sought at the start. The slowest, at 15/min, has beaten four times by then."""
 
@@ -42,7 +60,9 @@ class HeartParams(Params):
     )
     high_rate: float = param(200.0, "Tachycardia is a rate over", unit="/min", ge=60, le=900, adult=140.0, rodent=550.0)
     high_for_s: float = param(5.0, "How long the rate is high before the alarm", unit="s", ge=0, le=120)
-    asystole_s: float = param(4.0, "Asystole is so long with no beat and no breath", unit="s", ge=3, le=10)
+    asystole_s: float = param(
+        4.0, "Asystole is so long with no beat and no breath", unit="s", ge=3, le=LONGEST_ASYSTOLE_S
+    )
     breathing_asystole_s: float = param(
         10.0, "Asystole is also so long with no beat, breaths or not", unit="s", ge=3, le=60
     )
@@ -60,6 +80,8 @@ class Heart(Watcher[HeartParams]):
     def __init__(self, params: HeartParams, context: Context) -> None:
         super().__init__(params, context)
         self._ecg_columns = context.stream.columns("ecg")
+        self._columns = context.stream.columns("emg", "ecg")
+        self._raw = Tape(context.stream.samples(LONGEST_ASYSTOLE_S))
         self._slow = RateEpisodes("bradycardia", self, "under")
         self._fast = RateEpisodes("tachycardia", self, "over")
         self._vitals: Vitals | None = None
@@ -71,9 +93,10 @@ class Heart(Watcher[HeartParams]):
         self._beatless_from: float | None = None
         """The last beat, or the last moment at which one could have gone unseen."""
         self._had_rate = False
-        self._leads_stayed_on = False
-        self._unknown_s = 0
-        """The seconds without a rate since the heart was last seen to be well, or had an alarm for its rate."""
+        self._contact_held = False
+        """Since the last rate, no lead has been off and the baseline has not shifted."""
+        self._unknown_s = 0.0
+        """The seconds without a rate that a normal rate, or one with an alarm of its own, has yet to make up for."""
 
     @classmethod
     def alarms_off(cls, params: HeartParams) -> Collection[str]:
@@ -83,6 +106,10 @@ class Heart(Watcher[HeartParams]):
         self._slow.resume(conditions)
         self._fast.resume(conditions)
         return super().resume(conditions)
+
+    def process(self, block: Block) -> Sequence[Event]:
+        self._raw.write(block.start, block.raw)
+        return super().process(block)
 
     def flags(self, block: Block) -> Flags:
         return heart_doubt(block, self._ecg_columns)
@@ -107,14 +134,17 @@ class Heart(Watcher[HeartParams]):
         rate = self._vitals.heart_rate
         self._follow_rate(rate)
         if rate is not None:
-            self._had_rate = self._leads_stayed_on = True
+            self._had_rate = self._contact_held = True
             # A rate that is beyond a limit ends these only once its own alarm has taken their place.
             if self._slow.ongoing or not self._slow.beyond:
-                self._unknown_s = 0
-                self.clear_condition("asystole")
-                self.clear_condition("no_heart_rate")
+                self._unknown_s = max(min(self._unknown_s, p.unknown_s) - p.unknown_s / REGAINED_S, 0.0)
+                if not self._unknown_s:
+                    self.clear_condition("asystole")
+                    self.clear_condition("no_heart_rate")
         elif doubt & LEAD_OFF:
-            self._leads_stayed_on = False
+            self._contact_held = False
+            # Half the wait is left for finding the beats again. The rest runs on, for a lead that comes and goes.
+            self._unknown_s += self._unknown_s < p.unknown_s / 2
         # Where no heart was ever found, there may be no patient. `no_signal` is the high alarm for that.
         elif self._had_rate or self._vitals.quality != "no_signal" or doubt & LOST:
             self._miss_heart(self.t - self._beatless_from, emg_on=self._vitals.quality != "lead_off")
@@ -151,8 +181,11 @@ class Heart(Watcher[HeartParams]):
         p = self.params
         self._unknown_s += 1
         still = self.t - self._last_breath_end >= p.asystole_s
-        # After a lead was off, the detector may need some seconds to find the beats again.
-        limit_s = p.asystole_s if still and self._leads_stayed_on else p.breathing_asystole_s
+        if self._contact_held and p.asystole_s <= beatless_s <= LONGEST_ASYSTOLE_S:
+            raw_uv = self._raw.read(self.at - self.context.stream.samples(beatless_s), self.at)
+            self._contact_held = not has_baseline_shifted(raw_uv[:, self._columns], self.rate_hz)
+        # After a poor contact, the amplifier may need some seconds to recover, and the detector to find the beats.
+        limit_s = p.asystole_s if still and self._contact_held else p.breathing_asystole_s
         if self._had_rate and beatless_s >= limit_s:
             self.assert_condition("asystole", "No heartbeat and no breath" if still and emg_on else "No heartbeat")
             self._fast.follow(0.0, p.high_rate, p.high_for_s)  # A heart that has stopped is no longer fast.

@@ -1,24 +1,26 @@
 """The heart rate, where the beats can be believed to come from a heart.
 
-A QRS detector that adapts its threshold finds beats in noise too. So beats count only if they keep time or, as in an
-arrhythmia, look alike. Slow spikes from a ventilator do both, so until a patient is known to be there, a heart must
-first be found at a plausible rate.
+A QRS detector finds beats in noise and in rhythmic artefacts too, and false beats can hide a slow or stopped heart. So
+there is no rate while `heart_shapes` doubts more than a few beats, and beats that keep no time must be confirmed by it.
+Slow spikes from a ventilator may pass both tests, so until a patient is known to be there, a heart must first be found
+at a plausible rate.
 """
 
 import math
 from collections import deque
-from itertools import islice
+from itertools import islice, pairwise
 from operator import sub
 from typing import Final
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cotside.api import LEARNING, Block, Context, Floats, Tape
-from cotside.api.kernels import kernel
+from cotside.api import LEARNING, Block, Context, Tape
 from cotside_plugins.analyzers.heart_leads import DISCONNECTED, heart_doubt
+from cotside_plugins.analyzers.heart_shapes import CONFIRMED, DOUBTED, HeartShapes
 
-MEMORY_S: Final = 25.0
+MEMORY_S: Final = 6.0
+"""Holds a beat until it is judged, even if its detector was `OVERDUE_S` late."""
+
 LONGEST_INTERVAL_S: Final = 4.5
 """A heart of 15/min, and an eighth for its variation. Beats that are further apart are an asystole."""
 
@@ -28,9 +30,15 @@ OVERDUE_S: Final = 3.0
 STEADY_RATIO: Final = 1.35
 """The longest interval over the shortest, in a rhythm that keeps time."""
 
-MISSED_BEAT_TOLERANCE: Final = 0.1
-BEAT_HALF_WIDTH_S: Final = {"neonate": 0.06, "adult": 0.1, "rodent": 0.025}
-ALIKE_CORRELATION: Final = 0.8
+INTERVAL_TOLERANCE: Final = 0.1
+MOST_DOUBTED: Final = 0.25
+"""The largest share of doubted beats that still gives a rate."""
+
+FEWEST_CLEAR_INTERVALS: Final = 0.25
+"""A strong EMG hides the shape of every beat in an inspiration. So there is also a rate if this share of the intervals
+is of the mean length and has a confirmed beat at each end. A slow heart with false beats in its gaps has none."""
+
+DOUBT_HOLD_S: Final = 8
 FOUND_AFTER_S: Final = 3
 LOST_AFTER_S: Final = 10
 
@@ -41,26 +49,30 @@ class HeartRate:
         """A heart is being followed, though its rate may be unknown for the moment."""
         self._rate_hz = context.stream.rate_hz
         self._ecg_columns = context.stream.columns("ecg")
-        self._column = (self._ecg_columns or [0])[0]
         self._second = math.ceil(self._rate_hz)
         self._doubt = Tape(self._second)
-        self._half_width = context.stream.samples(BEAT_HALF_WIDTH_S[context.profile])
-        self._ecg = Tape(context.stream.samples(MEMORY_S))
+        self._memory = context.stream.samples(MEMORY_S)
+        self._filtered = Tape(self._memory)
+        self._shapes = HeartShapes(context)
         self._beats: deque[float] = deque(maxlen=256)
+        self._waiting: deque[float] = deque(maxlen=256)
+        """The newest beats, as sample indices, until the signal after them is in."""
+        self._verdicts: deque[int] = deque(maxlen=256)
+        self._doubted_s = 0
         self._latency_s = 0.0
         self._disturbed_t = -math.inf
         self._plausible_s = 0
         self._unknown_s = 0
-        _share_alike(np.zeros(1), np.zeros(0, np.int64), 1)  # Compile now, and not at the first odd beat.
 
     def record(self, block: Block) -> None:
-        self._ecg.write(block.start, block.filtered[:, self._column])
+        self._filtered.write(block.start, block.filtered)
         if self._ecg_columns:
             self._doubt.write(block.start, heart_doubt(block, self._ecg_columns))
 
     def add(self, beat_t: float, reported_t: float) -> None:
         if not self._beats or beat_t > self._beats[-1]:
             self._beats.append(beat_t)
+            self._waiting.append(beat_t * self._rate_hz)
             self._latency_s = reported_t - beat_t
 
     def each_second(self, at: int, window_s: float, lowest_rate: float, doubt: int) -> float | None:
@@ -73,6 +85,7 @@ class HeartRate:
             self._beats.clear()  # Beats may have gone unseen, so no interval may span this second.
         if doubt & ~LEARNING:
             self._disturbed_t = at / self._rate_hz
+        self._judge_waiting(at)
         rate = self._measure(at, window_s)
         self._plausible_s = self._plausible_s + 1 if rate is not None and rate >= lowest_rate else 0
         self._unknown_s = self._unknown_s + 1 if rate is None else 0
@@ -97,35 +110,35 @@ class HeartRate:
         steady_s = STEADY_RATIO * intervals[0]
         steady = len(intervals) > 2 and longest_s <= steady_s and waited_s <= steady_s
         # While the signal is disturbed, an odd interval is likelier a missed or false beat than the heart's doing.
-        if not steady and (self._disturbed_t > recent[0] or not self._look_alike(at)):
+        if not self._is_believed(steady=steady) or (not steady and self._disturbed_t > recent[0]):
             return None
         return 60 * len(intervals) / (span_s + (waited_s - longest_s) if waited_s > longest_s else span_s)
 
-    def _look_alike(self, at: int) -> bool:
-        start = round(self._beats[0] * self._rate_hz) - self._half_width
-        peaks = np.array([round(t * self._rate_hz) - start for t in self._beats])
-        return _share_alike(self._ecg.read(start, at + 1), peaks, self._half_width) >= 0.5
+    def _judge_waiting(self, at: int) -> None:
+        start, reach, ready = at + 1 - self._memory, self._shapes.reach, []
+        while self._waiting and self._waiting[0] + reach <= at:
+            ready.append(max(self._waiting.popleft(), start + reach))
+        if ready:
+            self._verdicts += self._shapes.judge(self._filtered.read(start, at + 1), start, np.array(ready)).tolist()
+
+    def _is_believed(self, *, steady: bool) -> bool:
+        """One odd beat is always allowed. A doubt is kept for as long again as it lasted, up to `DOUBT_HOLD_S`."""
+        verdicts = list(islice(reversed(self._verdicts), max(len(self._beats) - len(self._waiting), 0)))[::-1]
+        in_doubt = verdicts.count(DOUBTED) > max(MOST_DOUBTED * len(verdicts), 1)
+        in_doubt = in_doubt and self._clear_intervals(verdicts) < FEWEST_CLEAR_INTERVALS * len(verdicts)
+        self._doubted_s = min(self._doubted_s + 1, DOUBT_HOLD_S) if in_doubt else max(self._doubted_s - 1, 0)
+        return not self._doubted_s and (steady or CONFIRMED in verdicts)
+
+    def _clear_intervals(self, verdicts: list[int]) -> int:
+        mean_s = (self._beats[-1] - self._beats[0]) / (len(self._beats) - 1)
+        return sum(
+            first == second == CONFIRMED and abs((later - earlier) / mean_s - 1) <= INTERVAL_TOLERANCE
+            for (earlier, first), (later, second) in pairwise(zip(self._beats, verdicts, strict=False))
+        )
 
 
 def _with_missed_beat_restored(intervals: list[float]) -> list[float]:
     """A lone interval of twice the length is halved. One missed beat would make a bradycardia of 110/min."""
     half_s = intervals[-1] / 2
-    fits = abs(half_s / intervals[len(intervals) // 2] - 1) <= MISSED_BEAT_TOLERANCE
+    fits = abs(half_s / intervals[len(intervals) // 2] - 1) <= INTERVAL_TOLERANCE
     return sorted([*intervals[:-1], half_s, half_s]) if fits else intervals
-
-
-@kernel
-def _share_alike(ecg: Floats, peaks: NDArray[np.int64], half_width: int) -> float:
-    """The share of the beats, after the first, that are shaped like an earlier one."""
-    whole = peaks[peaks + half_width < len(ecg)]
-    shapes = np.empty((len(whole), 2 * half_width + 1))
-    alike = 0
-    for i, peak in enumerate(whole):
-        shape = ecg[peak - half_width : peak + half_width + 1]
-        shape = shape - shape.mean()
-        shapes[i] = shape / np.sqrt((shape * shape).sum())
-        for earlier in range(max(0, i - 3), i):
-            if (shapes[i] * shapes[earlier]).sum() >= ALIKE_CORRELATION:
-                alike += 1
-                break
-    return alike / max(1, len(whole) - 1)

@@ -64,7 +64,19 @@ def test_asystole_is_called_later_while_breaths_go_on():
 def test_a_rate_that_stays_hidden_is_a_technical_alarm():
     found = Script(Heart, rates((20, 150), (30, None), (5, 150)), [(20, 50, MOVEMENT)]).until(55)
     assert raised(found) == {"no_heart_rate"}
-    assert spans(found, "no_heart_rate") == [[40, 51]]
+    assert spans(found, "no_heart_rate") == [[40, 54]]
+
+
+def test_a_lead_that_comes_and_goes_leaves_ten_seconds_of_contact_to_find_the_rate():
+    flickers = [(20, 40, LEAD_OFF), (46, 55, LEAD_OFF)]
+    found = Script(Heart, rates((20, 150), (50, None)), flickers).until(70)
+    assert spans(found, "no_heart_rate") == [[60, math.inf]]
+    assert not Script(Heart, rates((20, 150), (66, None), (10, 150)), [(20, 80, LEAD_OFF)]).until(96)
+
+
+def test_a_rate_that_shows_for_a_moment_ends_no_alarm():
+    found = Script(Heart, rates((20, 150), *[(25, None), (3, 150)] * 3, (5, 150))).until(109)
+    assert spans(found, "asystole") == [[24, 105]]
 
 
 def heart_rates(beats, doubt=()):
