@@ -14,6 +14,7 @@ import numpy as np
 from cotside_hw.board import Board, Steps, finish, pause
 from cotside_hw.chip import Chip
 from cotside_hw.cmrr_record import CmrrRecord
+from cotside_hw.common_electrode import CommonElectrode
 from cotside_hw.errors import ChipError, Failure, SampleFault
 from cotside_hw.frames import LOST, Readings
 from cotside_hw.models import Input, Setup
@@ -24,6 +25,8 @@ from cotside_hw.selftest import SelfTest, check_leads, lead_states
 from cotside_hw.settings import Settings
 
 _VERIFY_EVERY_NS: Final = 100e6
+_VERIFY_SHARE: Final = 0.25
+"""The registers are read a few at a time, each time in at most this share of a sample period."""
 _RETRY_S: Final = 0.5
 _RETEST_S: Final = (10.0, 600.0)
 """A chip that samples but failed its test is tested again, ever more seldom, since each test leaves a gap."""
@@ -34,6 +37,7 @@ _FAULT_CAUSES: Final[dict[SampleFault, str]] = {
     "torn_frame": "torn frame: a frame was corrupted on the bus. Shorten the wires or lower spi_hz",
     "missed_drdy": "missed DRDY: a conversion came with no edge. Check the DRDY wire",
 }
+_COMMON_OFF: Final = Check("leads", False, "common off", "all on", "The common electrode is loose")
 
 
 class FrontEnd:
@@ -50,6 +54,7 @@ class FrontEnd:
         self._empty = self._gap(0)
         self._chip: Chip | None = None
         self._sampler: Sampler | None = None
+        self._common: CommonElectrode | None = None
         self._in_gap = False
         self._state_machine: Steps[Never] | None = None
         self._error: ChipError | None = None
@@ -129,21 +134,22 @@ class FrontEnd:
                     yield from self._sample(self._chip, retest_s)
                     retest_s = min(2 * retest_s, latest_retest_s)
                 except ChipError as error:
-                    self._fail(error)
+                    self._fail((yield from self._cause_of(error)))
                 self._sampler, self._in_gap = None, True
             yield from self._test()
 
     def _test(self) -> Steps[None]:
         settings, report = self._settings, Report(last_cmrr=self.report.last_cmrr)
         try:
-            self._chip = chip = yield from Chip.power_up(self._board, settings.bus_hz)
+            self._chip = chip = yield from Chip.power_up(self._board, settings.bus_hz, settings.register_hz)
             report.chip = chip.model.name
             report.add(Check("id", True, chip.model.name, "ADS1294, 6, 8 or 9"))
             chip.model.check_setup(Setup(inputs=(Input(),) * settings.cmrr_channel))
             yield from SelfTest(chip, settings, self._timing, report).run()
             yield from chip.configure(settings.setup)
             self._error = None
-        except ChipError as error:
+        except ChipError as symptom:
+            error = yield from self._cause_of(symptom)
             name = "id" if report.chip is None else "frames" if "registers" in report.checks else "registers"
             report.add(Check(name, False, error.failure.replace("_", " "), "no fault", error.detail))
             self._fail(error)
@@ -154,16 +160,35 @@ class FrontEnd:
         timing = self._timing
         self._sampler = sampler = Sampler(chip, self._settings.setup, timing, self._sample_faults)
         began_ns = verified_ns = float(self._board.clock.now_ns())
+        self._common = common = CommonElectrode(chip, self._settings.setup)
+        groups = chip.register_groups(_VERIFY_SHARE / self._settings.setup.rate_hz)
         while True:
             sampler.poll((yield))
             if timing.converted_ns - verified_ns < _VERIFY_EVERY_NS:
                 continue
             verified_ns = timing.converted_ns
-            chip.verify_registers()
-            if not self.report.checks["leads"].passed:  # A box is often switched on before the leads go on.
+            for addresses in groups:
+                yield
+                chip.verify_registers(addresses)
+                converted_ns = timing.converted_ns
+                while timing.converted_ns == converted_ns:
+                    sampler.poll((yield))
+            common.advance(timing.converted_ns, sampler.flags)
+            if common.loose:
+                self.report.add(_COMMON_OFF)
+            elif not self.report.checks["leads"].passed:  # A box is often switched on before the leads go on.
                 self.report.add(check_leads(self._settings, sampler.flags))
             if verified_ns - began_ns > retest_s * 1e9 and any(check.name != "leads" for check in self.report.failed):
                 return
+
+    def _cause_of(self, symptom: ChipError) -> Steps[ChipError]:
+        """Bad frames, or none, may have a cause that the registers show."""
+        try:
+            if self._chip is not None and symptom.failure in ("silent", "zeros", "garbled"):
+                yield from self._chip.verify_all_registers()
+        except ChipError as cause:
+            return cause
+        return symptom
 
     def _fail(self, error: ChipError) -> None:
         if self._error is None or self._error.failure != error.failure:
@@ -187,6 +212,8 @@ class FrontEnd:
                 return self._pad(before_first_ns)
             self._in_gap = False
         readings = sampler.take(self._max_rows)
+        if self._common:
+            self._common.observe(readings)
         self.newest_ns = sampler.newest_ns - len(sampler.rows) * period_ns
         return readings
 

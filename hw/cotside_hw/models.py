@@ -34,6 +34,7 @@ class Register(enum.IntEnum):
     RLD_SENSN = 0x0E
     LOFF_SENSP = 0x0F
     LOFF_SENSN = 0x10
+    MISC1 = 0x15
     CONFIG4 = 0x17
 
 
@@ -52,6 +53,7 @@ _REFERENCE_ON: Final = 0x80
 _DRIVE_ON_AT_MID_SUPPLY: Final = 0x0C
 _TEST_SIGNAL_AT_2_HZ: Final = 0x11
 _COMPARATORS_ON: Final = 0x02
+_SRB1: Final = 0x20
 _POWERED_DOWN: Final = 0x80 | Mux.SHORTED
 
 
@@ -71,6 +73,8 @@ class Setup:
     inputs: tuple[Input, ...] = (Input(),)
     """From channel 1 on. The rest are powered down."""
     right_leg_drive: bool = True
+    srb1: bool = False
+    """Every N input is the SRB1 pin. The N pins are then open, so they are not sensed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,13 +154,16 @@ class Model:
             Register.RLD_SENSP: driven,
             Register.RLD_SENSN: driven,
             Register.LOFF_SENSP: sensed,
-            Register.LOFF_SENSN: sensed,
+            Register.LOFF_SENSN: 0 if setup.srb1 else sensed,
+            **({Register.MISC1: _SRB1} if setup.srb1 else {}),
             Register.CONFIG4: _COMPARATORS_ON,
         }
 
     def check_setup(self, setup: Setup) -> None:
         if len(setup.inputs) > self.channels:
             raise ChipError("wrong_chip", f"the {self.name} has {self.channels} channels, not {len(setup.inputs)}")
+        if setup.srb1 and self.family is not _ADS1299:
+            raise ChipError("wrong_chip", f"the {self.name} has no SRB1 pin; only an ADS1299 has")
         if unknown := {each.gain for each in setup.inputs} - set(self.family.gains):
             gains = ", ".join(map(str, sorted(self.family.gains)))
             raise ChipError("wrong_chip", f"the {self.name} has no gain of {min(unknown)}; choose from {gains}")
@@ -174,5 +181,5 @@ def identify(chip_id: int) -> Model:
         raise ChipError("stuck_bus", "the ID reads 0xFF. Check DOUT, and the power on both sides of the isolator")
     raise ChipError(
         "wrong_chip",
-        f"the ID reads 0x{chip_id:02X}, which is no ADS1294, 6, 8 or 9. If it is, shorten the wires or lower spi_hz",
+        f"the ID reads 0x{chip_id:02X}, not an ADS1294, 6, 8 or 9. If it is, shorten the wires or lower register_hz",
     )

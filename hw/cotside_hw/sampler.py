@@ -64,7 +64,7 @@ class Sampler:
         asked_ns = self._now_ns()
         if not self._drdy.wait_edge_events(timeout_s):
             if asked_ns - self._last_edge_ns > _DRDY_TIMEOUT_NS:
-                self._fail(ChipError("silent", "DRDY has stopped. Check its wire, and the START and CLKSEL pins"))
+                raise ChipError("silent", "DRDY has stopped. Check its wire, and the START and CLKSEL pins")
             return
         edge, timing = self._drdy.read_edge_events()[-1], self._timing
         self._last_edge_ns = edge.timestamp_ns
@@ -113,7 +113,7 @@ class Sampler:
         self._torn = 0
         self.zeros = self.zeros + 1 if frame.endswith(self._no_data) else 0
         if self.zeros == _MAX_BAD_FRAMES:
-            self._fail(ChipError("zeros", "every channel reads exactly zero. Check the analog supply"))
+            raise ChipError("zeros", "every channel reads exactly zero. Check the analog supply")
 
     def _reject(self, frame: bytes) -> None:
         self.rows.append(self._decoder.lost_row)
@@ -122,7 +122,7 @@ class Sampler:
         if self._torn == _MAX_BAD_FRAMES:
             status = frame[STATUS:DATA].hex().upper()
             cure = "Shorten the wires or lower spi_hz, and let nothing else use the bus"
-            self._fail(ChipError("garbled", f"frame after frame is corrupt (status word 0x{status}). {cure}"))
+            raise ChipError("garbled", f"frame after frame is corrupt (status word 0x{status}). {cure}")
 
     def _resolve_late_read(self, following: bytes | None) -> None:
         """Give the conversion that was read late its row. It is lost if the read really got the following frame."""
@@ -139,7 +139,3 @@ class Sampler:
         missed = max(0, steps - edges) if self._in_time and edges == 1 else 0
         self._sample_faults["missed_drdy"] += missed
         self._sample_faults["late_read"] += max(0, steps - 1 - missed)
-
-    def _fail(self, error: ChipError) -> None:
-        self._chip.verify_registers()  # The registers may name a cause behind the symptom.
-        raise error

@@ -19,7 +19,7 @@ from cotside_hw.cmrr import find_drive, rejection
 from cotside_hw.cmrr_record import CmrrRecord
 from cotside_hw.errors import ChipError, SampleFault
 from cotside_hw.frames import CLIPPED, LEAD_OFF, LOST, Readings
-from cotside_hw.models import Input, Mux, Setup
+from cotside_hw.models import Input, Mux
 from cotside_hw.report import Check, Report
 from cotside_hw.sample_clock import SampleClock
 from cotside_hw.sampler import Sampler
@@ -200,7 +200,7 @@ class SelfTest:
 
     def _capture(self, inputs: Sequence[Input], seconds: float, *, drive: bool = False) -> Steps[Readings]:
         """At least `seconds` of good samples, with the gaps between them."""
-        setup = Setup(self._setup.rate_hz, tuple(inputs), right_leg_drive=drive)
+        setup = dataclasses.replace(self._setup, inputs=tuple(inputs), right_leg_drive=drive)
         yield from self._chip.configure(setup)
         wanted = round(seconds * setup.rate_hz)
         clock = self._chip.board.clock
@@ -211,7 +211,7 @@ class SelfTest:
             if clock.now_ns() > give_up_ns:
                 raise ChipError("garbled", "too few frames were read in time. Raise spi_hz or lower rate_hz")
             sampler.poll((yield))
-        self._chip.verify_registers()
+        yield from self._chip.verify_all_registers()
         return sampler.take(len(sampler.rows))
 
     def _lost(self) -> int:

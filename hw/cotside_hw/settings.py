@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from cotside_hw.chip import REGISTER_HZ
 from cotside_hw.models import Setup
 
 
@@ -17,6 +18,7 @@ class Settings:
     """The channel that records the fixture's drive, counted from 1. Zero means the chip's last, if that is free."""
     spi_hz: int = 0
     """Zero suits the sample rate."""
+    register_hz: int = REGISTER_HZ
     block_s: float = 0.004
     """Samples are handed over once this many seconds of them have come."""
 

@@ -41,7 +41,9 @@ class Wires:
 
 
 class Bench:
-    def __init__(self, folder, part="ADS1298", analog=None, *, rate_hz=1000, inputs=None, faults=(), **settings):
+    def __init__(
+        self, folder, part="ADS1298", analog=None, *, rate_hz=1000, inputs=None, faults=(), srb1=False, **settings
+    ):
         inputs = tuple(inputs or [Input()])
         self.clock = SimulatedClock()
         self.chip = EmulatedChip(part, analog or Analog(), self.clock)
@@ -51,7 +53,7 @@ class Bench:
         for fault in faults:
             self.chip.inject(fault)
         self.settings = Settings(
-            setup=Setup(rate_hz, inputs),
+            setup=Setup(rate_hz, inputs, srb1=srb1),
             labels=tuple(f"EMG{n + 1}" for n in range(len(inputs))),
             cmrr_path=folder / "cmrr.json",
             **settings,

@@ -8,12 +8,13 @@ from cotside_hw.emulator.analog import Analog, Body
 from cotside_hw.emulator.chip import EmulatedChip
 from cotside_hw.emulator.clocks import PacedClock, SimulatedClock, StrictClock
 from cotside_hw.emulator.datasheet import PartName
-from cotside_hw.emulator.faults import AnalogFault, Fault, PersistentFault, TransientFault
+from cotside_hw.emulator.faults import AnalogFault, ElectrodeFault, Fault, PersistentFault, TransientFault
 
 __all__ = [
     "Analog",
     "AnalogFault",
     "Body",
+    "ElectrodeFault",
     "EmulatedChip",
     "Fault",
     "PacedClock",

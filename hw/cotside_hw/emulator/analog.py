@@ -1,5 +1,6 @@
 """From the multiplexer to the codes: what an emulated chip converts."""
 
+import math
 from collections.abc import Callable, Set
 from dataclasses import dataclass
 from typing import Final, NamedTuple
@@ -18,6 +19,11 @@ _SINC3: Final = ((0.5, 1 / 6), (1.5, 4 / 6), (2.5, 1 / 6))
 _LONGEST_SKIP_S: Final = 10.0
 _OFFSET_UV: Final = 300.0
 _GAIN_ERROR: Final = 0.003
+_COMMON_REJECTION: Final = 0.01
+"""What is left of the mains with the common electrode on, and again with the right-leg drive on."""
+_TO_THE_RAIL_V: Final = 2.25
+_FLASH_EVERY_S, _FLASH_S = 12.0, 0.02
+"""A floating body now and then trips the comparators, even with balanced currents."""
 
 
 class Body(NamedTuple):
@@ -42,6 +48,15 @@ class Analog:
     drive_v: float = 1.0
     drive_hz: float = 40.0
     seed: int = 0
+    mains_hz: float = 50.0
+    floating_mains_uv: float = 3000.0
+    """The amplitude of mains across each pair while the common electrode is off."""
+    body_capacitance_f: float = 1e-9
+    """From the body, the cable and the input filters to the front end's ground."""
+    srb1: bool = False
+    """The board leaves the N pins open, and has the electrode that they share on SRB1."""
+    fastest_register_hz: float = math.inf
+    """Above this SPI clock, commands and registers are garbled."""
 
 
 class SignalPath:
@@ -54,6 +69,8 @@ class SignalPath:
         self._gain_errors = self._random.uniform(-_GAIN_ERROR, _GAIN_ERROR, registers.channels)
         self._body: Body | None = None
         self._body_began = 0
+        self._floating: tuple[int, int] | None = None
+        """While the common electrode is off: the net current into the body, and the tick since which it has flowed."""
         self._held_from = 0
         self._held_uv = np.zeros((0, registers.channels))
         self._held_off = np.zeros((0, registers.channels), np.bool)
@@ -78,10 +95,33 @@ class SignalPath:
         if "zeros" in self._faults:
             words[:] = 0
         words[:, 0] = 0xC00000
-        if registers.comparators_work and off.any():
+        if registers.comparators_work:
             bits = np.packbits(off, axis=1, bitorder="little")[:, 0].astype(np.int32)
-            words[:, 0] |= (bits & registers.values[LOFF_SENSP]) << 12 | (bits & registers.values[LOFF_SENSN]) << 4
+            at_top, at_bottom = self._body_at_a_rail(ticks)
+            positive, negative = bits | 0xFF * at_top, bits | 0xFF * (at_bottom | self._analog.srb1)
+            words[:, 0] |= (positive & registers.values[LOFF_SENSP]) << 12
+            words[:, 0] |= (negative & registers.values[LOFF_SENSN]) << 4
         return words.view(np.uint8).reshape(-1, 4)[:, 1:].tobytes()
+
+    def _body_at_a_rail(self, ticks: NDArray[np.int64]) -> tuple[NDArray[np.bool], NDArray[np.bool]]:
+        """When the body is past the P comparators' threshold, and when past the N comparators'."""
+        never, net_na = np.zeros(len(ticks), np.bool), self._registers.net_lead_off_current_na
+        if "common-off" not in self._faults:
+            self._floating = None
+            return never, never
+        if self._floating is None or self._floating[0] != net_na:
+            self._floating = net_na, int(ticks[0])
+        floating_s = (ticks - self._floating[1]) / CLOCK_HZ
+        if not net_na:
+            return floating_s % _FLASH_EVERY_S > _FLASH_EVERY_S - _FLASH_S, never
+        body_v = net_na * 1e-9 * floating_s / self._analog.body_capacitance_f
+        return body_v > _TO_THE_RAIL_V, body_v < -_TO_THE_RAIL_V
+
+    def _mains_uv(self, ticks: NDArray[np.int64]) -> NDArray[np.float64]:
+        analog = self._analog
+        left = 1.0 if "common-off" in self._faults else _COMMON_REJECTION ** (1 + self._registers.drive_on)
+        seconds = ticks / (CLOCK_HZ * (1 + analog.clock_error))
+        return left * analog.floating_mains_uv * np.sin(2 * np.pi * analog.mains_hz * seconds)
 
     def _amplify(self, channel: int, input_uv: NDArray[np.float64] | float, count: int) -> NDArray[np.float64]:
         registers = self._registers
@@ -125,8 +165,9 @@ class SignalPath:
             pins_uv[:, analog.fixture_channel - 1] = drive_uv * np.sin(phase)
         elif self._body:
             pins_uv, off = self._touch(self._body, ticks)
+            pins_uv += self._mains_uv(ticks)[:, None]
             pins_uv[off] = _OPEN_INPUT_UV
-        if "railed" in self._faults:
+        if "railed" in self._faults or analog.srb1 != self._registers.srb1_on:
             pins_uv[:] = _OPEN_INPUT_UV
         return pins_uv, off
 

@@ -51,6 +51,7 @@ class EmulatedChip:
         """Whether the host notices the 2 µs for which DRDY rises after a sample that was not read."""
         self.highest_lead_off_na = 0
         """The most that has ever been let onto an electrode."""
+        self._fastest_register_hz = analog.fastest_register_hz
         self._faults: set[Fault] = set()
         self._path = SignalPath(analog, self.registers, self._faults)
         self._random = random.Random(analog.seed)
@@ -71,6 +72,13 @@ class EmulatedChip:
     @property
     def board(self) -> Board:
         return Board(self, self, self.clock)
+
+    @property
+    def drdy_schedule_ns(self) -> tuple[int, int]:
+        """When DRDY first falls, and its period, for a host that raises the edges itself. Zeros while it is stopped."""
+        if self._last != math.inf:
+            return 0, 0
+        return self._end_ns(0), round(self._period_ticks * self._tick_ns)
 
     def connect(self, body: Body) -> None:
         """Put the electrodes on. The body's first sample is now."""
@@ -136,6 +144,8 @@ class EmulatedChip:
         decode_ns = _DECODE_TICKS * self._tick_ns
         if self.mode != 1 or 1000 * delay_usecs < decode_ns or (len(values) > 1 and 8e9 / speed_hz < decode_ns):
             return b""
+        if speed_hz > self._fastest_register_hz:
+            return _one_bit_late(bytes(values))
         answer, stream, frame = bytearray(), iter(values), b""
         for opcode in stream:  # Even those that clock a frame out.
             answer += frame[:1] or b"\0"

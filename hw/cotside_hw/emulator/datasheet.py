@@ -12,7 +12,7 @@ CLOCK_HZ: Final = 2_048_000
 
 ID, CONFIG1, CONFIG2, CONFIG3, LOFF, CH1SET = range(6)
 RLD_SENSP, RLD_SENSN, LOFF_SENSP, LOFF_SENSN, LOFF_FLIP, LOFF_STATP, LOFF_STATN, GPIO = range(0x0D, 0x15)
-RESP, CONFIG4 = 0x16, 0x17
+MISC1, RESP, CONFIG4 = 0x15, 0x16, 0x17
 
 _PARTS: Final[dict[PartName, tuple[int, int]]] = {
     "ADS1294": (0x90, 4),
@@ -108,6 +108,20 @@ class RegisterFile:
         """What flows through each sensed electrode. Zero if none is sensed."""
         currents = (6, 24, 6000, 24_000) if self.is_1299 else (6, 12, 18, 24)
         return currents[self.values[LOFF] >> 2 & 3] if self.values[LOFF_SENSP] | self.values[LOFF_SENSN] else 0
+
+    @property
+    def net_lead_off_current_na(self) -> int:
+        """What the sensed electrodes put into the body between them, which only the common electrode can take out."""
+        return self.lead_off_current_na * (self.values[LOFF_SENSP].bit_count() - self.values[LOFF_SENSN].bit_count())
+
+    @property
+    def drive_on(self) -> bool:
+        """The right-leg drive is powered, and some input feeds it."""
+        return bool(self.values[CONFIG3] & 0x04 and self.values[RLD_SENSP] | self.values[RLD_SENSN])
+
+    @property
+    def srb1_on(self) -> bool:
+        return self.is_1299 and bool(self.values[MISC1] & 0x20)
 
     @property
     def comparators_work(self) -> bool:

@@ -19,6 +19,9 @@ PersistentFault: TypeAlias = Literal[
 ]
 """Lasts until it is repaired."""
 
+ElectrodeFault: TypeAlias = Literal["common-off"]
+"""The common electrode is loose, until it is repaired."""
+
 AnalogFault: TypeAlias = Literal[
     "noisy",  # Ten times the noise.
     "wrong-gain",  # 10 % low.
@@ -28,4 +31,4 @@ AnalogFault: TypeAlias = Literal[
 ]
 """A flaw of the board that leaves the frames valid. Only the self-test finds it."""
 
-Fault: TypeAlias = TransientFault | PersistentFault | AnalogFault
+Fault: TypeAlias = TransientFault | PersistentFault | ElectrodeFault | AnalogFault

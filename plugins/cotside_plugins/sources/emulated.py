@@ -12,6 +12,7 @@ from cotside_hw.emulator import (
     Analog,
     AnalogFault,
     Body,
+    ElectrodeFault,
     EmulatedChip,
     Fault,
     PacedClock,
@@ -31,7 +32,9 @@ _CLOCKS: dict[str, type[SimulatedClock | StrictClock]] = {
     "strict": StrictClock,
     "simulated": SimulatedClock,
 }
-_FAULTS: dict[str, Fault] = {name: name for name in (*get_args(TransientFault), *get_args(PersistentFault))}
+_FAULTS: dict[str, Fault] = {
+    name: name for name in (*get_args(TransientFault), *get_args(PersistentFault), *get_args(ElectrodeFault))
+}
 _COMMANDS = (*COMMANDS, *_FAULTS, "repair")
 _TRANSDUCER_UV = 100.0
 """What the chip is given for one unit of a signal that is no voltage, such as flow."""
@@ -43,7 +46,7 @@ class EmulatedParams(FrontEndParams, InfantParams):
     cmrr_db: float = param(105.0, "The emulated front end's true CMRR", unit="dB", ge=20, le=200)
     fixture: bool = param(False, "The CMRR fixture is plugged in, in place of the patient")
     clock_error: float = param(0.0, "How fast the chip's clock runs: 0.005 is 0.5 % fast", ge=-0.025, le=0.025)
-    faults: tuple[Literal[PersistentFault, AnalogFault], ...] = param(
+    faults: tuple[Literal[PersistentFault, ElectrodeFault, AnalogFault], ...] = param(
         (), "Faults that the chip has from the start, until the command `repair`"
     )
     clock: Literal["paced", "strict", "simulated"] = param(
@@ -82,6 +85,7 @@ class Emulated(FrontEndSource[EmulatedParams]):
             clock_error=params.clock_error,
             fixture_channel=(params.cmrr_channel or self._inputs) if params.fixture else None,
             seed=params.seed,
+            srb1=params.srb1,
         )
         self._chip, self._connected = EmulatedChip(params.chip, analog, _CLOCKS[params.clock]()), False
         for fault in params.faults:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator
 
 from cotside.api import Channel, CotsideError, Device, Health, Params, Samples, Source, Stream, param
 from cotside_hw.board import Board
+from cotside_hw.chip import REGISTER_HZ
 from cotside_hw.errors import HardwareError
 from cotside_hw.front_end import FrontEnd
 from cotside_hw.models import RATES_HZ, Input, Setup
@@ -18,6 +19,7 @@ from cotside_hw.settings import Settings
 _MOST_CHANNELS = 8
 _GAINS = (1, 2, 3, 4, 6, 8, 12, 24)
 _FRAME_BITS = 8 * 28
+_REGISTER_BITS = 8 * 3
 
 
 def _chip_rate(rate_hz: float) -> float:
@@ -41,9 +43,15 @@ class FrontEndParams(Params):
     gain: Gain = param(6, "The amplifiers' gain", ge=1, le=24)
     gains: tuple[Gain, ...] = param((), "A gain for each channel, in place of `gain`")
     right_leg_drive: bool = param(True, "Drive the common electrode against the mains")
+    srb1: bool = param(False, "An ADS1299 board whose N inputs share one electrode on SRB1, as a PiEEG's do")
     cmrr_limit_db: float = param(80.0, "The lowest CMRR that passes the self-test", unit="dB", ge=0, le=140)
     cmrr_channel: int = param(0, "The channel that records the fixture's drive; 0 for the last, if free", ge=0, le=8)
-    spi_hz: int = param(0, "The SPI clock; 0 for 2 MHz, or 4 MHz at the highest rate", unit="Hz", ge=0, le=15_000_000)
+    spi_hz: int = param(
+        0, "The SPI clock for frames; 0 for 2 MHz, or 4 MHz at the highest rate", unit="Hz", ge=0, le=15_000_000
+    )
+    register_hz: int = param(
+        REGISTER_HZ, "The SPI clock for commands and registers", unit="Hz", ge=50_000, le=2_000_000
+    )
     block_s: float = param(0.004, "Samples are passed on in blocks of this length", unit="s", ge=0.00025, le=0.004)
 
 
@@ -63,12 +71,13 @@ class FrontEndSource(Source[F]):
             for gain, channel in zip(params.gains or [params.gain] * len(channels), channels, strict=True)
         )
         self._settings = Settings(
-            setup=Setup(int(params.rate_hz), tuple(inputs), params.right_leg_drive),
+            setup=Setup(int(params.rate_hz), tuple(inputs), params.right_leg_drive, params.srb1),
             labels=tuple(channel.label for channel in channels),
             cmrr_path=device.state_dir / self.cmrr_file,
             cmrr_limit_db=params.cmrr_limit_db,
             cmrr_channel=params.cmrr_channel,
             spi_hz=params.spi_hz,
+            register_hz=params.register_hz,
             block_s=params.block_s,
         )
         self._resources = contextlib.ExitStack()
@@ -135,5 +144,10 @@ def _refuse_impossible(params: FrontEndParams, channels: Sequence[Channel]) -> N
     if 0 < params.spi_hz < (slowest_hz := round(3 * _FRAME_BITS * params.rate_hz)):
         raise CotsideError(
             f"source.spi_hz = {params.spi_hz} cannot read {params.rate_hz:.0f} frames a second. "
+            f"Raise it to at least {slowest_hz}, or lower source.rate_hz."
+        )
+    if params.register_hz < (slowest_hz := round(4 * _REGISTER_BITS * params.rate_hz)):
+        raise CotsideError(
+            f"source.register_hz = {params.register_hz} cannot read a register between two frames. "
             f"Raise it to at least {slowest_hz}, or lower source.rate_hz."
         )

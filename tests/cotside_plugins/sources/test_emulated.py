@@ -99,6 +99,7 @@ def test_an_unknown_command_gets_the_nearest(tmp_path):
         (["plugin=ads129x", "roles=[]"], "0 channels"),
         (["plugin=ads129x", 'roles=["emg", "emg"]', 'labels=["a", "a"]'], "a name of its own"),
         (["plugin=ads129x", "rate_hz=4000", "spi_hz=2000000"], "at least 2688000"),
+        (["plugin=ads129x", "rate_hz=4000", "register_hz=100000"], "at least 384000"),
     ],
 )
 def test_impossible_settings_are_refused_before_any_hardware_is_touched(settings, message):
