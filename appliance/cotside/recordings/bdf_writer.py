@@ -48,7 +48,7 @@ class BdfWriter:
         self.path, self.stream = Path(path), stream
         self.samples = 0
         """How many have been given to `write`."""
-        self._start = start.astimezone(UTC) if start else None
+        self._start = start if start is None or start.tzinfo else start.astimezone(UTC)
         self._words = ([] if first is None else [f"first={first}"]) + (["simulated"] if simulated else [])
         self._durable = durable
         self._per_record = max(1, round(stream.rate_hz))
@@ -174,7 +174,8 @@ class BdfWriter:
     def _describe_file(self, records: int, padding: int) -> bytes:
         start = self._start or datetime(1985, 1, 1)
         date = f"{start:%d}-{layout.MONTHS[start.month - 1]}-{start:%Y}" if self._start else "X"
-        words = [f"{layout.EQUIPMENT}{layout.FORMAT_VERSION}", *self._words, *([f"pad={padding}"] if padding else [])]
+        words = [f"{layout.EQUIPMENT}{layout.FORMAT_VERSION}", *self._words]
+        words += [f"z={start:%z}"] * bool(start.utcoffset()) + [f"pad={padding}"] * bool(padding)
         fields = {
             "patient": "X X X X",
             "recording": f"Startdate {date} X X {' '.join(words)}",

@@ -7,7 +7,7 @@ itself, a few megabytes at a time.
 import math
 import re
 from collections.abc import Iterator, Sequence
-from datetime import UTC, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import Any, BinaryIO, get_args
 
@@ -44,7 +44,7 @@ class Edf(Contents):
         if self._notes:
             self.format += "+D" if len(self._lengths) > 1 else "+"
         if (start := header.start()) and 0 <= self._origin_s < 1e8 and start.year < 9000:
-            self.start = (start + timedelta(seconds=self._origin_s)).replace(tzinfo=UTC if self._own else None)
+            self.start = (start + timedelta(seconds=self._origin_s)).replace(tzinfo=self._own_zone())
         self.simulated = "simulated" in self._own
         self.first = self._own_count("first")
 
@@ -73,6 +73,15 @@ class Edf(Contents):
         if words[0] != f"{layout.EQUIPMENT}{layout.FORMAT_VERSION}":
             raise CotsideError(f"{self.path} is in the format {words[0]!r}, which needs a newer cotside. Upgrade it.")
         return _keyed(words)
+
+    def _own_zone(self) -> tzinfo | None:
+        """Our files are in UTC unless they state an offset. Other programs' say nothing."""
+        try:
+            return datetime.strptime(self._own["z"], "%z").tzinfo
+        except KeyError:
+            return UTC if self._own else None
+        except ValueError:
+            return None
 
     def _own_count(self, name: str) -> int | None:
         word = self._own.get(name, "")

@@ -121,7 +121,9 @@ class Folder(Contents):
         return parts, [((part.first or 0) - (parts[0].first or 0)) / rate_hz for part in parts]
 
     def _by_clock(self, parts: list[Contents]) -> tuple[list[Contents], list[float]]:
-        starts = {part: part.start.replace(tzinfo=None) for part in parts if part.start}
+        starts = {part: part.start for part in parts if part.start}
+        if not all(start.tzinfo for start in starts.values()):
+            starts = {part: start.replace(tzinfo=None) for part, start in starts.items()}
         parts = sorted(parts, key=starts.__getitem__)
         resolution_s = 0.002 if any(start.microsecond for start in starts.values()) else 1.0
         offsets_s = [0.0]

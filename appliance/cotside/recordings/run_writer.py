@@ -108,7 +108,7 @@ class RunWriter:
         self._first, self._gap_from = self.position, None
         if not self._events or self._events.path != path.with_suffix(EVENTS_SUFFIX):
             self._events = Journal(path.with_suffix(EVENTS_SUFFIX), _EVENTS_HEADING, FILE_MODE)
-        start = self._utc(self.position / self._stream.rate_hz)
+        start = self._utc(self.position / self._stream.rate_hz).astimezone()  # EDF+ asks for local time.
         self._bdf = BdfWriter(
             path, self._stream, start=start, simulated=self._simulated, first=self._first, durable=True, mode=FILE_MODE
         )

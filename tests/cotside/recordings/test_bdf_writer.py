@@ -1,5 +1,5 @@
 import os
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
 
 import edfio
 import mne
@@ -119,3 +119,15 @@ def test_a_gap_that_is_skipped_keeps_its_length_and_takes_no_room(tmp_path, rate
     assert recording.read(before + gap - 1).values[:, 0].tolist() == [0] + [2] * after
     assert recording.read(0, before + 1).flags[:, 0].tolist() == [0] * before + [LOST]
     assert writer.path.stat().st_size < 40_000
+
+
+@pytest.mark.parametrize(
+    ("hours", "on_the_clock"), [(0, (14, 12, 0)), (5.75, (14, 17, 45)), (13, (15, 1, 0)), (-8, (14, 4, 0))]
+)
+def test_other_programs_read_local_time_and_we_read_the_same_instant(tmp_path, hours, on_the_clock):
+    local = START.astimezone(timezone(timedelta(hours=hours)))
+    path = write(tmp_path / "a.bdf", ONE, Samples.of(noise(2345)), start=local, simulated=True, first=10**10)
+    with pyedflib.EdfReader(str(path)) as other:
+        start = other.getStartdatetime()
+    recording = open_recording(path)
+    assert ((start.day, start.hour, start.minute), recording.start, recording.samples) == (on_the_clock, START, 2345)

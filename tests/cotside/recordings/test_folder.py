@@ -1,8 +1,10 @@
+from datetime import datetime
+
 import numpy as np
 import pytest
 
-from cotside.api import CotsideError
-from cotside.recordings import open_recording
+from cotside.api import Channel, CotsideError, Samples, Stream
+from cotside.recordings import BdfWriter, open_recording
 from tests.support.recording_files import emg_edf, lost_rows, noise, table
 
 VALUES = noise(6000)
@@ -51,3 +53,11 @@ def test_one_run_below_a_folder_is_taken_and_several_are_named(tmp_path):
     emg_edf(tmp_path / "recordings" / "tuesday" / "a.edf", VALUES)
     with pytest.raises(CotsideError, match=r"2 recordings. Name one of them:\n.*monday\n.*tuesday"):
         open_recording(tmp_path / "recordings")
+
+
+def test_files_stay_in_order_when_the_clocks_go_back(tmp_path):
+    for name, start, value in (("b", "2026-10-25T02:59:58+02:00", 1.0), ("a", "2026-10-25T02:00:00+01:00", 2.0)):
+        stream = Stream(1000.0, (Channel("EMG"),))
+        with BdfWriter(tmp_path / f"{name}.bdf", stream, start=datetime.fromisoformat(start)) as writer:
+            writer.write(Samples.of(np.full(2000, value)))
+    assert list(open_recording(tmp_path).read().values[:, 0]) == [1.0] * 2000 + [2.0] * 2000
