@@ -45,7 +45,7 @@ class MqttParams(Params):
 
 
 def new_client(params: MqttParams, client_id: str = "", *, keep_session: bool = False) -> Client:
-    """A client that is ready to connect. It reads the files each time, so renewed secrets need no restart."""
+    """A client that is ready to connect. It reads the files each time, so a renewed file needs no restart."""
     client = Client(CallbackAPIVersion.VERSION2, client_id, clean_session=not keep_session)
     if params.username:
         client.username_pw_set(params.username, _password(params))
@@ -88,6 +88,8 @@ def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | N
         context = ssl.create_default_context(cafile=ca_file)
     except OSError as error:
         raise CotsideError(f"Cannot load ca_file {ca_file}: {error.strerror}. Name a PEM file.") from None
+    # From Python 3.13 the default refuses an authority with no key usage, as Mosquitto's manual makes them.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.sslsocket_class = _TlsSocket
     if cert_file:
         try:

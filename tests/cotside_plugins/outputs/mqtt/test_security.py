@@ -1,6 +1,7 @@
 import logging
 import re
 import shutil
+import ssl
 import subprocess
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from pydantic import ValidationError
 
 from cotside.api import CotsideError, Mark, Trigger
 from cotside_plugins.outputs.mqtt import MqttParams
+from cotside_plugins.outputs.mqtt.settings import tls_context
 from tests.support.brokers import MOSQUITTO, Broker, Subscriber, free_port
 from tests.support.publishing import Publisher
 
@@ -156,3 +158,12 @@ def test_a_secret_that_cannot_be_read_is_named(tmp_path, monkeypatch, params, wo
 def test_settings_that_contradict_each_other_are_refused(params, words):
     with pytest.raises(ValidationError, match=words):
         MqttParams(**params)
+
+
+def test_verification_is_the_same_where_python_s_default_is_strict(monkeypatch, keys):
+    strict = ssl.create_default_context()
+    strict.verify_flags |= ssl.VERIFY_X509_STRICT
+    monkeypatch.setattr(ssl, "create_default_context", lambda **_: strict)
+    context = tls_context(keys / "ca.pem", None, None)
+    assert not context.verify_flags & ssl.VERIFY_X509_STRICT
+    assert (context.verify_mode, context.check_hostname) == (ssl.CERT_REQUIRED, True)
