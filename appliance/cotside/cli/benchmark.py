@@ -25,10 +25,17 @@ _LATENCY_MS = 8.0
 def command(seconds: float, swap_every: float | None, tui: bool, overrides: Sequence[str], as_json: bool) -> None:
     """Run a box on eight emulated channels with every output, and measure CPU, memory, latency and losses.
 
+    The emulated chip keeps real deadlines, so a late read is a lost sample.
     Exits with 1 if a sample or trigger was lost or too late, or the 99th percentile of the latency is over 8 ms.
     """
     click.echo(f"Measuring for {seconds:g} s, once the box has started.", err=True)
-    figures = measure(seconds, parse_overrides(overrides), tui=tui, swap_every_s=swap_every)
+    figures = measure(
+        seconds,
+        parse_overrides(overrides),
+        tui=tui,
+        swap_every_s=swap_every,
+        progress=lambda line: click.echo(line, err=True),
+    )
     shortfalls = list(_shortfalls(figures))
     if as_json:
         click.echo(json.dumps(dataclasses.asdict(figures) | {"shortfalls": shortfalls}, indent=2))
@@ -54,12 +61,15 @@ def _rows(figures: Figures) -> Iterator[tuple[str, str]]:
     granted = [name.replace("_", " ") for name, given in figures.realtime.items() if given]
     yield "Run", f"{figures.seconds:.0f} s of {figures.source}, {figures.channels} channels"
     yield "Real time", ", ".join(granted) or "not granted"
+    if figures.governor:
+        yield "CPU governor", figures.governor
     yield "CPU, % of a core", _shares(figures.cpu_percent)
     yield "Memory, MB", _shares(figures.memory_mb)
     yield "Sample to pin", _delays(figures.latency["pin"], "triggers")
     yield "Sample to decision", _delays(figures.latency["decision"], "blocks")
     yield "An idle process", _delays(figures.latency["idle"], "wake-ups")
-    yield "Lost samples", str(figures.lost_samples)
+    measured = f"{figures.lost_samples} of {figures.samples}"
+    yield "Lost samples", measured if figures.deadlines else f"{measured} (this source waits for a late reader)"
     at_pin = ", ".join(f"{count} {why}" for why, count in figures.dropped_at_pin.items()) or "0"
     caveat = "" if figures.pulses_compared else " (not compared: the pin's count lags, and the triggers never paused)"
     yield "Triggers", f"{figures.triggers}, with {figures.pulses} pulses{caveat}"

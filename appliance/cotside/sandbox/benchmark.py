@@ -9,8 +9,9 @@ import sys
 import termios
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -21,7 +22,8 @@ from cotside.daemon.hardware.latency import LatencyHistogram
 from cotside.daemon.hardware.process import REPORT_EVERY_S
 from cotside.sandbox.box import Sandbox, sandbox
 
-_EMULATED = {"source.channels": 8, "source.metered": True}
+_EMULATED = {"source.channels": 8, "source.metered": True, "source.clock": "strict"}
+_GOVERNOR = Path("/sys/devices/system/cpu/cpu0/cpufreq/scaling_governor")
 _WARM_UP_S = 5.0
 _PIN_REPORT_LAG_S = REPORT_EVERY_S + 0.1
 _PAUSE_ATTEMPTS = 10
@@ -55,12 +57,24 @@ class Figures:
     alarms: list[str]
     pulses_compared: bool = True
     """False if the triggers never paused for long enough to count them against the pulses."""
+    samples: int = 0
+    deadlines: bool = True
+    """False if the source waits for a late reader, so that `lost_samples` says nothing about this computer."""
+    governor: str = ""
+    """The CPU frequency governor, where there is one."""
 
 
-def measure(seconds: float, values: Mapping[str, Any], *, tui: bool, swap_every_s: float | None) -> Figures:
+def measure(
+    seconds: float,
+    values: Mapping[str, Any],
+    *,
+    tui: bool,
+    swap_every_s: float | None,
+    progress: Callable[[str], None] | None = None,
+) -> Figures:
     emulated = _EMULATED if values.get("source.plugin", "emulated") == "emulated" else {}
     settings = {"device.id": "benchmark", "outputs.recorder": {}, **emulated, **values}
-    with sandbox(settings, port=0) as box, contextlib.ExitStack() as stack:
+    with sandbox(settings, port=0, progress=progress) as box, contextlib.ExitStack() as stack:
         client = box.client
         watched = {"tui": stack.enter_context(_headless_tui(box))} if tui else {}
         time.sleep(_WARM_UP_S)
@@ -89,6 +103,9 @@ def measure(seconds: float, values: Mapping[str, Any], *, tui: bool, swap_every_
             swaps_s=swaps_s,
             alarms=sorted({each["name"] for each in client.call("history") if each["type"] == "alarm"}),
             pulses_compared=paused,
+            samples=last["samples"],
+            deadlines=not last["simulated"] or last["source"].get("clock") == "strict",
+            governor=_GOVERNOR.read_text().strip() if _GOVERNOR.exists() else "",
         )
 
 

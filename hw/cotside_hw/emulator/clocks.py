@@ -3,8 +3,6 @@
 import time
 from typing import Final
 
-from cotside_hw.board import SystemClock
-
 _MAX_LAG_NS: Final = 5e9
 
 
@@ -43,11 +41,31 @@ class PacedClock(SimulatedClock):
             self.catch_up()
 
 
-class StrictClock(SystemClock):
-    """Real time. A late reader loses samples, as it would from a real chip."""
+class StrictClock:
+    """Real time, in which a late reader loses samples as it would from a real chip.
+
+    A chip takes none of the host's time to convert. So the time that its emulation takes is taken off this clock, the
+    time of each transfer on the bus is put on, and the difference is made up in the next sleep.
+    """
+
+    def __init__(self) -> None:
+        self._behind_ns = 0
+
+    def now_ns(self) -> int:
+        return time.monotonic_ns() - self._behind_ns
+
+    def sleep(self, seconds: float, /) -> None:
+        self._behind_ns -= max(1, round(seconds * 1e9))
+        if self._behind_ns < 0:
+            ahead_ns, self._behind_ns = -self._behind_ns, 0
+            time.sleep(ahead_ns / 1e9)
 
     def spend(self, nanoseconds: int) -> None:
-        """Emulating a transfer takes real time of its own."""
+        self._behind_ns -= nanoseconds
+
+    def discount(self, nanoseconds: int) -> None:
+        """Time that went into emulation."""
+        self._behind_ns += nanoseconds
 
     def catch_up(self) -> None:
-        """It is never behind."""
+        self._behind_ns = min(self._behind_ns, 0)

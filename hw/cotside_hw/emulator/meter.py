@@ -1,10 +1,11 @@
-"""Counts the CPU time that emulation takes, so that a benchmark can set it aside."""
+"""Counts the CPU time that emulation takes, so that a benchmark and a strict clock can set it aside."""
 
 from collections.abc import Sequence
-from time import thread_time
+from time import thread_time_ns
 
 from cotside_hw.board import Board
 from cotside_hw.emulator.chip import EdgeEvent, EmulatedChip
+from cotside_hw.emulator.clocks import StrictClock
 
 
 class MeteredChip:
@@ -14,24 +15,31 @@ class MeteredChip:
         self.cpu_s = 0.0
         self.board = Board(self, self, chip.clock)
         self._chip = chip
+        self._began_ns = 0
         chip.sleep = self._sleep
 
     def wait_edge_events(self, timeout: float) -> bool:
-        self.cpu_s -= thread_time()
+        self._began_ns = thread_time_ns()
         ready = self._chip.wait_edge_events(timeout)
-        self.cpu_s += thread_time()
+        self._count()
         return ready
 
     def read_edge_events(self) -> list[EdgeEvent]:
         return self._chip.read_edge_events()
 
     def xfer2(self, values: Sequence[int], speed_hz: int, delay_usecs: int, /) -> Sequence[int]:
-        self.cpu_s -= thread_time()
+        self._began_ns = thread_time_ns()
         answer = self._chip.xfer2(values, speed_hz, delay_usecs)
-        self.cpu_s += thread_time()
+        self._count()
         return answer
 
     def _sleep(self, seconds: float) -> None:
-        self.cpu_s += thread_time()
+        self._count()
         self._chip.clock.sleep(seconds)
-        self.cpu_s -= thread_time()
+        self._began_ns = thread_time_ns()
+
+    def _count(self) -> None:
+        spent_ns = thread_time_ns() - self._began_ns
+        self.cpu_s += spent_ns / 1e9
+        if isinstance(self._chip.clock, StrictClock):
+            self._chip.clock.discount(spent_ns)

@@ -90,7 +90,7 @@ class Emulated(FrontEndSource[EmulatedParams]):
         self._chip, self._connected = EmulatedChip(params.chip, analog, _CLOCKS[params.clock]()), False
         for fault in params.faults:
             self._chip.inject(fault)
-        self._meter = MeteredChip(self._chip) if params.metered else None
+        self._meter = MeteredChip(self._chip) if params.metered or params.clock == "strict" else None
         return contextlib.nullcontext((self._meter or self._chip).board)
 
     def read(self, timeout_s: float) -> Samples:
