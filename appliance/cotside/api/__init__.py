@@ -50,6 +50,7 @@ from cotside.api.measures import (
 )
 from cotside.api.parameters import Params, Profile, param
 from cotside.api.plugin import Plugin
+from cotside.api.screening import SCREENING_LIMITS, SCREENING_MEASURES, Screening, failed_limits
 from cotside.api.signals import (
     CLIPPED,
     FLAG_NAMES,
@@ -107,6 +108,8 @@ __all__ = [
     "MOVEMENT",
     "NOT_READY",
     "REST",
+    "SCREENING_LIMITS",
+    "SCREENING_MEASURES",
     "STALE_S",
     "STEPS_PER_UV",
     "ActivityMeasure",
@@ -160,6 +163,7 @@ __all__ = [
     "RingReader",
     "Role",
     "Samples",
+    "Screening",
     "Source",
     "Stage",
     "StageName",
@@ -174,6 +178,7 @@ __all__ = [
     "Wave",
     "about",
     "doubt_in_words",
+    "failed_limits",
     "hookimpl",
     "installed_config",
     "jsonable",

@@ -1,6 +1,5 @@
 """One recording through the box's own pipeline, into a folder of results. Memory does not grow with its length."""
 
-import dataclasses
 import json
 import math
 import os
@@ -15,20 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from cotside.api import Breath, Change, CotsideError, jsonable
+from cotside.api import Change, CotsideError, jsonable
 from cotside.recordings import Progress
 from cotside.review import results
+from cotside.review.breath_table import breath_table
 from cotside.review.cluster import Requirements, run_on_cluster
 from cotside.review.destination import check_free, clear_drafts, drafting
 from cotside.review.lead_agreement import rr_agreement
 from cotside.review.results import Results
 from cotside.review.signals_file import SignalsWriter, lost_flags
-from cotside.review.spreadsheet import sheet
 from cotside.review.statistics import Agreement
 from cotside.review.study import Input, Options, Study
 from cotside.review.tally import Tally
 
-_BREATH_COLUMNS = tuple(field.name for field in dataclasses.fields(Breath) if field.name != "at")
 _USUAL_STRETCH_S = 10.0
 _LEARNT_BY_S = 20.0
 
@@ -138,15 +136,14 @@ def _run(study: Study, folder: Path, *, signals: bool, progress: Progress | None
     tally, lost, next_row = Tally(), 0, 0
     with ExitStack() as files:
         events = files.enter_context((folder / results.EVENTS).open("w", encoding="utf-8"))
-        breaths = files.enter_context(sheet(folder / results.BREATHS, _BREATH_COLUMNS))
+        breaths = files.enter_context(breath_table(folder / results.BREATHS))
         writer = files.enter_context(closing(SignalsWriter(folder / results.SIGNALS, study.recording)))
         for step in study.steps(progress):
             for event in step.events:
                 shown = event.to_json()
                 events.write(json.dumps(shown) + "\n")
                 tally.add(event)
-                if isinstance(event, Breath):
-                    breaths.add(shown[name] for name in _BREATH_COLUMNS)
+                breaths.add(shown)
             for block in step.blocks:
                 # The rest of a long gap comes in no block.
                 lost += block.start - next_row + int(np.count_nonzero(lost_flags(block)))

@@ -27,6 +27,7 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "cotside": ("cotside",),
 }
 """Where in a summary each figure stands."""
+_SCREENED = ("tolerant_share", "strict_share")
 _COUNTED_ALARMS = ("apnea", "bradycardia", "tachycardia", "lead_off")
 
 
@@ -82,7 +83,8 @@ def analyze_cohort(
             work = partial(_analyze_or_fail, overwrite=overwrite, **arguments)
             done |= zip(due, run_all(work, due, _failed, progress), strict=True)
         outcomes = [done[job] for job in jobs]
-        header = ["file", "folder", "error", *_COLUMNS, "good_share", *(f"{name}_alarms" for name in _COUNTED_ALARMS)]
+        alarms = (f"{name}_alarms" for name in _COUNTED_ALARMS)
+        header = ["file", "folder", "error", *_COLUMNS, "good_share", *alarms, *_SCREENED]
         with sheet(draft / COHORT, header) as table:
             for outcome in outcomes:
                 figures = _figures(outcome.summary) if outcome.summary else []
@@ -161,4 +163,5 @@ def _figures(summary: Mapping[str, Any]) -> list[Any]:
         return found
 
     alarms = [summary["alarms"].get(name, {"count": 0})["count"] for name in _COUNTED_ALARMS]
-    return [*map(look_up, _COLUMNS.values()), summary["quality_share"].get("good", 0.0), *alarms]
+    screened = [look_up(("screening", name)) for name in _SCREENED]
+    return [*map(look_up, _COLUMNS.values()), summary["quality_share"].get("good", 0.0), *alarms, *screened]

@@ -4,7 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cotside.api import MEASURES, Alarm, Breath, Change, Episode, Event, Mark, Pairing, Trial, Vitals
+from cotside.api import MEASURES, Alarm, Breath, Change, Episode, Event, Mark, Pairing, Screening, Trial, Vitals
+from cotside.review.screening_tally import ScreeningTally
 from cotside.review.statistics import Agreement, Distribution
 
 READABLE = ("good", "weak")
@@ -35,6 +36,7 @@ class Tally:
         self.delays_s = Distribution()
         self.breath_intervals = Agreement()
         self._valid_breaths = 0
+        self._screening = ScreeningTally()
         self._measures = {name: Distribution() for name in MEASURES}
         self._heart_rate, self._respiratory_rate = Distribution(), Distribution()
         self._quality: Counter[str] = Counter()
@@ -52,6 +54,8 @@ class Tally:
                 self._valid_breaths += 1
                 for name, distribution in self._measures.items():
                     distribution.add(getattr(event, name))
+            case Screening():
+                self._screening.add(event)
             case Vitals():
                 self._heart_rate.add(event.heart_rate)
                 self._respiratory_rate.add(event.respiratory_rate)
@@ -109,6 +113,7 @@ class Tally:
             "episodes": self._episodes(seconds),
             "trials": [note.to_json() for note in self.notes if isinstance(note, Trial) and note.state == "ended"],
             "synchrony": self._synchrony() if self._outcomes else None,
+            "screening": self._screening.figures(),
         }
 
     def _alarms(self, seconds: float) -> dict[str, Any]:

@@ -2,7 +2,10 @@
 
 from cotside.api import Factory
 
-ANALYZERS: tuple[Factory, ...] = tuple(
-    Factory("analyzers", name, f"{__name__}.{name}:{name.title()}")
-    for name in ("leads", "breaths", "vitals", "heart", "apnea", "breathing", "trends", "weaning", "synchrony")
+ANALYZERS: tuple[Factory, ...] = (
+    *(
+        Factory("analyzers", name, f"{__name__}.{name}:{name.title()}")
+        for name in ("leads", "breaths", "vitals", "heart", "apnea", "breathing", "trends", "weaning", "synchrony")
+    ),
+    Factory("analyzers", "screening", f"{__name__}.screening.analyzer:Screener"),
 )

@@ -124,3 +124,10 @@ def test_a_files_annotations_are_shown_as_text_and_the_rare_ones_are_kept(tmp_pa
     assert HOSTILE in Page(tmp_path / "out" / "report.html").text
     assert "51 more are left out" in html
     assert "annotations" not in report.text
+
+
+def test_the_share_that_passes_screening_is_given_with_its_caveat(out):
+    shares, html = Results(out).summary["screening"], (out / "report.html").read_text()
+    for level in ("tolerant", "strict"):
+        assert re.search(rf"<strong>{round(100 * shares[f'{level}_share'])} %</strong>[^<]* {level} ", html)
+    assert "The limits were set on adults" in html

@@ -9,7 +9,7 @@ import jinja2
 import tomlkit
 from markupsafe import Markup
 
-from cotside.api import MEASURES, Change, Mark, Trial, title
+from cotside.api import MEASURES, SCREENING_LIMITS, SCREENING_MEASURES, Change, Mark, Trial, title
 from cotside.api.alarm_rules import PRIORITIES, RULES, rule_of
 from cotside.review.report import charts, clock, findings, formatting, strips
 from cotside.review.report.annotations import annotations_of
@@ -105,6 +105,7 @@ def _templates(start: datetime | None) -> jinja2.Environment:
         "words": title,
     }
     templates.globals |= {"WIDTH": strips.WIDTH, "LEVELS": strips.LEVELS, "MEASURES": MEASURES}
+    templates.globals |= {"SCREENING_MEASURES": SCREENING_MEASURES, "SCREENING_LIMITS": SCREENING_LIMITS}
     return templates
 
 

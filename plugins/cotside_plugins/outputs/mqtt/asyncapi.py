@@ -10,7 +10,7 @@ from typing import Annotated, Any, Final, Literal, TypeAlias
 
 from pydantic import TypeAdapter
 
-from cotside.api import Event, about, events, measures
+from cotside.api import Event, about, events, measures, screening
 from cotside_plugins.outputs.mqtt.messages import LIVE, RETAINED, ROOT, WILL_SEQ, Status
 
 Schema: TypeAlias = dict[str, Any]
@@ -66,7 +66,8 @@ def document() -> Schema:
 
 
 def _published_events() -> dict[str, type]:
-    members = [member for module in (events, measures) for member in vars(module).values() if inspect.isclass(member)]
+    modules = (events, measures, screening)
+    members = [member for module in modules for member in vars(module).values() if inspect.isclass(member)]
     return {kind.type: kind for kind in members if issubclass(kind, Event) and kind is not Event and kind.published}
 
 

@@ -16,7 +16,7 @@ from cotside.api import Alarm, Box, CotsideError, Event, Wave, about, jsonable
 
 ROOT: Final = "cotside/v1"
 
-LIVE: Final = frozenset({"trigger", "beat", "breath", "vitals", "wave"})
+LIVE: Final = frozenset({"trigger", "beat", "breath", "screening", "vitals", "wave"})
 """Sent at once at QoS 0, or not at all. Every other type is kept until the broker has acknowledged it."""
 
 RETAINED: Final = frozenset({"status", "alarm"})
