@@ -28,7 +28,7 @@ SMALL_SIZE = 64
 _RATE = r"(?:f_?s|sr|sf|sfreq|srate|fsamp(?:le)?|rate|samp(?:le|ling)?_?(?:rate|freq|frequency))(?:_?hz)?"
 _INTERVAL_S = r"(?:dt|sampl(?:e|ing)_?(?:interval|period))(?:_s)?"
 _UNIT = r"units?"
-_LABELS = r"labels?|names|titles|channels|ch_names|channel_?(?:names|labels)"
+_LABELS = r"labels?|names|titles|descriptions?|channels|ch_names|channel_?(?:names|labels)"
 
 
 class Array(Protocol):

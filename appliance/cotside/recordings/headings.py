@@ -20,6 +20,7 @@ _COUNTER = re.compile(
     r"(?:sample|row|(?:sub ?)?frame|pa?cket|package|pkt|scan|n?seq(?:uence)?)?[ _]?"
     r"(?:s|i|index|idx|id|num|number|count|counter|cnt|no\.?|nr\.?|n|#)?|unnamed: 0"
 )
+_COUNTER_WORDS = {"seq", "sequence", "counter", "ctr", "cnt", "packet", "pkt", "pkg", "zähler", "teller", "compteur"}
 _OTHER_UNIT = re.compile(
     r"[kcdmhu\u03bc]?(?:l|g|m|n|nm|a|w|s|pa|bar|hz|ohms?|\u03c9)|(?:cm|mm) ?(?:h2o|hg)|psi|torr|s?lpm|lps|[br]pm|db"
     r"|deg\w*|rad|c|k|lit(?:re|er)s?|(?:micro)?siemens?|percent|bool(?:ean)?|[^ ]{1,8} ?/ ?[^ ]{1,8}|\u00b0.?"
@@ -28,7 +29,8 @@ _UNCALIBRATED = re.compile(r"a\.? ?u\.?|arb\w*\.?(?: units?)?|(?:adc ?)?(?:count
 _GARBLED_VOLTAGE = re.compile(r"[^\x00-\x7f]{1,3}[vV]|\?{1,3}[vV]")
 _BIOPOTENTIAL = re.compile(r"e[mcke]g|diaphragm|(?<![a-z])(?:ea?di|dia)(?![a-z])", re.IGNORECASE)
 _BRACKETS = re.compile(r"(?: in)? ?(?:\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}|<([^<>]*)>)")
-_SUFFIXED = re.compile(r"(.*?)(?:[ _]in)?[ _/,.:-]+((?:(?i:[mu\u00b5\u03bc]|milli|micro) )?[^ _/,.:-]+)")
+_SUFFIXED = re.compile(r"(.*?)(?:[ _]in)?[ _/,.:-]+((?:(?i:[mu\u00b5\u03bc]|milli|micro) )?[^ _/,.:-]+)\.?")
+_JOINED = re.compile(r"(.*[^\W_])((?<=[A-Z\d])[mu\u00b5\u03bc]V|(?:Micro|Milli)[vV]olts?)")
 _LONGEST_HEADING = 200
 
 
@@ -47,8 +49,9 @@ def split_heading(heading: str) -> tuple[str, str]:
         # pandas tells repeated headings apart by a number after a point.
         if re.fullmatch(r"(?:\.\d+)?", after) and _is_unit_of(before, inside):
             return before + after or heading, inside
-    if (suffixed := _SUFFIXED.fullmatch(heading)) and is_voltage(suffixed[2]):
-        return suffixed[1], suffixed[2]
+    for pattern in (_SUFFIXED, _JOINED):
+        if (suffixed := pattern.fullmatch(heading)) and is_voltage(suffixed[2]):
+            return suffixed[1], suffixed[2]
     return heading, heading if is_voltage(heading) else ""
 
 
@@ -90,7 +93,7 @@ def names_time(label: str, unit: str) -> bool:
 
 
 def names_counter(label: str) -> bool:
-    return bool(_COUNTER.fullmatch(label.casefold()))
+    return bool(_COUNTER.fullmatch(label.casefold()) or _COUNTER_WORDS.intersection(words(label)))
 
 
 def time_unit_s(label: str, unit: str = "") -> float | None:

@@ -29,6 +29,7 @@ _DIAPHRAGM = _any_word(r"dia(?:ph|f)\w*|ea?di|dia|zwerchfell\w*|middenrif|crural
 _DERIVED = _any_word(
     r"rms|env\w*|int|integ\w*|rect|rectif\w*|abs|arv|mav|mta|ma|smooth\w*|moving|mean|avg|average\w*|peak|max|min"
     r"|power|amplitude|norm\w*|mvc|rate|freq\w*|status|quality|imp|impedance|trig|triggers?|marker|events?|onsets?|gate"
+    r"|fft|snr|auc|h[üu]e?llkurve"
 )
 _OTHER_MUSCLE = _any_word(
     r"chin|kinn?|(?:sub)?ment\w*|jaw|mass\w*|temporalis|frontalis|genio\w*|gg|tongue|ala[er]|laryn\w*|neck|scm|sterno\w*"
@@ -38,10 +39,11 @@ _OTHER_MUSCLE = _any_word(
 )
 _OTHER_SIGNAL = _any_word(
     r"\w*e[ckeo]g\w*|\w*flow|press\w*|p(?:aw|es|di|ga)|vol|volume|resp\w*|rsp|belt|pleth|ppg|spo|eda|gsr|temp|acc\w*|gyro\w*"
+    r"|thick\w*|excursion|displacement|force|stim\w*"
 )
 _NEUTRAL = _any_word(
     r"\w|ch|chan|channel|raw|filt\w*|clean\w*|sig|signal|data|values?|left|right|lt|rt|sensor|lead|input|analog|surface"
-    r"|bip|bipolar|diff|hz|[mu]v|bit|cal|exg|trigno|avanti|mini|shimmer|rec|resp\w*|chest|subcostal|costal"
+    r"|bip|bipolar|diff|hz|[mu]v|bit|cal|exg|trigno|im|avanti|mini|shimmer|rec|resp\w*|chest|subcostal|costal"
 )
 
 
@@ -50,7 +52,7 @@ def names_emg(label: str) -> bool:
 
 
 def label_kind(label: str) -> LabelKind:
-    spaced = " ".join(words(label))
+    spaced = " ".join(words(label.replace("\u222b", "integrated ")))
     # `EMGdi` and `ChinEMG` are two words each. `iEMG` is an integral.
     rest = _EMG.sub(" ", re.sub(r"\biemg\b", "integrated", spaced))
     is_emg = bool(_EMG.search(spaced))

@@ -20,9 +20,10 @@ _MISREAD_MICRO = [
     for encoding in encodings
 ]
 _PREFIXES = {"": "V", "m": "mV", "milli": "mV", "n": "nV", "nano": "nV"} | {
-    fold(micro): "uV" for micro in ("u", "micro", "µ", *_MISREAD_MICRO)
+    fold(micro): "uV" for micro in ("u", "mc", "micro", "mikro", "µ", *_MISREAD_MICRO)
 }
 _VOLTAGE = re.compile(r"(.*?)[ -]?v(?:olts?)?")
+_CYRILLIC = {"\u043c\u043a\u0432": "uv", "\u043c\u0432": "mv"}
 _NO_UNIT = {"*", "-", "?", "n/a", "na", "none", "nu", "unknown", "no_units", "no units", "no unit", "unitless"}
 
 
@@ -30,7 +31,7 @@ def tidy_unit(spelt: str) -> str:
     """`V`, `mV`, `uV` or `nV` for a voltage however it is spelt, an empty string for no unit, or else the text."""
     spelt = spelt.strip()
     folded = fold(spelt)
-    if (voltage := _VOLTAGE.fullmatch(folded)) and voltage[1] in _PREFIXES:
+    if (voltage := _VOLTAGE.fullmatch(_CYRILLIC.get(folded, folded))) and voltage[1] in _PREFIXES:
         return _PREFIXES[voltage[1]]
     return "" if folded in _NO_UNIT else spelt
 

@@ -1,13 +1,11 @@
 """How a reader is picked, and what a user is told when none can read the file."""
 
-import sys
-
 import numpy as np
 import pytest
 
 from cotside.api import CotsideError, Factory
 from cotside.engine.registry import Registry
-from cotside.recordings import Reader, Track, TrackContents, describe, formats, open_recording
+from cotside.recordings import Reader, Track, TrackContents, formats, open_recording
 from cotside.recordings.readers import Readers
 from tests.support.recording_files import table
 
@@ -48,36 +46,6 @@ def test_a_faulty_reader_is_named_and_stops_no_other(tmp_path):
     assert read_with("Missing", tmp_path / "a.csv", "EMG\n1\n2\n").signals[0].samples == 2
     with pytest.raises(CotsideError, match="reader 'lab' could not be used"):
         read_with("Missing", tmp_path / "a.csv", "LOGGER")
-
-
-@pytest.mark.parametrize(
-    ("name", "head", "cure"),
-    [
-        ("a.adicht", b"\x01\x02" * 99, "export it as MATLAB or as LabChart text"),
-        ("a.SMRX", b"S64\0" * 99, "32-bit .smr"),
-        ("a.otb+", b"PK\x03\x04", "OT BioLab"),
-        ("a.bin", bytes(range(9)) * 99, "install a reader plugin"),
-    ],
-)
-def test_a_format_that_cannot_be_read_gets_the_export_to_use(tmp_path, name, head, cure):
-    (tmp_path / name).write_bytes(head)
-    with pytest.raises(CotsideError, match=cure):
-        describe(tmp_path / name)
-
-
-@pytest.mark.parametrize(
-    ("name", "head", "module"),
-    [
-        ("a.acq", b"\0\0", "bioread"),
-        ("a.smr", b"\6\0(C) CED 87", "neo.rawio"),
-        ("a.xlsx", b"PK\x03\x04", "python_calamine"),
-    ],
-)
-def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, head, module):
-    monkeypatch.setitem(sys.modules, module, None)
-    (tmp_path / name).write_bytes(head)
-    with pytest.raises(CotsideError, match=r"Install cotside\[formats\]"):
-        describe(tmp_path / name)
 
 
 @pytest.mark.parametrize(

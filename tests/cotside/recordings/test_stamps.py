@@ -97,3 +97,36 @@ def test_a_timer_that_overflows(tmp_path, heading, times):
 def test_a_count_that_restarts_is_not_a_wrap(tmp_path):
     with pytest.raises(CotsideError, match="run backwards at row 7001"):
         opened(tmp_path, "sample,EMG (uV)", ROWS % 7000, ROWS % 9, rate_hz=1000)
+
+
+@pytest.mark.parametrize(
+    ("heading", "times"),
+    [
+        ("time (s)", ((ROWS / 1000 + 86_395) % 86_400).round(3)),
+        ("time", 46_000.5 + ROWS / 86_400_000),
+        ("time", [f"12:00:{(row + 300) // 1000:02}" for row in ROWS]),
+    ],
+    ids=["past midnight", "a spreadsheet's days", "whole seconds"],
+)
+def test_times_of_day(tmp_path, heading, times):
+    recording = opened(tmp_path, f"{heading},EMG (uV)", times, ROWS % 9)
+    assert (recording.stream.rate_hz, recording.samples) == (1000, len(ROWS))
+
+
+@pytest.mark.parametrize("heading", ["time,counter", ",msg_seq", "row,Laufnummer"])
+def test_times_or_row_numbers_added_after_a_loss_do_not_hide_it(tmp_path, heading):
+    kept = np.setdiff1d(ROWS, GAPS)
+    added = ROWS[: len(kept)] / 1000 if "time" in heading else ROWS[: len(kept)]
+    recording = opened(tmp_path, f"fs=1000\n{heading},EMG (uV)", added, kept % 256, kept % 9)
+    assert (recording.stream.rate_hz, lost_rows(recording)) == (1000, GAPS)
+
+
+def test_a_logger_with_no_clock(tmp_path):
+    assert opened(tmp_path, "time,EMG (uV)", ROWS * 0, ROWS % 9, rate_hz=500).samples == len(ROWS)
+
+
+@pytest.mark.parametrize("factor", [0.5, 0.9, 1.3, 2])
+def test_a_change_of_rate_is_refused(tmp_path, factor):
+    times = np.where(ROWS < 9000, ROWS, 9000 + (ROWS - 9000) * factor) / 1000
+    with pytest.raises(CotsideError, match="Split the file where its rate changes"):
+        opened(tmp_path, "time,EMG (uV)", times.round(6), ROWS % 9)

@@ -60,6 +60,32 @@ def test_spellings_of_the_rate(tmp_path, line, columns):
     assert [(s.label, s.rate_hz, s.samples) for s in contents.signals][:1] == [("EMG", 2048, len(VALUES))]
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "<SampleRate>500</SampleRate>",
+        "Sampling rate ....... 500 Hz",
+        "Sampling rate of EMG - raw: ~500",
+        "Samples/second: 0.5k",
+        "500 Hz sampling rate",
+        "Sample interval: 1/500 s",
+        "Sample rate: 2 ms",
+        "Samplingsfrekvens: 500 Hz",
+        "采样率: 500 Hz",
+        "Hz,500",
+    ],
+)
+def test_a_rate_in_a_sentence_or_another_language(tmp_path, line):
+    [signal] = described(tmp_path, [line, "EMG (uV)"], VALUES).signals
+    assert (signal.label, signal.rate_hz, signal.samples) == ("EMG", 500, len(VALUES))
+
+
+@pytest.mark.parametrize("line", ["Sample rates: 100, 1000", "Sampling rate: EMG 1 kHz; Flow 100 Hz"])
+def test_a_list_of_rates(tmp_path, line):
+    contents = described(tmp_path, [line, "Flow,EMG"], [*VALUES[:120], *[""] * 1080], VALUES)
+    assert [(s.rate_hz, s.samples) for s in contents.signals] == [(100, 120), (1000, 1200)]
+
+
 def test_the_other_mark_than_the_samples_groups_thousands(tmp_path):
     german = [str(value).replace(".", ",") for value in VALUES]
     assert described(tmp_path, ["Abtastrate: 2.000 Hz", "EMG (uV)"], german).signals[0].rate_hz == 2000
@@ -121,6 +147,16 @@ EXPORTS = {
         ["LabVIEW Measurement;", "Y_Unit_Label;Volts", "X0;0.0E+0", "Delta_X;0.002000", "X_Value;Edi"],
         [ROWS / 500, VALUES],
         ("Edi", "V"),
+    ),
+    "Qualisys": (
+        ["FILE_VERSION;2.0.0", "FREQUENCY;500", "FIRST_SAMPLE;1", "CHANNEL_NAMES\tEdi", "CHANNEL_UNITS;V"],
+        [VALUES],
+        ("Edi", "V"),
+    ),
+    "many numbers above": (
+        [f"Weight on day {day};1.2{day}" for day in range(9)] + ["Tid;Edi mV"],
+        [ROWS / 500, VALUES],
+        ("Edi", "mV"),
     ),
     "a list of units with time's": (["Units: ms, uV", "time;Edi"], [ROWS * 2, VALUES], ("Edi", "uV")),
     "Unix milliseconds": (["stamp_time;Edi"], [1_770_000_000_000 + ROWS * 2, VALUES], ("Edi", "")),

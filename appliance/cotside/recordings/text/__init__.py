@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from cotside.api import CotsideError
 from cotside.recordings.contents import Contents, Progress
 from cotside.recordings.text.biopac import is_biopac, read_biopac
 from cotside.recordings.text.delimited import read_delimited
@@ -17,5 +18,10 @@ def read_text(path: Path, progress: Progress | None) -> Contents:
 
 
 def read_table(file: TextFile) -> Contents:
+    if file.head[:1] == ['"INFORMATION"'] and '"SUMMARY"' in file.head:
+        raise CotsideError(
+            f"{file.path} is Spike2's text dump, with one channel after another. Name the .smr file, or export it as "
+            "spreadsheet text or MATLAB."
+        )
     read = next((read for recognises, read in _EXPORTS if recognises(file.head)), read_delimited)
     return read(file)

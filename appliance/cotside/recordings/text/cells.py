@@ -14,7 +14,8 @@ from cotside.recordings.text.clock import is_clock
 COMMENT_MARKS = ("#", "%", "//")
 
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "<na>", "null", "none", "-", "--", ".", "?", "*"})
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]{2,8}[!?]|#N/[AV]")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]{2,8}[!?]|#N/?[ABDV]|-?nan\(\w*\)|-?1\.#[A-Z]{3,4}0*")
+"""With the ways in which C on Windows prints NaN."""
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _THOUSANDS = {".": ",", ",": ".", ".,": ""}
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,' \u2019]{0,40}|[.,]\d{1,40})(?:e[+-]?\d{1,4})?|[+-]?inf", re.IGNORECASE)

@@ -13,7 +13,7 @@ from cotside.recordings.contents import Annotation
 from cotside.recordings.headings import names_time, time_unit_s
 from cotside.recordings.text.cells import Notation, is_missing, is_number
 from cotside.recordings.text.clock import Clock
-from cotside.recordings.text.columns import Column, ColumnGroup, group_columns
+from cotside.recordings.text.columns import Column, ColumnGroup, column_of_channel_names, group_columns
 from cotside.recordings.text.lines import TextFile
 from cotside.recordings.text.preamble import read_headings
 from cotside.recordings.text.shape import find_shape
@@ -58,7 +58,6 @@ class _DelimitedParser:
         notation.learn(itertools.chain.from_iterable(shape.body[len(shape.body) // 2 :]), shape.delimiter)
         preamble = [*file.remarks, *file.head[: shape.first]]
         self._stated = Statements(preamble, shape.delimiter, notation.mark)
-        used = max((i + 1 for i, kind in enumerate(shape.kinds) if kind != "empty"), default=0)
         self._columns = [
             Column(
                 i,
@@ -66,8 +65,13 @@ class _DelimitedParser:
                 *heading,
                 np.array([notation.number(row[i]) if i < len(row) else math.nan for row in shape.body]),
             )
-            for i, heading in enumerate(read_headings(preamble, shape.delimiter, used, self._stated))
+            for i, heading in enumerate(read_headings(preamble, shape.delimiter, shape.used, self._stated))
         ]
+        if names := column_of_channel_names(self._columns, shape.body):
+            raise CotsideError(
+                f"In {file.path} the channels take turns from row to row, as column {names.label or names.cell + 1!r} "
+                "says. Save it with a column for each channel, as a pivot table gives."
+            )
         self._groups = group_columns(self._columns)
         if not self._groups:
             raise CotsideError(f"{file.path} has times but no column of samples. Export the signals too.")
@@ -147,8 +151,8 @@ class _DelimitedParser:
             values, counter = columns[: len(values)], None if counter is None else columns[-1]
             if untimed:
                 self._warnings.append(
-                    f"{untimed} rows of {self._path.name} have no time in column {group.time.cell + 1}, so their "
-                    f"samples of {group.signals[0].label!r} are left out."
+                    f"Column {group.time.cell + 1} of {self._path.name} has no time for {untimed} of the samples of "
+                    f"{group.signals[0].label!r}, so those are left out."
                 )
         if counter is not None and not all((np.abs(batch) < 1e30).all() for _, batch in batches(counter)):
             counter = None

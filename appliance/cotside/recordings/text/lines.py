@@ -80,7 +80,7 @@ class TextFile:
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) > len(start) * 0.4 and min(even, odd) < len(start) * 0.02:
             return "utf-16-be" if even > odd else "utf-16-le"
-        if sum(byte < 9 for byte in start) > len(start) * 0.01:
+        if sum(byte < 9 for byte in start) > max(2, len(start) * 0.01):
             raise CotsideError(
                 f"{self.path} is not in a format that cotside reads. Export it as EDF, BDF, WFDB, Poly5, NumPy, "
                 "MATLAB or CSV, or install a reader plugin for it. `cotside plugins reader` lists those installed."

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from cotside.recordings.headings import is_unit, is_voltage_or_time, names_time, split_heading, split_headings
-from cotside.recordings.text.cells import split, trimmed
-from cotside.recordings.text.statements import Statements
+from cotside.recordings.text.cells import is_number, split, trimmed
+from cotside.recordings.text.statements import Statements, is_key
 from cotside.recordings.units import is_voltage, tidy_unit
 
 _END_OF_HEADER = re.compile(
@@ -36,7 +36,15 @@ def read_headings(
         for number, line in enumerate(lines)
         if number not in stated.lines and not _END_OF_HEADER.fullmatch(line)
     }
-    numbered = {number: row for number, row in numbered.items() if any(re.search(r"\w", cell) for cell in row)}
+    for number in sorted(stated.lines):
+        # In a spreadsheet, a statement may stand to the right of the headings.
+        row = _cells(lines[number], delimiter, width)
+        is_beside = all(row[:width]) and row[width : width + 1] == [""] and any(row[width:]) and not is_key(row[0])
+        if is_beside and not Statements([delimiter.join(row[:width])], delimiter, None).lines:
+            numbered[number] = row[:width]
+    numbered = {number: row for number, row in sorted(numbered.items()) if any(re.search(r"\w", cell) for cell in row)}
+    # A key and then a number for each column, as in `GAIN 1 1`.
+    numbered = {n: row for n, row in numbered.items() if len(row) <= max(width, 2) or not all(map(is_number, row[1:]))}
     rows = list(numbered.values())
     units: list[str] = []
     if len(rows) > 1 and len(rows[-2]) >= max(len(rows[-1]), width) and _holds_units(rows[-1]):

@@ -1,7 +1,7 @@
 """Where the samples of a table begin, and what kind of cell each column holds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -22,7 +22,10 @@ from cotside.recordings.text.statements import is_key, is_rate_or_interval, stat
 from cotside.recordings.units import is_voltage
 
 CellKind = Literal["number", "clock", "text", "empty"]
-_ROWS_THAT_CONFIRM = 4
+_ROWS_THAT_CONFIRM = 3
+_LONGEST_PREAMBLE = 100
+_ROWS_COMPARED = 20
+_MOST_NOTES = 20
 _WORDY_NUMBER = re.compile(r"(?:(?:[^\d:=]+ )?[+-]?\d+|[^\d:=]*\d+[.,]\d+)[^\d:=]*")
 
 
@@ -36,6 +39,14 @@ class Shape:
     """The first rows of samples."""
     in_sections: bool
     """Whether the table ends at the first blank row, as in Vicon's exports, where others follow it."""
+
+    @property
+    def used(self) -> int:
+        """How many columns there are, less any at the right that hold only a few cells, as notes beside a table do."""
+        counts = [sum(any(row[i : i + 1]) for row in self.body) for i in range(len(self.kinds))]
+        least = _MOST_NOTES if len(self.body) > 10 * _MOST_NOTES and self.first else 0
+        filled = [i for i, kind in enumerate(self.kinds) if kind != "empty"]
+        return max((i + 1 for i in filled if counts[i] > least or not least), default=max(filled, default=-1) + 1)
 
 
 def find_shape(file: TextFile) -> Shape:
@@ -53,6 +64,7 @@ def find_shape(file: TextFile) -> Shape:
             f"{file.path} has no rows of numbers in its first {len(rows)} lines, so it does not look like a "
             "recording. Export the samples as CSV, with a row for each sample."
         )
+    first += _numbers_the_columns(rows[first], _with_values(rows[first + 1 :]))
     # A slow channel may have ended before those rows.
     body = _with_values(rows[first:])
     early = _kinds(body, max(len(kinds), usual_width(body[:9])))
@@ -106,6 +118,20 @@ def _first_data_row(rows: Sequence[list[str]], kinds: Sequence[CellKind]) -> int
     if not valued:
         return None
 
+    def is_clean(row: list[str]) -> bool:
+        return is_data(row) and all(is_value(row[i]) or is_missing(row[i]) for i in valued)
+
+    def is_confirmed(row: list[str], below: Iterable[list[str]]) -> bool:
+        """By clean rows under it, before any row of names. A row such as `Weight,1.25` needs them at once."""
+        clean = 0
+        for later in below:
+            clean += is_clean(later)
+            if clean == _ROWS_THAT_CONFIRM:
+                break
+            if not is_clean(later) and len(later) > valued[-1] and (_is_names(later) or not (clean or is_clean(row))):
+                return False
+        return True
+
     def is_data(row: list[str]) -> bool:
         cells = [row[i] for i in valued if i < len(row)]
         if len(cells) < len(valued) or all(cell in ("-", "*") for cell in cells) or states_timing(" ".join(row)):
@@ -118,8 +144,7 @@ def _first_data_row(rows: Sequence[list[str]], kinds: Sequence[CellKind]) -> int
 
     filled = [i for i, row in enumerate(rows) if any(row)]
     for at, i in enumerate(filled):
-        below = (rows[j] for j in filled[at + 1 : at + _ROWS_THAT_CONFIRM])
-        if is_data(rows[i]) and not any(len(row) > valued[-1] and not is_data(row) and _is_names(row) for row in below):
+        if is_data(rows[i]) and is_confirmed(rows[i], (rows[j] for j in filled[at + 1 : at + _LONGEST_PREAMBLE])):
             return filled[at - 1] if at > 1 and _is_garbled_sample(rows[filled[at - 1]], rows[filled[at - 2]]) else i
     return None
 
@@ -132,3 +157,16 @@ def _is_garbled_sample(row: Sequence[str], above: Sequence[str]) -> bool:
 
 def _is_names(row: Sequence[str]) -> bool:
     return not any(map(is_value, row)) and any(cell[:1].isalpha() for cell in row)
+
+
+def _numbers_the_columns(row: Sequence[str], below: Sequence[list[str]]) -> bool:
+    """Whether a row such as `0,1,2` is the headings, as pandas writes them, over samples that are seldom whole."""
+    numbers = list(row if row[0] else row[1:])
+    if len(numbers) < 2 or numbers not in ([str(start + i) for i in range(len(numbers))] for start in (0, 1)):
+        return False
+    rows = [later for later in below[:_ROWS_COMPARED] if len(later) == len(row)]
+    fractions = [bool(re.search("[.,]", cell)) for later in rows for cell in later[-len(numbers) :]]
+    # Under a first time of 0, the times go on from there.
+    firsts = [float(cell.replace(",", ".")) for cell, *_ in (row, *rows) if re.fullmatch(r"\d+(?:[.,]\d+)?", cell)]
+    goes_on = len(firsts) > len(rows) and firsts == sorted(firsts)
+    return len(rows) == _ROWS_COMPARED and sum(fractions) > 0.8 * len(fractions) and not goes_on

@@ -16,30 +16,35 @@ from cotside.recordings.units import is_voltage, tidy_unit
 T = TypeVar("T")
 
 _RATE_KEY = (
-    r"(?:sampl(?:e|es|ing)|data|scan|acquisition|acq\.?|recording|export)[ _.-]?(?:rates?|freq(?:uency|uencies|\.)?)"
-    r"|samples?[ _]per[ _]sec(?:ond)?|(?:sampled|recorded|acquired|digiti[sz]ed) (?:at|with)|sampling"
-    r"|sr|f_?s|srate|sfreq|fsamp(?:le)?|rate(?=_hz)"
-    r"|abtast(?:rate|frequenz)|(?:sample|bemonsterings)frequentie|samplingfrequenz"
-    r"|fr[ée]quence d.[ée]chantillonnage|frecuencia de muestreo|frequenza di campionamento|taxa de amostragem"
+    r"(?:samp(?:le|les|ling|lings)?|data|scan|acquisition|acq\.?|recording|export|adc|analog|digiti[sz]ation)[ _.-]?"
+    r"(?:rates?|fre[qk](?:uency|uencies|uenz|uentie|vens|\.)?)"
+    r"|samples?(?:[ _]per[ _]|/)s(?:ec(?:ond)?)?|(?:sampled|recorded|acquired|digiti[sz]ed) (?:at|with)|sampling"
+    r"|sr|f_?s|srate|sfreq|fsamp(?:le)?|odr|rate(?=_hz)"
+    r"|abtast(?:rate|frequenz)|bemonsteringsfrequentie|n[äa]ytteenottotaajuus"
+    r"|(?:fr[ée]quence|taux) d.[ée]chantillonnage|(?:frecuencia|tasa) de muestreo|frequenza di campionamento"
+    r"|(?:taxa|frequ[êe]ncia) de amostragem|cz[ęe]stotliwo[śs][ćc] pr[óo]bkowania|частота дискретизации"
+    r"|采样频?率|サンプリング(?:周波数|レート)"
 )
 _INTERVAL_KEY = (
     r"sampl(?:e|ing)[ _-]?(?:interval|period)|time[ _-]?(?:step|interval|increment|resolution)|delta[ _]?[tx]"
-    r"|dt|\u03b4t|x[ _]?increment|wf_increment|abtastintervall"
+    r"|dt|\u03b4t|x[ _]?increment|wf_increment|abtastintervall|(?:time|interval) between (?:samples|points)"
 )
 # With a word before them these mean something else, as in `Heart rate` and `Notch frequency`.
 _LONE_RATE_KEY, _LONE_INTERVAL_KEY = r"rate|freq(?:uency)?", r"interval|period|increment|sampl(?:e|ing) time"
-_RATE_UNIT = r"k?hz|hertz|k?sps|k?s(?:a|amples?)?(?:/| per )s(?:ec(?:ond)?)?"
+_RATE_UNIT = r"k?hz|к?гц|hertz|k?sps|k?s(?:a|amples?)?(?:/| per )s(?:ec(?:ond)?)?|k"
 _TIME_UNIT = r"[mu\u03bcn]?s(?:ec(?:ond)?s?)?|m(?:illi|icro)seconds?"
 _NUMBER = r"(?:\d{1,3}(?:[ ']\d{3})(?![\d])|\d{1,9})(?:[.,]\d+){0,2}(?:e[+-]?\d{1,3})?|\.\d+"
-_UNIT_KEY = r"(?:y[ _])?(?:units?|einheit(?:en)?|unit[ée]s?|unidad(?:es)?|eenheid)(?:[ _]label)?"
+_UNIT_KEY = r"(?:y[ _])?(?:units?|einheit(?:en)?|unit[ée]s?|unidad(?:es)?|eenheid|physical dimension)(?:[ _]label)?"
 _LABEL_KEY = r"(?:label|column|channel|signal)s?(?:[ _]?(?:name|label|title)s?)?"
 _OTHER_KEY = r"gain|offset|scale|range|resolution|min(?:imum)?|max(?:imum)?|count|samples|points|start|x0|date"
 
 
 def _quantity(keys: str, lone_keys: str, unit: str) -> re.Pattern[str]:
+    """A key, perhaps its unit and whose it is, then the number and perhaps its unit."""
     return re.compile(
         rf"(?:(?<![a-z])(?:{keys})|^\W{{0,4}}(?:{lone_keys}))(?:[ _]in)?(?:[ _]?[(\[]?(?P<before>{unit})[)\]]?)?"
-        rf"(?: ?\([^()]{{1,30}}\))?(?: (?:is|was|of))?[\s:=,;\"'\[]{{1,9}}(?P<number>{_NUMBER})(?![\d:/])"
+        rf"(?: ?\([^()]{{1,30}}\))?(?: (?:of|for) [a-z][^:=]{{0,30}}(?=[:=]))?(?: (?:is|was|of))?"
+        rf"(?:[\s:=,;\"'\[>~\u2248]|-(?!\d)|\.(?!\d)){{1,80}}(?P<number>{_NUMBER})(?![\d:/])"
         rf"(?:[\s,;\"]{{0,3}}[(\[]?(?P<after>{unit})(?![a-z]))?",
         re.IGNORECASE,
     )
@@ -47,6 +52,18 @@ def _quantity(keys: str, lone_keys: str, unit: str) -> re.Pattern[str]:
 
 _RATE = _quantity(_RATE_KEY, _LONE_RATE_KEY, _RATE_UNIT)
 _INTERVAL = _quantity(_INTERVAL_KEY, _LONE_INTERVAL_KEY, _TIME_UNIT)
+_RATE_VALUE = rf"(?:{_NUMBER}) ?(?:{_RATE_UNIT})"
+_REWORDINGS = [
+    (re.compile(pattern, re.IGNORECASE), plain)
+    for pattern, plain in (
+        (rf"(?<![\w.,-])({_RATE_VALUE}) (?:sampl(?:e|ing) (?:rate|frequency)|sampling)(?! ?[:=])", r"sample rate: \1"),
+        (rf"(?:sampl(?:e|ing) ?rate|sampling|\bts)([\s:=,;]+(?:{_NUMBER}) ?(?:{_TIME_UNIT})(?![\w/]))", r"dt\1"),
+        (rf"(?:{_INTERVAL_KEY})[\s:=,;]+1 ?/ ?(\d+) ?s(?:ec)?\b", r"sample rate: \1"),
+        (r"^\W{0,4}(k?hz)(?=[\s:=,;]+\d)", r"sample rate (\1)"),
+    )
+]
+_KEYED_LIST = re.compile(rf"(\W{{0,4}}(?:{_RATE_KEY})(?: ?[(\[][^()]{{1,9}}[)\]])? ?[:=]) *(.*)", re.IGNORECASE)
+_NAMED_RATE = re.compile(rf"[#% ]*([^\W\d][^:=]{{0,40}}?)[ :=(]+({_RATE_VALUE})\)?", re.IGNORECASE)
 _BARE_RATE = re.compile(rf"[(\[]?((?:{_NUMBER}) ?(?:{_RATE_UNIT}))[)\]]?", re.IGNORECASE)
 _BARE_INTERVAL = re.compile(rf"((?:{_NUMBER}) ?(?:{_TIME_UNIT}))(?:/sample)?", re.IGNORECASE)
 _NOT_OF_THESE_SAMPLES = re.compile(r"(?:original|native|video|camera|display|max\w*)\W*$", re.IGNORECASE)
@@ -58,7 +75,9 @@ _UNITS = re.compile(
 _VALUES_IN = re.compile(
     r"\b(?:values?|data|amplitudes?|signals?|samples|channels|emg)\b.{0,20}\bin (\w+)", re.IGNORECASE
 )
-_LABELS = re.compile(rf"(?:^\W{{0,4}}(?:{_LABEL_KEY})(?P<nth> ?\d+)? ?[:=]+)(?P<labels>.*)", re.IGNORECASE)
+_LABELS = re.compile(
+    rf"(?:^\W{{0,4}}(?:{_LABEL_KEY})(?P<nth> ?\d+)? ?(?:[:=]+|(?<=names)\t))(?P<labels>.*)", re.IGNORECASE
+)
 _JSON_LABELS = re.compile(rf"\"({_LABEL_KEY})\": ?\[(\"[^\]]*)\]", re.IGNORECASE)
 _KEY = re.compile(
     rf"\W{{0,4}}(?:{_RATE_KEY}|{_INTERVAL_KEY}|{_LONE_RATE_KEY}|{_LONE_INTERVAL_KEY}|{_UNIT_KEY}|{_OTHER_KEY})"
@@ -86,7 +105,7 @@ def is_rate_or_interval(cell: str) -> bool:
 
 
 def states_timing(line: str) -> bool:
-    return bool(_RATE.search(line[:_LONGEST_LINE]) or _INTERVAL.search(line[:_LONGEST_LINE]))
+    return any(_RATE.search(phrase) or _INTERVAL.search(phrase) for phrase in _plain_phrases(line[:_LONGEST_LINE]))
 
 
 class Statements:
@@ -120,7 +139,7 @@ class Statements:
 
     def _rates_hz(self, phrase: str) -> Iterator[Statement[float]]:
         for found in _RATE.finditer(phrase):
-            in_khz = (found["after"] or found["before"] or "").casefold().startswith("k")
+            in_khz = (found["after"] or found["before"] or "").casefold().startswith(("k", "к"))
             rate_hz = self._number(found["number"], grouped=not in_khz) * (1000 if in_khz else 1)
             is_hz = found["after"] or not re.match(r" ?(?:/ ?min|[br]pm|b/min|m?s\b|%)", phrase[found.end() :])
             if is_hz and 1e-6 < rate_hz < 1e9 and not _NOT_OF_THESE_SAMPLES.search(phrase[: found.start()]):
@@ -229,11 +248,30 @@ def _row_phrases(line: str, row: Sequence[str]) -> list[str]:
     values = filled[1:] if filled and is_key(filled[0]) else filled
     for pattern, key in ((_BARE_RATE, "sample rate"), (_BARE_INTERVAL, "sample interval")):
         found = [pattern.fullmatch(cell.lstrip("#% ")) for cell in values]
-        if values is filled and found and all(found):
+        # Trigno Discover heads a table of markers to the right of the intervals.
+        beside = row[row.index(values[found.index(None)]) - 1] == "" if None in found[1:] and found[0] else False
+        if values is filled and found and (all(found) or beside):
             return [f"{key}: {each[1]}" for each in found if each]
     if values is not filled and values and all(re.match(r"[+-]?[.\d]", cell) for cell in values):
         return [f"{filled[0]} {cell}" for cell in values] + [""]
-    return [line] * bool(filled)
+    return _plain_phrases(line) if filled else []
+
+
+def _plain_phrases(line: str) -> list[str]:
+    """A list of rates after one key gives a phrase for each: `Rates: 100, 1000` or `Rate: Flow 100 Hz; EMG 1 kHz`."""
+    for pattern, plain in _REWORDINGS:
+        line = pattern.sub(plain, line)
+    if not (keyed := _KEYED_LIST.fullmatch(line.strip(' \t,;"'))):
+        return [line]
+    items = re.split(r", |(?<=[a-zA-Z]),| ?[;\t] ?", keyed[2].strip("[]"))
+    if len(items) > 1 and all(is_number(item) or _BARE_RATE.fullmatch(item) for item in items):
+        return [f"{keyed[1]} {item}" for item in items]
+    named = [found for item in items if (found := _NAMED_RATE.fullmatch(item)) and not _is_other_rate(found[1])]
+    return [f"{found[1]} sample rate: {found[2]}" for found in named] if len(named) == len(items) else [line]
+
+
+def _is_other_rate(name: str) -> bool:
+    return bool(re.search(r"pass|filter|notch|mains|line|band|cut", name, re.IGNORECASE))
 
 
 def _rate_of(interval_s: float, written: str) -> float:

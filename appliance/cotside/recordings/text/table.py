@@ -9,10 +9,13 @@ import numpy as np
 
 from cotside.api import Floats
 from cotside.recordings.contents import damaged
+from cotside.recordings.headings import split_heading
+from cotside.recordings.labels import LabelKind, label_kind
 from cotside.recordings.limits import check_channels
 from cotside.recordings.spool import SpooledRows
-from cotside.recordings.text.cells import COMMENT_MARKS, Notation, is_missing, is_value, split
+from cotside.recordings.text.cells import COMMENT_MARKS, Notation, is_missing, is_value, split, trimmed
 from cotside.recordings.text.lines import TextFile
+from cotside.recordings.units import is_voltage
 from cotside.recordings.values import Values, sliced
 
 _LARGEST_TIME = 1e30
@@ -51,6 +54,7 @@ class Table:
         self._irregular_lines: dict[str, tuple[int, int]] = {}
         self._unread: dict[int, tuple[str, int]] = {}
         self._blanks = 0
+        self._loading = False
         self._recent: list[str] = []
 
     @property
@@ -58,11 +62,12 @@ class Table:
         return len(self._rows)
 
     def load(self, skip: int, *, until_blank: bool = False) -> None:
-        """Parse the lines after the first `skip`."""
+        """Parse the lines after the first `skip`, up to any other table."""
+        self._loading = True
         for number, lines in self._file.batches(skip):
             blank = next((i for i, line in enumerate(lines) if not line.strip(' \t;,"')), None) if until_blank else None
             self.append(self.parse(number, lines[:blank]))
-            if blank is not None:
+            if blank is not None or not self._loading:
                 break
         self.check_times()
 
@@ -151,6 +156,10 @@ class Table:
         for number, line in enumerate(lines, first):
             if not line.strip():
                 self._blanks += self._layout.time is None
+            elif self._loading and self._heads_another_table(line):
+                self._note("heads another table, which is not read; save that as a file of its own", number)
+                self._loading = False
+                return
             elif line not in self._header and (row := self._parse_line(number, line)):
                 if self._blanks > _MOST_BLANK_LINES and self._layout.width == 1:
                     yield from [[math.nan]] * self._blanks
@@ -159,12 +168,28 @@ class Table:
                 self._blanks = 0
                 yield row
 
+    def _heads_another_table(self, line: str) -> bool:
+        """Under other headings, a column may be another channel or in another unit."""
+        if line.startswith(COMMENT_MARKS) or line[0].isdecimal():
+            return False
+        cells = trimmed(split(line, self._layout.delimiter))
+        if len(cells) < min(2, self._layout.width) or any(map(is_value, cells)) or ":" in line:
+            return False
+        known = {cell for above in self._header for cell in split(above, self._layout.delimiter)}
+        if any(cells == trimmed(split(above, self._layout.delimiter)) for above in self._header):
+            return False
+        headings = [split_heading(cell) for cell in cells]
+        names_signal = any(is_voltage(unit) or label_kind(label) is not LabelKind.UNKNOWN for label, unit in headings)
+        return (names_signal and (len(cells) > 1 or self._blanks > 0)) or (len(cells) > 1 and known >= set(cells))
+
     def _parse_line(self, number: int, line: str) -> list[float] | None:
         layout = self._layout
         cells = split(line, layout.delimiter)
         if line.startswith(COMMENT_MARKS) and not is_missing(cells[0]):
             return None
-        if any(map(is_value, cells[layout.width :])):
+        beside = cells[max(self._cells) + 1 :]
+        is_note = beside[:1] == [""] and any(cell[:1].isalpha() for cell in beside)
+        if any(map(is_value, cells[layout.width :])) and not is_note:
             self._note("has more numbers than the other rows, and counts as lost", number)
             cells = [cell if i == layout.time else "" for i, cell in enumerate(cells)]
         cells += [""] * (max(layout.width, *self._cells) + 1 - len(cells))

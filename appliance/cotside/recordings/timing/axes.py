@@ -16,6 +16,9 @@ from cotside.recordings.tracks import Track
 from cotside.recordings.values import Values, batches, floats, scaled, value_at
 
 _USUAL_UNITS_S = (1.0, 1e-3, 1e-6, 60.0)
+_DAY_S = 86_400.0
+_LONGEST_PERIOD_IN_DAYS = 1e-6
+"""Spreadsheets and MATLAB count days. In seconds, so short a period would be a rate of megahertz."""
 NO_RATE = "does not state its sample rate"
 
 
@@ -106,6 +109,9 @@ def rows_with_time(times: Values, columns: Sequence[Values], *, fill: bool = Fal
 def _with_unit(base: Timebase) -> Timebase:
     if base.times is None or not len(base.times):
         return base
+    if value_at(base.times, 0) == value_at(base.times, -1) == value_at(base.times, len(base.times) // 2):
+        # A logger with no clock fills the column with one value.
+        return replace(base, times=None)
     return replace(base, times=unwrap_timer(base.times), unit_s=base.unit_s or epoch_unit_s(value_at(base.times, 0)))
 
 
@@ -126,6 +132,8 @@ def _shared_unit_s(timed: Sequence[tuple[Timebase, Timing]]) -> float | None:
     for unit_s in _USUAL_UNITS_S if base.stated_hz else ():
         if _agree(base.stated_hz, timing, unit_s):
             return unit_s
+    if timing.period < _LONGEST_PERIOD_IN_DAYS:
+        return _DAY_S
     return 1.0 if timing.rate_hz(None) else None
 
 

@@ -15,19 +15,21 @@ from cotside.recordings.values import BATCH, LazyValues, Values, floats, value_a
 _LARGEST_ODD_CYCLE = 256
 """A short counter may wrap anywhere, as the Ganglion's does at 200. A long one that does so once has restarted."""
 _SMALLEST_TIMER_CYCLE = 1 << 16
+_DAY_IN_S_AND_MS = (86_400.0, 86_400_000.0)
 
 
 def unwrap_timer(times: Values) -> Values:
-    """Whole numbers that overflow at a power of two, as a microcontroller's do, counted on past each overflow."""
-    first = floats(times, 0, BATCH)
-    if (first != np.rint(first)).any():
-        return times
+    """Counted on past each midnight, and past each overflow at a power of two, as a microcontroller's timer has."""
     rows, drops, _ = _drops(times)
     large = drops > _SMALLEST_TIMER_CYCLE / 2
     if not large.any():
         return times
-    cycle = 2.0 ** math.ceil(math.log2(drops.max()))
-    return _unwrapped(times, rows[large], cycle) if (drops[large] > 0.98 * cycle).all() else times
+    first = floats(times, 0, BATCH)
+    overflows = [2.0 ** math.ceil(math.log2(drops.max()))] if (first == np.rint(first)).all() else []
+    for cycle in (*_DAY_IN_S_AND_MS, *overflows):
+        if ((drops[large] > 0.98 * cycle) & (drops[large] <= cycle)).all():
+            return _unwrapped(times, rows[large], cycle)
+    return times
 
 
 def unwrap_counter(counter: Values) -> tuple[Values, float | None]:
@@ -70,6 +72,9 @@ def stamped_timing(path: Path, stamps: Values, counter: Values) -> Timing:
         stamped = timing_of(path, stamps)
     if stamped and stamped.jitter < 0.1 and len(stamped.timeline) >= len(timeline):
         return stamped
+    if stamped and stamped.jitter < 0.1 and len(stamped.timeline.placed) == 1:
+        # Times that run evenly through a loss were computed from the row numbers.
+        return replace(stamped, timeline=timeline)
     if stamped and cycle_rows:
         timeline = _with_whole_cycles(path, timeline, cycle_rows, stamps, stamped.timeline)
     span = value_at(stamps, -1) - value_at(stamps, 0)

@@ -26,6 +26,8 @@ _SHORTEST_WINDOW = 32
 _PACKET_ROWS = (4, 512)
 """Smaller packets pass for jitter. Longer runs of even steps are signal between gaps."""
 _WINDOW_PACKETS = 15
+_FEWEST_PACKETS = 3
+_EVEN_ROWS, _STRETCHES_COMPARED, _RATE_CHANGE = 200, 64, 0.02
 _SECONDS_RANGE_HZ = (10.0, 60 * LOWEST_RATE_HZ)
 """Where a column with no unit can only be in seconds. Slower could be milliseconds, and faster could be minutes."""
 _EPOCH_RANGE_S = (1e9, 4e9)
@@ -69,7 +71,23 @@ def timing_of(path: Path, times: Values, period: float | None = None) -> Timing:
         raise CotsideError(f"The times in {path} do not rise from row to row. Sort the rows by time, oldest first.")
     if period is None and _comes_in_packets(first_times, nominal):
         return _packet_timing(path, times, nominal)
+    if period is None:
+        _check_one_rate(path, times)
     return _row_timing(path, times, nominal, stated=period is not None)
+
+
+def _check_one_rate(path: Path, times: Values) -> None:
+    """Compares stretches from across the file. Only those with even steps count, so gaps and jitter do not."""
+    first_step = None
+    for start in np.linspace(0, max(0, len(times) - _EVEN_ROWS), _STRETCHES_COMPARED).astype(int).tolist():
+        steps = np.diff(floats(times, start, start + _EVEN_ROWS))
+        if len(steps) == _EVEN_ROWS - 1 and np.ptp(steps) < _RATE_CHANGE * (step := float(steps.mean())):
+            first_step = first_step or step
+            if not math.isclose(step, first_step, rel_tol=_RATE_CHANGE):
+                raise CotsideError(
+                    f"The times in {path} change from steps of {first_step:.4g} to {step:.4g} before row "
+                    f"{start + 1} of the data. Split the file where its rate changes."
+                )
 
 
 def _row_timing(path: Path, times: Values, nominal: float, *, stated: bool) -> Timing:
@@ -155,7 +173,7 @@ def _packet_ends(times: Floats, period: float) -> Rows:
 
 def _comes_in_packets(times: Floats, period: float) -> bool:
     ends = _packet_ends(times, period)
-    if len(ends) < _WINDOW_PACKETS or np.median(np.diff(times)) > period / 2:
+    if len(ends) < _FEWEST_PACKETS or np.median(np.diff(times)) > period / 2:
         return False
     return bool(np.median(np.diff(ends)) >= _PACKET_ROWS[0])
 
@@ -191,7 +209,7 @@ def _packet_period(ends: Rows, stamps: Floats) -> float:
     usual = float(np.median(periods))
     if (np.abs(periods - usual) < 0.02 * usual).mean() > 0.8:
         return usual
-    reach = _WINDOW_PACKETS // 2
+    reach = min(_WINDOW_PACKETS, len(ends)) // 2
     return float(np.median((stamps[reach:] - stamps[:-reach]) / (ends[reach:] - ends[:-reach])))
 
 
