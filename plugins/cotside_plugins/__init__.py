@@ -49,6 +49,7 @@ _PLUGINS = (
     _factory("source", "replay", "sources.replay:Replay"),
     _factory("outputs", "gpio", "outputs.gpio:Gpio"),
     _factory("outputs", "nurse-call", "outputs.nurse_call:NurseCall"),
+    _factory("outputs", "buzzer", "outputs.buzzer:Buzzer"),
     _factory("outputs", "mqtt", "outputs.mqtt:Mqtt"),
     _factory("outputs", "recorder", "outputs.recorder:Recorder"),
 )

@@ -7,6 +7,7 @@ with Daemon(tmp_path, "source.plugin=emulated", "outputs.gpio.armed=true") as da
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -82,6 +83,12 @@ class Daemon:
         finally:
             self.process.kill()
             self.process.wait()
+
+    def crash(self, role):
+        """Kill a child process, and wait until its successor works."""
+        self.signal(role, signal.SIGKILL)
+        self.alarm(f"{role}_fault")
+        self.until(lambda status: f"{role}_fault" not in active(status))
 
     def restart(self):
         """Kill it as a power cut would, and start it again. Its first status with samples."""

@@ -57,9 +57,14 @@ class WardBox(Daemon):
         events = [json.loads(line) for file in files for line in file.read_text().splitlines()]
         return [event for event in events if event.get("type") in kinds]
 
+    def recording(self):
+        """The folder of the newest admission."""
+        admission = json.loads((self.state_dir / "admission.json").read_text())["id"]
+        (folder,) = self.state_dir.glob(f"recordings/*-{admission}")
+        return folder
+
     def reanalyzed(self, *kinds):
-        (run,) = (self.state_dir / "recordings").iterdir()
-        analyze(run, self.folder / "out", report=False, overwrite=True)
+        analyze(self.recording(), self.folder / "out", report=False, overwrite=True)
         events = map(json.loads, (self.folder / "out" / "events.jsonl").read_text().splitlines())
         return [event for event in events if event["type"] in kinds]
 

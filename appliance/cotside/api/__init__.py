@@ -16,6 +16,7 @@ from cotside.api.devices import (
 )
 from cotside.api.errors import CotsideError, nearest
 from cotside.api.events import (
+    Admission,
     Alarm,
     AlarmSpec,
     Arming,
@@ -27,6 +28,7 @@ from cotside.api.events import (
     Inspiration,
     Mark,
     Request,
+    Standby,
     Trigger,
     about,
     jsonable,
@@ -113,6 +115,7 @@ __all__ = [
     "STALE_S",
     "STEPS_PER_UV",
     "ActivityMeasure",
+    "Admission",
     "Alarm",
     "AlarmSpec",
     "Analyzer",
@@ -167,6 +170,7 @@ __all__ = [
     "Source",
     "Stage",
     "StageName",
+    "Standby",
     "Stream",
     "Synchrony",
     "Tape",

@@ -19,6 +19,8 @@ class Rule:
     priority: Priority
     hold_s: float = 0.0
     """How long the condition must stay away before the alarm clears. One that returns sooner is the same alarm."""
+    watched: bool = True
+    """False if nothing watches for its end, so that acknowledging ends it."""
     title: str = ""
     """Its name for people, where its own name with spaces will not do."""
     vital: Literal["heart_rate", "respiratory_rate"] | None = None
@@ -73,11 +75,14 @@ FAULTS: Final = {
 """The service applies the hold time of these itself, by the system clock, since the samples may have stopped."""
 
 _AT_START: Final = {
-    "alarms_unreadable": Rule("technical", "medium"),
-    "line_disarmed": Rule("technical", "medium"),
+    "alarms_unreadable": Rule("technical", "medium", watched=False),
+    "line_disarmed": Rule("technical", "medium", watched=False),
 }
 
 RULES: Final = _FROM_PIPELINE | FAULTS | _AT_START
+
+ABOUT_THE_BOX: Final = frozenset({*FAULTS, *_AT_START, "sample_loss", "trigger_inhibited"})
+"""Every other alarm is the patient's: it rests in a standby, and does not pass to the next admission."""
 
 OTHER: Final = Rule("technical", "medium", hold_s=3)
 """For a name that is not in the table and that no analyzer declares. It calls the nurse, but does not latch."""

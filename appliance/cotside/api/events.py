@@ -1,10 +1,11 @@
 """What the box finds, decides and is told. `measures` has what the analyzers report."""
 
+import copy
 import dataclasses
 import functools
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, TypeAlias, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, get_args
 
 from pydantic import Field
 
@@ -24,6 +25,10 @@ class Event:
     type: ClassVar[str]
     published: ClassVar[bool] = True
     """False for what only passes between the parts of the box."""
+    moments: ClassVar[tuple[str, ...]] = ("t",)
+    """The fields that are times from the first sample. A subclass that has more names them all, for `shifted`."""
+    indices: ClassVar[tuple[str, ...]] = ("at",)
+    """Likewise, those that are sample indices."""
 
     t: Annotated[float, about("Time from the first sample", "s")]
     at: int
@@ -36,6 +41,17 @@ class Event:
         for name in _shown_fields(kind):
             shown[name] = jsonable(getattr(self, name))
         return shown
+
+    def shifted(self, samples: int, rate_hz: float) -> Self:
+        """The same event on a time axis that begins `samples` earlier."""
+        if not samples:
+            return self
+        moved = copy.copy(self)
+        for names, step in ((self.moments, samples / rate_hz), (self.indices, samples)):
+            for name in names:
+                if (value := getattr(self, name)) is not None:
+                    object.__setattr__(moved, name, value + step)
+        return moved
 
 
 @functools.cache
@@ -76,6 +92,7 @@ class Inspiration(Event):
 
     type: ClassVar[str] = "inspiration"
     published: ClassVar[bool] = False
+    moments: ClassVar[tuple[str, ...]] = ("t", "end")
 
     end: float
     valid: bool = True
@@ -105,6 +122,7 @@ class Artefact(Event):
 
     type: ClassVar[str] = "artefact"
     published: ClassVar[bool] = False
+    moments: ClassVar[tuple[str, ...]] = ("t", "doubted_from")
 
     reason: str
     tone_hz: float | None = None
@@ -121,6 +139,7 @@ class Condition(Event):
 
     type: ClassVar[str] = "condition"
     published: ClassVar[bool] = False
+    moments: ClassVar[tuple[str, ...]] = ("t", "onset")
 
     name: str
     active: bool
@@ -170,6 +189,33 @@ class Request(Event):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Admission(Event):
+    """One patient on one box. What follows belongs to this admission, which begins or goes on after a restart."""
+
+    type: ClassVar[str] = "admission"
+
+    id: Annotated[str, about("Random, so that it names nobody")]
+    started: Annotated[str, about("When the admission began, in UTC")]
+    reason: Annotated[
+        Literal["admit", "first start", "restart"],
+        about("Someone admitted a patient; the box started with no admission; or it took up the one that it had"),
+    ]
+    summary: Annotated[str, about("The same, in words")]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Standby(Event):
+    """A standby began, was given a new end, or ended."""
+
+    type: ClassVar[str] = "standby"
+    moments: ClassVar[tuple[str, ...]] = ("t", "until")
+
+    active: Annotated[bool, about("The patient's alarms rest, and the line is disarmed")]
+    until: Annotated[float | None, about("When it ends at the latest; null once it has ended", "s")] = None
+    summary: Annotated[str, about("What happened and why, in words")]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Arming(Event):
     """The trigger line was armed or disarmed."""
 
@@ -184,12 +230,16 @@ class Change(Event):
     """A configuration took over. It holds all that is needed to do the same again on a recording."""
 
     type: ClassVar[str] = "change"
+    indices: ClassVar[tuple[str, ...]] = ("at", "warm_from", "takeover")
 
     reason: Annotated[
         Literal["start", "swap", "restart", "settings"],
-        about("The run began; the processing changed; the pipeline process started anew; or other settings changed"),
+        about("A run or admission began; the processing changed; the pipeline restarted; or other settings changed"),
     ]
     summary: Annotated[str, about("What changed, in words")]
     processing: Annotated[dict[str, Any], about("The profile and every setting of the stages, analyzers and alarms")]
     warm_from: Annotated[int, about("The index of the first sample that the new plugins saw")]
     takeover: Annotated[int, about("The index of the first sample that they answered for")]
+    checkpoints: Annotated[
+        dict[str, Any], about("What the analyzers carried over a restart: by name, a `state` and its `age_s`")
+    ] = dataclasses.field(default_factory=dict)

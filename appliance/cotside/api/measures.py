@@ -60,6 +60,7 @@ class Breath(Event):
     """A breath, measured once it is over. `t` is the best estimate of its onset."""
 
     type: ClassVar[str] = "breath"
+    moments: ClassVar[tuple[str, ...]] = ("t", "end")
 
     end: Annotated[float, about("The end of inspiration", "s")]
     valid: Annotated[bool, about("Undisturbed, and so fit for the trends")]
@@ -94,6 +95,7 @@ class Episode(Event):
     """An episode was recognised, or ended. Each gives one event of either state."""
 
     type: ClassVar[str] = "episode"
+    moments: ClassVar[tuple[str, ...]] = ("t", "onset")
 
     name: Annotated[EpisodeName, about("What kind of episode")]
     state: Annotated[Literal["began", "ended"], about("Whether it has just been recognised, or is over")]

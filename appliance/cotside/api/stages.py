@@ -14,7 +14,7 @@ signals. A stage that yields events sets each one's `at` to the index, within th
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Final, NamedTuple, TypeAlias
+from typing import Any, ClassVar, Final, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -192,6 +192,16 @@ class Analyzer(Stage[P]):
     def alarms_off(cls, params: P) -> Collection[str]:
         """Those of its alarms that these parameters switch off."""
         return ()
+
+    def checkpoint(self, t: float) -> dict[str, Any] | None:
+        """What should outlast a restart within an admission, in JSON's types and with any times counted from `t`.
+
+        The running box asks after each trend, trial, episode and condition.
+        """
+        return None
+
+    def restore(self, state: Mapping[str, Any], t: float) -> None:
+        """Take up the last `checkpoint`, which was made at `t`. That is negative if the daemon has restarted since."""
 
     def resume(self, conditions: Mapping[str, Condition]) -> Collection[str]:
         """Hear which conditions hold, after a restart or a change in which alarms are on. Return those it takes over.

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 _OWN = (
-    "ack", "analyze", "arm", "average", "benchmark", "check", "compare", "compile", "demo", "disarm", "info", "mark",
-    "pause", "plugins", "reload", "run", "set", "status", "trial", "tui",
+    "ack", "admit", "analyze", "arm", "average", "benchmark", "check", "compare", "compile", "demo", "disarm", "info",
+    "mark", "pause", "plugins", "reload", "resume", "run", "set", "standby", "status", "trial", "tui",
 )  # fmt: skip
 
 

@@ -31,6 +31,12 @@ def _patient(status: Figures) -> Iterator[tuple[str, str]]:
     device, vitals, trigger = status["device"], status["vitals"], status["trigger"]
     simulated = ", SIMULATED" if status["simulated"] else ""
     yield "Box", f"{device['id']} ({device['profile']}{simulated}), up {timedelta(seconds=round(status['t']))}"
+    if admission := status.get("admission"):
+        yield "Admission", f"{admission['id']}, since {admission['started'][:16].replace('T', ' ')} UTC"
+    if until := status.get("standby_until"):
+        yield "STANDBY", f"the patient's alarms rest for {timedelta(seconds=round(until - status['t']))} more at most"
+    if absent_s := status.get("absent_s"):
+        yield "Patient", f"none was seen for {absent_s / 60:.0f} min. If this is another, run `cotside admit`"
     if vitals:
         rates = [f"{rate:.0f}/min" if (rate := vitals[key]) is not None else "--" for key in _RATES]
         yield "Vitals", f"heart {rates[0]}, breathing {rates[1]}"
@@ -79,4 +85,4 @@ def _cmrr(source: Figures) -> str:
 
 
 _RATES = ("heart_rate", "respiratory_rate")
-_OUTPUT_FIGURES = ("pin", "pulses", "energised", "broker", "connected", "path")
+_OUTPUT_FIGURES = ("pin", "pulses", "energised", "sounding", "broker", "connected", "path")

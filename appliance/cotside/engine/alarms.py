@@ -4,7 +4,8 @@ Every method takes the time, first lets all that fell due before it happen, and 
 timer's change is dated when the timer ran out, so the result does not depend on how often `advance` is called.
 
 An active alarm ends in one of two ways: its condition is reported to have ended, or someone acknowledges it while
-nothing is watching for that end. docs/alarms.md has the invariants that this serves.
+nothing is watching for that end. A standby or a new admission is such an acknowledgement of all the patient's alarms.
+docs/alarms.md has the invariants that this serves.
 """
 
 import math
@@ -13,7 +14,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cotside.api import Alarm, Condition, CotsideError, Params, nearest, param
-from cotside.api.alarm_rules import FAULTS, OTHER, PRIORITIES, RULES, Rule
+from cotside.api.alarm_rules import ABOUT_THE_BOX, FAULTS, OTHER, PRIORITIES, RULES, Rule
 from cotside.api.events import Priority
 from cotside.engine.alarm_coverage import CoverageChange
 
@@ -49,7 +50,7 @@ class _State:
 
     @property
     def unwatched(self) -> bool:
-        return self.active and (self.off or self.orphaned)
+        return self.active and (self.off or self.orphaned or not self.rule.watched)
 
     def end(self) -> None:
         self.active = False
@@ -65,6 +66,8 @@ class AlarmManager:
         self.paused_until: float | None = None
         self._states = {name: _State(name, rule) for name, rule in RULES.items()}
         self._due_t = math.inf
+        self._resting: dict[str, str] | None = None
+        """In a standby, the detail of each of the patient's conditions that holds."""
 
     @property
     def calling(self) -> bool:
@@ -100,15 +103,17 @@ class AlarmManager:
             state.off, state.orphaned = state.name in change.off, state.name in change.orphaned
         return changes + self._stamp(switched, change.t, change.at)
 
-    def feed(self, condition: Condition, *, orphaned: bool = False) -> list[Alarm]:
-        """Report that a condition holds or has ended. Repeating a report changes nothing.
-
-        `orphaned` says that nothing will watch for its end.
-        """
+    def feed(self, condition: Condition) -> list[Alarm]:
+        """Report that a condition holds or has ended. Repeating a report changes nothing."""
         changes = self.advance(condition.t, condition.at)
         state = self._state(condition.name)
-        state.orphaned = orphaned
-        if condition.active:
+        state.orphaned = False
+        if self._resting is not None and state.name not in ABOUT_THE_BOX:
+            if condition.active:
+                self._resting[state.name] = condition.detail
+            else:
+                self._resting.pop(state.name, None)
+        elif condition.active:
             state.clears_t = math.inf
             if not state.active:
                 state.id = self._new_id(condition.name)
@@ -159,6 +164,37 @@ class AlarmManager:
         if was_paused != (self.paused_until is not None):
             changes += self._stamp([state for state in self._states.values() if state.standing], t, at)
         return changes
+
+    def set_standby(self, t: float, at: int, *, active: bool) -> list[Alarm]:
+        """In a standby the patient's conditions are still followed. Those that hold at its end are raised at once."""
+        changes = self.advance(t, at)
+        if active and self._resting is None:
+            holding = (state for state in self._of_patient() if state.active and state.clears_t == math.inf)
+            self._resting = {state.name: state.detail for state in holding if not state.unwatched}
+            changes += self._dismiss(t, at)
+        elif not active and self._resting is not None:
+            resting, self._resting = self._resting, None
+            changes += self.pause(t, at, 0)
+            for name, detail in resting.items():
+                orphaned = self._states[name].orphaned
+                changes += self.feed(Condition(t=t, at=at, name=name, active=True, detail=detail))
+                self._states[name].orphaned = orphaned
+        return changes
+
+    def admit(self, t: float, at: int) -> list[Alarm]:
+        """A new patient has none of the last one's alarms, nor their standby or pause."""
+        self._resting = None
+        return self.advance(t, at) + self._dismiss(t, at) + self.pause(t, at, 0)
+
+    def _of_patient(self) -> list[_State]:
+        return [state for state in self._states.values() if state.name not in ABOUT_THE_BOX]
+
+    def _dismiss(self, t: float, at: int) -> list[Alarm]:
+        standing = [state for state in self._of_patient() if state.standing]
+        for state in standing:
+            state.acknowledged, state.latched = True, False
+            state.end()
+        return self._stamp(standing, t, at)
 
     def _expire(self, t: float) -> list[_State]:
         """Act on the timers that run out at `t`, and return the states that they changed."""

@@ -4,6 +4,9 @@ Active conditions are kept even longer. When an analyzer starts or stops, or thi
 passed to the analyzers that now run. A condition is never ended just because no analyzer watches it.
 """
 
+import json
+import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Final, TypeAlias
 
@@ -11,6 +14,7 @@ from cotside.api import Block, Condition, Event
 from cotside.engine.alarm_coverage import Coverage, CoverageChange
 from cotside.engine.chain import Chain
 from cotside.engine.chain_schedule import FOREVER, ChainSchedule
+from cotside.engine.checkpoint import Checkpoint
 from cotside.engine.choice import Choice
 from cotside.engine.nodes import EventLog, PluginError, by_decision, checked_events
 
@@ -18,6 +22,8 @@ ActiveConditions: TypeAlias = dict[str, Condition]
 """The conditions that hold, each as it was first reported."""
 
 _TRIGGER_INHIBITED: Final = "trigger_inhibited"
+
+log = logging.getLogger(__name__)
 
 
 def update_active(active_conditions: ActiveConditions, condition: Condition) -> None:
@@ -40,6 +46,8 @@ class AnalyzerRunner:
         """As reported by this runner, or by the one that it replaces."""
         self.predecessor: AnalyzerRunner | None = None
         """The runner that this one replaces, if it is still running. This one reports nothing until it has finished."""
+        self.to_restore: Mapping[str, Any] = {}
+        """The `checkpoints` of a `Change`. The analyzers get them at `report_from`."""
         self.busy: Choice | None = None
         self._warm_up_conditions: dict[str, Condition] = {}
         self._reporters: dict[str, str] = {}
@@ -80,6 +88,24 @@ class AnalyzerRunner:
     def analyzer(self, name: str) -> object:
         return self._analyzers[name][1]
 
+    def checkpoints(self) -> list[Checkpoint]:
+        now, found = self._now(), []
+        for name, (choice, analyzer) in self._analyzers.items():
+            try:
+                if (state := analyzer.checkpoint(now["t"])) is not None:
+                    found.append(Checkpoint(**now, name=name, state=json.loads(json.dumps(state, allow_nan=False))))
+            except Exception as error:
+                raise PluginError(choice, error) from error
+        return found
+
+    def _restore(self) -> None:
+        saved, self.to_restore = self.to_restore, {}
+        for name in saved.keys() & self._analyzers.keys():
+            try:
+                self._analyzers[name][1].restore(saved[name]["state"], self._now()["t"] - saved[name]["age_s"])
+            except Exception as error:  # It may be from another version. That must not stop the monitoring.
+                log.warning("The analyzer %r starts afresh, since it cannot use what it saved: %r", name, error)
+
     def _change_to(self, chain: Chain) -> None:
         self._chain = chain
         self._analyzers = {
@@ -90,6 +116,7 @@ class AnalyzerRunner:
     def _announce(self, chain: Chain) -> list[Event]:
         """The events for the alarm manager when a chain becomes active."""
         before, self._announced = self._announced, chain
+        self._restore()
         coverage = chain.config.coverage
         announcements = [] if before and _same_alarms(before.config.coverage, coverage) else self._hand_over(coverage)
         if chain.lookahead_too_long or _TRIGGER_INHIBITED in self.active_conditions:

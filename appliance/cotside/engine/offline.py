@@ -2,17 +2,18 @@
 
 import itertools
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from cotside.api import Change, Condition, Event, Flags, Floats, Samples, Stream, Vitals
+from cotside.api import Change, Condition, Event, Flags, Floats, Samples, Standby, Stream, Vitals
 from cotside.engine import config as configuration
 from cotside.engine.alarm_coverage import CoverageChange
 from cotside.engine.alarms import AlarmManager
 from cotside.engine.analyzer_runner import ActiveConditions
+from cotside.engine.chain_schedule import FOREVER
 from cotside.engine.config import Config
 from cotside.engine.input_conditioner import InputConditioner
 from cotside.engine.long_gaps import LONG_GAP_S, without_long_gaps
@@ -30,14 +31,14 @@ def steps(config: Config, stream: Stream, chunks: Iterable[Samples], history: Se
     """What comes of each chunk. The events are the published ones, alarms among them, the same for any chunk size.
 
     `history` is what a recording says happened to the box. Its marks and requests are made again. So are its changes,
-    each at the same sample and with its own settings, which then stand in for those of `config`.
+    each at the same sample and with its own settings, which then stand in for those of `config`. Each later
+    start in it is a new run of the box, and is processed from nothing as that was.
 
     With no history, a gap is run for `LONG_GAP_S` only. The rest of it has no blocks and no events but its vitals, and
     a new pipeline takes over before its end.
     """
-    replay = _Replay(config, stream, history)
-    alarms = AlarmManager(replay.config.alarms)
-    for step in replay.steps(chunks):
+    alarms = AlarmManager(config.alarms)
+    for step in _runs(config, stream, chunks, history):
         events: list[Event] = []
         for event in step.events:
             events += alarms.advance(event.at / stream.rate_hz, event.at)
@@ -49,24 +50,64 @@ def steps(config: Config, stream: Stream, chunks: Iterable[Samples], history: Se
                 events.append(event)
             if isinstance(event, Change):
                 alarms.retune(configuration.build(event.processing).alarms)
+            elif isinstance(event, Standby):
+                events += alarms.set_standby(event.t, event.at, active=event.active)
         if step.blocks:
             last = step.blocks[-1].stop - 1
             events += alarms.advance(last / stream.rate_hz, last)
         yield replace(step, events=events)
 
 
+def _runs(config: Config, stream: Stream, chunks: Iterable[Samples], history: Sequence[Event]) -> Iterator[Step]:
+    """Each run counts its samples from 0, as it did live. Its results are then moved to where it lies."""
+    starts = sorted({0, *(event.at for event in history if isinstance(event, Change) and event.reason == "start")})
+    remaining, held = iter(chunks), deque[Samples]()
+    conditions: ActiveConditions = {}
+
+    def take(count: int) -> Iterator[Samples]:
+        while count and (chunk := held.pop() if held else next(remaining, None)) is not None:
+            if len(chunk) > count:
+                held.append(chunk[count:])
+            yield chunk[:count]
+            count -= min(count, len(chunk))
+
+    for start, stop in itertools.pairwise([*starts, FOREVER]):
+        own = [event.shifted(-start, stream.rate_hz) for event in history if max(event.at, 0) in range(start, stop)]
+        # As after a restart of the daemon, only the fact that a condition holds is carried over.
+        conditions = {name: replace(each, t=0.0, at=0, onset=None, baseline=None) for name, each in conditions.items()}
+        for step in _Replay(config, stream, own, conditions).steps(take(stop - start)):
+            yield _shifted(step, start, stream.rate_hz) if start else step
+        if stop < FOREVER and [event.active for event in own if isinstance(event, Standby)][-1:] == [True]:
+            summary = "Standby ended: the box restarted"
+            yield Step(events=[Standby(t=stop / stream.rate_hz, at=stop, active=False, summary=summary)])
+
+
+def _shifted(step: Step, samples: int, rate_hz: float) -> Step:
+    return Step(
+        [trigger.shifted(samples, rate_hz) for trigger in step.triggers],
+        [event.shifted(samples, rate_hz) for event in step.events],
+        [
+            replace(
+                block, start=block.start + samples, events=[each.shifted(samples, rate_hz) for each in block.events]
+            )
+            for block in step.blocks
+        ],
+    )
+
+
 class _Replay:
     """Follows a history. Where the pipeline was restarted, the old and the new one overlap, as the warm-up did."""
 
-    def __init__(self, config: Config, stream: Stream, history: Sequence[Event]) -> None:
+    def __init__(self, config: Config, stream: Stream, history: Sequence[Event], conditions: ActiveConditions) -> None:
         changes = [event for event in history if isinstance(event, Change)]
         first = next((change for change in changes if change.reason == "start"), None)
-        self.config = configuration.build(first.processing) if first else config
-        self._stream = stream
+        self._config, self._stream = config, stream
         self._history = sorted(history, key=by_decision)
-        self._active_conditions: ActiveConditions = {}
+        self._active_conditions = conditions
         self._pipelines: list[Pipeline] = []
-        self._begin(self.config, 0, 0)
+        self._begin(
+            configuration.build(first.processing) if first else config, 0, 0, first.checkpoints if first else {}
+        )
         later = (change for change in changes if change.reason in ("swap", "restart"))
         self._due = deque(sorted(later, key=self._acted_on_at))
 
@@ -74,11 +115,12 @@ class _Replay:
     def _acted_on_at(change: Change) -> int:
         return change.warm_from if change.reason == "restart" else change.takeover
 
-    def _begin(self, config: Config, start: int, report_from: int) -> None:
+    def _begin(self, config: Config, start: int, report_from: int, checkpoints: Mapping[str, Any]) -> None:
         for earlier in self._pipelines:
             earlier.analyzers.report_until = min(earlier.analyzers.report_until, report_from)
         pipeline = Pipeline(config, self._stream, start, report_from, self._active_conditions)
         pipeline.analyzers.predecessor = self._pipelines[-1].analyzers if self._pipelines else None
+        pipeline.analyzers.to_restore = checkpoints
         pipeline.analyzers.external_events.add(event for event in self._history if event.at >= report_from)
         self._pipelines.append(pipeline)
 
@@ -107,7 +149,7 @@ class _Replay:
             for first in range(0, len(seconds), _VITALS_PER_STEP):
                 some = seconds[first : first + _VITALS_PER_STEP]
                 yield Step(events=[replace(vitals, t=vitals.t + s, at=vitals.at + int(s * rate_hz)) for s in some])
-        self._begin(self.config, start, start)
+        self._begin(self._config, start, start, {})
 
     def _follow_history(self, chunks: Iterable[Samples]) -> Iterator[Step]:
         position = 0
@@ -126,7 +168,7 @@ class _Replay:
     def _act_on(self, change: Change) -> None:
         config = configuration.build(change.processing)
         if change.reason == "restart":
-            self._begin(config, change.warm_from, change.takeover)
+            self._begin(config, change.warm_from, change.takeover, change.checkpoints)
             return
         begun = [p for p in self._pipelines if p.analyzers.report_from <= change.takeover]
         begun[-1].prepare(config, change.warm_from)

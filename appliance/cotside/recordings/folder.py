@@ -12,11 +12,14 @@ from cotside.recordings.contents import Annotation, Contents, Progress
 from cotside.recordings.formats import TextReader, WorkbookReader
 from cotside.recordings.history import read_history
 from cotside.recordings.readers import Readers
+from cotside.recordings.run_names import run_number
 
 _TABLE_SUFFIXES = (TextReader.suffixes, WorkbookReader.suffixes)
 """Beside recordings in other formats, such files are notes or results."""
 _CLOCK_ERROR = 0.01
 """The share of a file's length by which it may run into the next, as when the converter's clock was fast."""
+_LONGEST_OUTAGE_S = 86_400.0
+"""A longer one between two runs may be a clock that was not yet set."""
 
 Describe = Callable[[Path, Progress | None], Contents]
 
@@ -39,13 +42,16 @@ def find_files(folder: Path, depth: int = 2) -> list[Path]:
 
 
 class Folder(Contents):
-    """The box's own files lie where their sample index says, others where their start time does."""
+    """The box's own files lie where their sample index says, others where their start time does.
+
+    The runs of an admission follow one another, with the time between them as a gap.
+    """
 
     def __init__(self, files: Sequence[Path], describe: Describe, progress: Progress | None) -> None:
         super().__init__(files[0].parent)
         parts = self._open(files, describe, progress)
         if all(part.first is not None for part in parts):
-            self._parts, self._offsets_s = self._by_index(parts)
+            self._parts, self._offsets_s = self._by_run(parts)
         elif all(part.start for part in parts):
             self._parts, self._offsets_s = self._by_clock(parts)
         else:
@@ -97,7 +103,17 @@ class Folder(Contents):
         ]
 
     def history(self) -> list[Event]:
-        return [] if self.first is None else read_history(self._parts[0].path, self.first, self.signals[0])
+        if self.first is None:
+            return []
+        events: list[Event] = []
+        placed = zip(self._parts, self._starts[0], strict=True)
+        for _, group in itertools.groupby(placed, key=lambda each: run_number(each[0].path)):
+            run = list(group)
+            (head, start), (tail, tail_start) = run[0], run[-1]
+            signal = replace(head.signals[0], samples=tail_start + tail.signals[0].samples - start)
+            own = read_history(head.path, head.first or 0, signal)
+            events += [event.shifted(start, signal.rate_hz or 1.0) for event in own]
+        return events
 
     def _open(self, files: Sequence[Path], describe: Describe, progress: Progress | None) -> list[Contents]:
         """One damaged hour of the box's own leaves a gap of known length. Among other files it would not."""
@@ -111,6 +127,32 @@ class Folder(Contents):
             raise errors[0]
         self.warnings += [f"A file is left out. {error}" for error in errors]
         return parts
+
+    def _by_run(self, parts: list[Contents]) -> tuple[list[Contents], list[float]]:
+        placed: list[Contents] = []
+        offsets_s: list[float] = []
+        for number in sorted({run_number(part.path) for part in parts}):
+            run, within_s = self._by_index([part for part in parts if run_number(part.path) == number])
+            start_s = (
+                offsets_s[-1] + (placed[-1].duration_s or 0.0) + self._outage_s(placed[-1], run[0]) if placed else 0.0
+            )
+            placed += run
+            offsets_s += [start_s + offset_s for offset_s in within_s]
+        return placed, offsets_s
+
+    def _outage_s(self, before: Contents, after: Contents) -> float:
+        by_clock_s = (
+            (after.start - before.start).total_seconds() - (before.duration_s or 0.0)
+            if after.start and before.start
+            else 0.0
+        )
+        outage_s = min(max(by_clock_s, 1.0), _LONGEST_OUTAGE_S)
+        if abs(outage_s - by_clock_s) > 2.0:
+            self.warnings.append(
+                f"By the box's clock, {after.path.name} begins {by_clock_s:.0f} s after the run before it ends. "
+                f"It is placed {outage_s:.0f} s after, so times of day from there on are off."
+            )
+        return outage_s
 
     def _by_index(self, parts: list[Contents]) -> tuple[list[Contents], list[float]]:
         parts = sorted(parts, key=lambda part: part.first or 0)

@@ -1,4 +1,4 @@
-"""What was done to the box during a run: its changes of configuration, requests and marks.
+"""What was done to the box during a run: its admission, changes of configuration, arming, standby, requests and marks.
 
 They lie beside the run's BDF files as JSON Lines, so that the run can be done again on its samples.
 """
@@ -6,15 +6,17 @@ They lie beside the run's BDF files as JSON Lines, so that the run can be done a
 import dataclasses
 import json
 from pathlib import Path
+from typing import Any
 
 from pydantic import TypeAdapter
 
-from cotside.api import Change, CotsideError, Event, Mark, Request
+from cotside.api import Admission, Arming, Change, CotsideError, Event, Mark, Request, Standby
 from cotside.recordings.contents import Signal
+from cotside.recordings.run_names import run_of
 
 FORMAT = "cotside-history"
 VERSION = 1
-KINDS: dict[str, type[Event]] = {kind.type: kind for kind in (Change, Request, Mark)}
+KINDS: dict[str, type[Event]] = {kind.type: kind for kind in (Admission, Arming, Change, Mark, Request, Standby)}
 
 
 def history_path(folder: Path, run: str) -> Path:
@@ -31,17 +33,26 @@ def read_history(bdf: Path, first: int, signal: Signal) -> list[Event]:
 
     Times and indices are counted anew from there, and the configuration in force there is given as the start.
     """
-    events = _read(history_path(bdf.parent, bdf.stem.rpartition("-")[0]))
+    events = _read(history_path(bdf.parent, run_of(bdf)))
     events = [event for event in events if _effective(event) <= first + signal.samples]
     if not first:
         return events
     opening = [
-        dataclasses.replace(event, t=0.0, at=0, reason="start", warm_from=0, takeover=0)
+        dataclasses.replace(event, t=0.0, at=0, reason="start", warm_from=0, takeover=0, checkpoints={})
         for event in events
         if isinstance(event, Change) and event.reason != "settings" and event.takeover <= first
     ]
     later = [event for event in events if _effective(event) >= first + isinstance(event, Change)]
-    return [*opening[-1:], *(_shifted(event, first, signal.rate_hz or 1.0) for event in later)]
+    earlier = {type(event): event for event in events if event.at < first}
+    in_force = [
+        each for each in earlier.values() if isinstance(each, Admission) or (isinstance(each, Standby) and each.active)
+    ]
+    rate_hz = signal.rate_hz or 1.0
+    return [
+        *(dataclasses.replace(_shifted(event, first, rate_hz), t=0.0) for event in in_force),
+        *opening[-1:],
+        *(_shifted(event, first, rate_hz) for event in later),
+    ]
 
 
 def _effective(event: Event) -> int:
@@ -49,10 +60,9 @@ def _effective(event: Event) -> int:
 
 
 def _shifted(event: Event, first: int, rate_hz: float) -> Event:
-    event = dataclasses.replace(event, t=event.t - first / rate_hz, at=max(0, event.at - first))
-    if isinstance(event, Change):
-        return dataclasses.replace(event, warm_from=max(0, event.warm_from - first), takeover=event.takeover - first)
-    return event
+    event = event.shifted(-first, rate_hz)
+    never_negative: dict[str, Any] = {name: max(0, getattr(event, name)) for name in event.indices}
+    return dataclasses.replace(event, **never_negative)
 
 
 def _read(path: Path) -> list[Event]:

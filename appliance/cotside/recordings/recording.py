@@ -73,7 +73,7 @@ class Recording:
 
     @cached_property
     def history(self) -> list[Event]:
-        """For a recording by the box, its `Change`, `Request` and `Mark` events in the order in which they came."""
+        """For a recording by the box, what was done to it, such as each `Change` and `Mark`, in the order it came."""
         return self._contents.history()
 
     def chunks(self, rows: int, start: int = 0, stop: int | None = None) -> Iterator[Samples]:

@@ -1,4 +1,4 @@
-"""Writes one run of the box as a folder: hourly BDF+ files, each with its events beside it, and the run's history."""
+"""Writes one run of the box into a folder: hourly BDF+ files, each with its events beside it, and the run's history."""
 
 import contextlib
 import errno
@@ -6,13 +6,13 @@ import itertools
 import json
 from collections import deque
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from cotside.api import LOST, Alarm, Change, Event, Mark, Request, Samples, Stream
-from cotside.recordings import history
+from cotside.api import LOST, Admission, Alarm, Arming, Change, Event, Mark, Request, Samples, Standby, Stream
+from cotside.recordings import history, run_names
 from cotside.recordings.bdf_writer import BdfWriter, sync_folder
 from cotside.recordings.journal import Journal
 
@@ -25,15 +25,26 @@ _MOST_WAITING_NOTES = 1000
 
 
 class RunWriter:
-    """Samples and events of one run, in a new folder under `root`.
+    """Samples and events of one run, under `root`: in the folder of its `admission`, or else in a new one.
 
     `write` raises OSError when the disk fails. `position` then falls back to the end of what is safely stored, and
     the next `write` begins a new file from there, or from wherever `skip` has moved it. Events wait meanwhile.
     A `write` after `close` begins a new file too.
     """
 
-    def __init__(self, root: Path, stream: Stream, utc: Callable[[float], datetime], *, simulated: bool) -> None:
+    def __init__(
+        self,
+        root: Path,
+        stream: Stream,
+        utc: Callable[[float], datetime],
+        *,
+        simulated: bool,
+        admission: Admission | None = None,
+    ) -> None:
+        self.admission = admission
         self.folder: Path | None = None
+        self.name = ""
+        """What the names of its files begin with, once it has a folder."""
         self.position = 0
         """The index of the next sample that `write` expects."""
         self.files = 0
@@ -104,7 +115,7 @@ class RunWriter:
 
     def _begin_file(self) -> BdfWriter:
         folder = self._make_folder()
-        path = folder / f"{folder.name}-{self.files:04d}.bdf"
+        path = folder / f"{self.name}-{self.files:04d}.bdf"
         self._first, self._gap_from = self.position, None
         if not self._events or self._events.path != path.with_suffix(EVENTS_SUFFIX):
             self._events = Journal(path.with_suffix(EVENTS_SUFFIX), _EVENTS_HEADING, FILE_MODE)
@@ -118,9 +129,14 @@ class RunWriter:
 
     def _make_folder(self) -> Path:
         self._root.mkdir(FOLDER_MODE, parents=True, exist_ok=True)
-        if self.folder is None:
-            self.folder = _new_folder(self._root, f"{self._utc(0.0).astimezone(UTC):%Y%m%dT%H%M%SZ}")
-        path = history.history_path(self.folder, self.folder.name)
+        if self.folder is None and self.admission:
+            started = run_names.stamp(datetime.fromisoformat(self.admission.started))
+            self.folder = self._root / f"{started}-{self.admission.id}"
+            self.name = run_names.next_run(self.folder, self._utc(0.0))
+        elif self.folder is None:
+            self.folder = _new_folder(self._root, run_names.stamp(self._utc(0.0)))
+            self.name = self.folder.name
+        path = history.history_path(self.folder, self.name)
         if self._history is None or not path.exists():
             self.folder.mkdir(FOLDER_MODE, exist_ok=True)
             sync_folder(self._root)
@@ -200,6 +216,8 @@ def _annotation(event: Event) -> str:
             return f"Request: {event.name}"
         case Change():
             return f"Configuration {event.reason}: {event.summary}"
+        case Admission() | Arming() | Standby():
+            return event.summary
         case Alarm():
             return f"Alarm {event.name}: {'active' if event.active else 'not active'}"
     return ""

@@ -1,15 +1,33 @@
 """Sums up the events of a recording as they go by."""
 
+import itertools
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
-from cotside.api import MEASURES, Alarm, Breath, Change, Episode, Event, Mark, Pairing, Screening, Trial, Vitals
+from cotside.api import (
+    MEASURES,
+    Admission,
+    Alarm,
+    Arming,
+    Breath,
+    Change,
+    Episode,
+    Event,
+    Mark,
+    Pairing,
+    Screening,
+    Standby,
+    Trial,
+    Vitals,
+)
 from cotside.review.screening_tally import ScreeningTally
 from cotside.review.statistics import Agreement, Distribution
 
 READABLE = ("good", "weak")
 """The states of the signal in which breathing can be judged."""
+
+Note: TypeAlias = Admission | Arming | Change | Mark | Standby | Trial
 
 _LONGEST_BREATH_INTERVAL_S = 15.0
 
@@ -30,7 +48,7 @@ class Tally:
         self.spells: list[Spell] = []
         self.alarms_off: set[str] = set()
         """Those that were switched off at any time."""
-        self.notes: list[Change | Mark | Trial] = []
+        self.notes: list[Note] = []
         self.episodes: list[Episode] = []
         """The last word on each."""
         self.delays_s = Distribution()
@@ -72,7 +90,7 @@ class Tally:
                 self._note_episode(event)
             case Pairing():
                 self._pair(event)
-            case Change() | Mark() | Trial():
+            case Admission() | Arming() | Change() | Mark() | Standby() | Trial():
                 self.notes.append(event)
 
     def _note_episode(self, episode: Episode) -> None:
@@ -114,7 +132,19 @@ class Tally:
             "trials": [note.to_json() for note in self.notes if isinstance(note, Trial) and note.state == "ended"],
             "synchrony": self._synchrony() if self._outcomes else None,
             "screening": self._screening.figures(),
+            "admission": self._admission(),
+            "standby": [{"start": start, "end": end} for start, end in self.standbys(seconds)],
         }
+
+    def standbys(self, seconds: float) -> list[tuple[float, float]]:
+        """When each began and ended."""
+        changes = (note for note in self.notes if isinstance(note, Standby))
+        edges = [(active, next(same).t) for active, same in itertools.groupby(changes, key=lambda note: note.active)]
+        return [(t, end) for (active, t), (_, end) in itertools.pairwise([*edges, (False, seconds)]) if active]
+
+    def _admission(self) -> dict[str, Any] | None:
+        runs = [note for note in self.notes if isinstance(note, Admission)]
+        return {"id": runs[0].id, "started": runs[0].started, "runs": len(runs)} if runs else None
 
     def _alarms(self, seconds: float) -> dict[str, Any]:
         alarms: dict[str, Any] = {}

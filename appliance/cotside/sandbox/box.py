@@ -15,7 +15,7 @@ from cotside.sandbox.broker import HOST, embedded_broker
 from cotside.sandbox.launcher import launched
 
 _BASE = {"device.id": "demo", "source.plugin": "emulated", "outputs.mqtt.host": HOST}
-_MOCK_LINES = {"outputs.gpio.armed": True, "outputs.nurse-call": {}}
+_MOCK_LINES = {"outputs.gpio.armed": True, "outputs.nurse-call": {}, "outputs.buzzer": {}}
 
 
 class Sandbox(NamedTuple):

@@ -2,9 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import fmean, geometric_mean
-from typing import get_args
+from typing import Any, get_args
 
 from cotside.api import MEASURES, Beat, Block, Breath, Context, Episode, EpisodeName, Event, Params, Trend, param
 from cotside_plugins.analyzers.coupling import Coupling
@@ -65,6 +65,12 @@ class Trends(Watcher[TrendsParams]):
         if self.ticks % self.params.period_s == 0:
             self.emit(self._trend())
             self._breaths, self._seconds, self._undisturbed_s = [], 0, 0
+
+    def checkpoint(self, t: float) -> dict[str, Any]:
+        return {"first_ratios": self._first_ratios}
+
+    def restore(self, state: Mapping[str, Any], t: float) -> None:
+        self._first_ratios = [float(ratio) for ratio in state["first_ratios"]]
 
     def _trend(self) -> Trend:
         valid = [breath for breath in self._breaths if breath.valid]

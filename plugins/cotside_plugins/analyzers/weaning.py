@@ -6,9 +6,9 @@ them.
 
 from collections import deque
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from statistics import fmean
-from typing import Final
+from typing import Any, Final
 
 from cotside.api import (
     MEASURES,
@@ -57,6 +57,12 @@ class _Running:
     bradycardias: list[float] = field(default_factory=list)
     crossed: list[str] = field(default_factory=list)
 
+    def shifted(self, seconds: float) -> "_Running":
+        apneas, bradycardias = ([t + seconds for t in times] for times in (self.apneas, self.bradycardias))
+        return replace(
+            self, start=self.start + seconds, apneas=apneas, bradycardias=bradycardias, crossed=[*self.crossed]
+        )
+
 
 class Weaning(Watcher[WeaningParams]):
     """Runs a weaning trial: a baseline, advisories when a limit is crossed, and a summary."""
@@ -86,10 +92,15 @@ class Weaning(Watcher[WeaningParams]):
         if trial := self._trial:
             self._check_count(trial, "apneas", trial.apneas, self.params.max_apneas)
             self._check_count(trial, "bradycardias", trial.bradycardias, self.params.max_bradycardias)
-        # A restart ends a trial, and its advisories with it.
         for name in self._from_earlier_trial:
             self.clear_condition(name)
         self._from_earlier_trial = ()
+
+    def checkpoint(self, t: float) -> dict[str, Any]:
+        return asdict(self._trial.shifted(-t)) if self._trial else {}
+
+    def restore(self, state: Mapping[str, Any], t: float) -> None:
+        self._trial = _Running(**state).shifted(t) if state else None
 
     def resume(self, conditions: Mapping[str, Condition]) -> Collection[str]:
         resumed = super().resume(conditions)

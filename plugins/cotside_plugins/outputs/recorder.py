@@ -1,4 +1,4 @@
-"""The recorder: every raw sample and every event of a run, on disk within two seconds.
+"""The recorder: every raw sample and every event of an admission, on disk within two seconds.
 
 A disk can stall for any length of time, so all disk work happens on a thread of its own and `health` can still say
 so. The sample ring is the buffer. After a fault the recorder goes back to the last sample that it stored safely, so
@@ -8,13 +8,15 @@ only what the ring has overwritten by then is lost, and that reads as a gap.
 import logging
 import math
 import shutil
+import sys
 import threading
 import time
 from collections import deque
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cotside.api import LOST, Box, Device, Event, Health, Output, Params, RingReader, param
+from cotside.api import LOST, Admission, Box, Device, Event, Health, Output, Params, RingReader, param
 from cotside.recordings import RunWriter, prune
 
 _RECORD_S = 1.0
@@ -44,16 +46,25 @@ class RecorderParams(Params):
     keep_gb: float = param(0.0, "Delete the oldest recordings beyond this total size; 0 keeps them", unit="GB", ge=0)
 
 
+@dataclass
+class _Recording:
+    """What this run records of one admission. Its files and events count from the run's sample `origin`."""
+
+    run: RunWriter
+    origin: int
+    events: deque[Event] = field(default_factory=lambda: deque(maxlen=_MOST_WAITING_EVENTS))
+
+
 class Recorder(Output[RecorderParams]):
     """Records the raw channels as hourly BDF+ files that survive a crash, with the events beside them."""
 
     _box: Box
-    _run: RunWriter
 
     def __init__(self, params: RecorderParams, device: Device) -> None:
         super().__init__(params, device)
         self._root = device.state_dir / "recordings"
-        self._events: deque[Event] = deque(maxlen=_MOST_WAITING_EVENTS)
+        self._recordings: deque[_Recording] = deque()
+        """The first is being written, and the last takes the events. They differ for a moment after an admission."""
         self._wake = threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._work, name="recorder-disk", daemon=True)
@@ -67,18 +78,25 @@ class Recorder(Output[RecorderParams]):
     def open(self, box: Box) -> None:
         self._box = box
         if (earlier := _latest.get(self._root)) and earlier._box is box:
-            self._run, self._events, self._predecessor = earlier._run, earlier._events, earlier._thread
+            self._recordings, self._predecessor = earlier._recordings, earlier._thread
         else:
-            self._run = RunWriter(self._root, box.stream, box.utc, simulated=box.simulated)
+            self._recordings.append(self._new_recording(None))
         _latest[self._root] = self
         self._thread.start()
 
     def publish(self, event: Event) -> None:
-        self._events.append(event)
+        latest = self._recordings[-1].run
+        if isinstance(event, Admission) and event.id != (latest.admission and latest.admission.id):
+            if latest.admission or latest.folder:
+                self._recordings.append(self._new_recording(event))
+            else:
+                self._recordings[-1] = self._new_recording(event)
+        recording = self._recordings[-1]
+        recording.events.append(event.shifted(-recording.origin, self._box.stream.rate_hz))
 
     def tick(self) -> None:
         # A file grows by a whole record at a time, so the disk's thread sleeps until the next one is in the ring.
-        if self._run.file is None or self._box.age_s(self._stored_s + _RECORD_S) >= 0:
+        if self._run.file is None or len(self._recordings) > 1 or self._box.age_s(self._stored_s + _RECORD_S) >= 0:
             self._wake.set()
 
     def health(self) -> Health:
@@ -95,16 +113,29 @@ class Recorder(Output[RecorderParams]):
         if self._thread.is_alive():
             self._thread.join(_CLOSE_WAIT_S)
 
+    def _new_recording(self, admission: Admission | None) -> _Recording:
+        box, origin = self._box, admission.at if admission else 0
+        origin_s = origin / box.stream.rate_hz
+        run = RunWriter(
+            self._root, box.stream, lambda t: box.utc(origin_s + t), simulated=box.simulated, admission=admission
+        )
+        return _Recording(run, origin)
+
+    @property
+    def _run(self) -> RunWriter:
+        return self._recordings[0].run
+
     @property
     def _stored_s(self) -> float:
-        return self._run.stored / self._box.stream.rate_hz
+        """On the box's time axis."""
+        recording = self._recordings[0]
+        return (recording.origin + recording.run.stored) / self._box.stream.rate_hz
 
     def _work(self) -> None:
         if self._predecessor:
             # It may still be waiting for the disk.
             self._busy_since_s = time.monotonic()
             self._predecessor.join()
-        self._run.file_s = self.params.file_s
         closing, retry_s = False, -math.inf
         while not closing:
             self._busy_since_s = None
@@ -122,14 +153,25 @@ class Recorder(Output[RecorderParams]):
                 self._ring, retry_s = None, time.monotonic() + _RETRY_S
 
     def _record(self, *, closing: bool) -> None:
-        run = self._run
-        while self._events:
-            run.note(self._events.popleft())
+        while len(self._recordings) > 1:
+            try:
+                self._write(self._recordings[1].origin, closing=True)
+            finally:  # The last patient's final seconds must not keep the next one's from being recorded.
+                self._recordings.popleft()
+                self._ring = None
         # Before the writing, since deleting may be what makes room for it.
         self._prune()
-        self._ring = ring = self._ring or self._box.ring(run.position)
-        most = self._box.stream.samples(_READ_S)
-        while True:
+        self._write(sys.maxsize, closing=closing)
+        if folder := self._run.folder:
+            self._take_stock(folder)
+
+    def _write(self, stop: int, *, closing: bool) -> None:
+        recording, run = self._recordings[0], self._run
+        run.file_s = self.params.file_s
+        while recording.events:
+            run.note(recording.events.popleft())
+        self._ring = ring = self._ring or self._box.ring(recording.origin + run.position)
+        while (most := min(self._box.stream.samples(_READ_S), stop - ring.position)) > 0:
             samples = ring.read(most)
             if run.file is None and len(samples) == most and (samples.flags & LOST).all():
                 run.skip(most)
@@ -139,8 +181,6 @@ class Recorder(Output[RecorderParams]):
                 break
         if closing:
             run.close()
-        if run.folder:
-            self._take_stock(run.folder)
 
     def _take_stock(self, folder: Path) -> None:
         box, run = self._box, self._run
@@ -150,7 +190,7 @@ class Recorder(Output[RecorderParams]):
         self._info = {
             "path": str(folder),
             "file": run.file and run.file.name,
-            "recorded_s": round(self._stored_s, 3),
+            "recorded_s": round(run.stored / box.stream.rate_hz, 3),
             "free_bytes": free_bytes,
             "free_hours": round(room_s / 3600, 1),
         }
@@ -168,7 +208,7 @@ class Recorder(Output[RecorderParams]):
 
         def expired(bdf: Path) -> bool:
             # The wall clock can leap by years when the network first sets it. No file is older than its own run.
-            young = bdf.parent == run.folder and self._stored_s <= keep_s
+            young = bdf.parent == run.folder and bdf.name.startswith(run.name) and self._stored_s <= keep_s
             return not young and time.time() - bdf.stat().st_mtime > keep_s
 
         prune(self._root, run.folder, expired=expired, most_bytes=keep_bytes)

@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from cotside.api import Mark, Request, Stream
+from cotside.api import Admission, Change, Mark, Request, Standby, Stream
+from cotside.engine import config
 from cotside.recordings import RunWriter
 from cotside.review import Results, analyze
 from cotside.review.report import page
@@ -131,3 +132,29 @@ def test_the_share_that_passes_screening_is_given_with_its_caveat(out):
     for level in ("tolerant", "strict"):
         assert re.search(rf"<strong>{round(100 * shares[f'{level}_share'])} %</strong>[^<]* {level} ", html)
     assert "The limits were set on adults" in html
+
+
+def test_the_report_of_an_admission_covers_its_runs_and_names_its_standby(tmp_path):
+    infant, samples = simulate(20)
+    admission = Admission(t=0.0, at=0, id="ab12", started="2026-03-14T23:59:00.000Z", reason="admit", summary="New")
+    start = Change(
+        t=0.0, at=0, reason="start", summary="", processing=config.load().processing(), warm_from=0, takeover=0
+    )
+    for offset_s in (0, 30):
+        began = START + timedelta(seconds=offset_s)
+        run = RunWriter(
+            tmp_path,
+            infant.stream,
+            lambda t, began=began: began + timedelta(seconds=t),
+            simulated=True,
+            admission=admission,
+        )
+        for event in (admission, start, *[Standby(t=15.0, at=15_000, active=True, summary="Bath")] * (not offset_s)):
+            run.note(event)
+        run.write(samples)
+        run.close()
+    results = analyze(run.folder, tmp_path / "out")
+    assert (results.summary["duration_s"], results.summary["standby"]) == (50, [{"start": 15, "end": 30}])
+    assert results.triggers[results.triggers > 30] - 30 == pytest.approx(results.triggers[results.triggers < 20])
+    html = (results.folder / "report.html").read_text()
+    assert all(words in html for words in ("Admission ab12", "covers 2 runs", "Standby: 1 time, 15 s", "Bath"))

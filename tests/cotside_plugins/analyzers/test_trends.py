@@ -70,3 +70,14 @@ def test_periodic_breathing(stretches, doubt, episodes):
     found = Script(Breathing, runs(*stretches), doubt, periodic_alarm=True).until(99)
     assert [event.state for event in found if isinstance(event, Episode)] == ["began", "ended"] * episodes
     assert len(raised(found)) == episodes
+
+
+def test_the_fatigue_reference_outlasts_a_restart():
+    def script(ratio):
+        return Script(Trends, [breath(t, fatigue_ratio=ratio) for t in range(60)], fatigue_breaths=20)
+
+    before, after = script(1.0), script(0.7)
+    before.until(31)
+    after.analyzer.restore(before.analyzer.checkpoint(31.0), -100.0)
+    after.until(31)
+    assert after.found[-1].fatigue_fall == pytest.approx(0.3)

@@ -40,6 +40,16 @@ def test_alarms_that_are_off_are_named():
     assert rows(ward, 1.0) == ["cot-1 live -- -- good not armed OFF: apnea, cannot_tell"]
 
 
+def test_a_standby_is_shown_and_a_new_patient_has_none_of_the_last_ones_numbers():
+    ward = Ward()
+    tell(ward, "cot-1/status", state="online", admission={"id": "a", "standby": False})
+    tell(ward, "cot-1/vitals", heart_rate=150, quality="good")
+    tell(ward, "cot-1/status", state="online", admission={"id": "a", "standby": True})
+    assert rows(ward, 1.0) == ["cot-1 STANDBY 150 -- good not armed RESTING"]
+    tell(ward, "cot-1/status", state="online", admission={"id": "b", "standby": False})
+    assert rows(ward, 1.0) == ["cot-1 live -- -- -- not armed none"]
+
+
 def test_strange_messages_are_shown_as_text_or_ignored():
     ward = Ward()
     for payload in (b"\xff", b"[]", b"{", b"[" * 100_000):

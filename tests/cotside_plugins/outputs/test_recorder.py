@@ -1,4 +1,5 @@
 import errno
+import math
 import os
 import shutil
 import subprocess
@@ -14,8 +15,8 @@ import numpy as np
 import pyedflib
 import pytest
 
-from cotside.api import LEAD_OFF, LOST, Change, CotsideError, Mark, Trigger
-from cotside.recordings import Annotation, open_recording
+from cotside.api import LEAD_OFF, LOST, Admission, Change, CotsideError, Mark, Trigger
+from cotside.recordings import Annotation, open_recording, prune
 from cotside_plugins.outputs import recorder as module
 from tests.support.boxes import alarm
 from tests.support.daemons import eventually
@@ -253,3 +254,37 @@ def test_only_a_limit_deletes_and_then_only_the_recorders_oldest_files(bench, ea
     bench.run_to(2)
     assert [path for path in earlier if path.exists()] == earlier[deleted:]
     assert bench.finish().samples == 2000
+
+
+def admission(name, t=0):
+    return Admission(t=t, at=1000 * t, id=name, started="2026-01-01T00:00:00Z", reason="admit", summary="")
+
+
+def test_each_admission_has_a_folder_that_counts_from_its_own_first_sample(bench):
+    bench.open()
+    bench.recorder.publish(admission("aa"))
+    bench.run_to(2)
+    for event in (admission("bb", 3), Mark(t=4.5, at=4500, label="feed")):
+        bench.recorder.publish(event)
+    bench.run_to(7, until=lambda: bench.recorder.health().info.get("recorded_s") == 4)
+    second = bench.finish()
+    first = open_recording(bench.root / "20260101T000000Z-aa")
+    assert np.array_equal(np.vstack([first.read().values, second.read().values]), bench.box.samples.values[:7000])
+    assert (first.samples, second.history) == (3000, [admission("bb"), Mark(t=1.5, at=1500, label="feed")])
+
+
+@pytest.mark.parametrize(("clock_s", "outage_s", "warned"), [(12, 10, False), (-500, 1, True), (1e8, 86_400, True)])
+def test_the_runs_of_an_admission_are_read_in_their_order_whatever_the_clock_did(bench, clock_s, outage_s, warned):
+    began = bench.box.began
+    for offset_s in (0, clock_s):
+        bench.box = SamplingBox()
+        bench.box.began = began + offset_s
+        bench.open()
+        for event in (admission("aa"), change("start", 0)):
+            bench.recorder.publish(event)
+        bench.run_to(2)
+        recording = bench.finish()
+    assert (recording.duration_s, bool(recording.warnings)) == (4 + outage_s, warned)
+    assert [event.t for event in recording.history] == [0, 0, 2 + outage_s, 2 + outage_s]
+    prune(bench.root, recording.path, expired=lambda _: True, most_bytes=math.inf)
+    assert {path.name[:4] for path in recording.path.iterdir()} == {"002_"}

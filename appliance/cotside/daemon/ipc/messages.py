@@ -1,10 +1,12 @@
 """The messages between the service process and its two children. Each request gets one `Reply`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from cotside.api import Device, Event, Health, Stream, Wave
 from cotside.engine.analyzer_runner import ActiveConditions
+from cotside.engine.checkpoint import Checkpoint
 from cotside.engine.choice import Choice
 
 
@@ -80,6 +82,14 @@ class StartProcessing:
     summary: str
     cold: bool = False
     """Skip the samples already in the ring, since they may be what crashed the previous processes."""
+    origin: int = 0
+    """The first sample of the admission, in this run. Nothing before it is read."""
+    checkpoints: Mapping[str, Checkpoint] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Admit:
+    """Forget all that was learned, and start again from the newest sample. The reply is the `Change`."""
 
 
 @dataclass(frozen=True)

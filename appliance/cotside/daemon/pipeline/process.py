@@ -2,6 +2,9 @@
 
 If a plugin raises or hangs, this process reports which one and exits. The service starts another, with the default
 plugin in that place, and warms it up on the samples still in the ring.
+
+The pipeline counts its samples from the start of the admission, so that a second patient is processed exactly as on a
+box that has just started, and as their recording will be. What it finds is moved onto the run's time axis here.
 """
 
 import contextlib
@@ -13,11 +16,14 @@ import sys
 import threading
 import time
 import traceback
-from typing import NoReturn
+from dataclasses import replace
+from typing import Literal, NoReturn, TypeVar
 
-from cotside.api import INSPIRING, NOT_READY, Block, Change, CotsideError, Request, Wave
+from cotside.api import INSPIRING, NOT_READY, Block, Change, CotsideError, Event, Request, Wave
+from cotside.api.alarm_rules import ABOUT_THE_BOX
 from cotside.daemon.ipc.child_setup import ChildHandles, set_up_child
 from cotside.daemon.ipc.messages import (
+    Admit,
     AnalyzerRequest,
     DryRun,
     Failure,
@@ -42,6 +48,9 @@ _START_UP_HANG_LIMIT_S = 20.0
 _DRY_RUN_S = 12.0
 _MAX_BLOCK_S = 0.25
 _IDLE_S = 0.05
+_CHECKPOINT_AFTER = frozenset({"trend", "trial", "episode", "condition"})
+
+E = TypeVar("E", bound=Event)
 
 
 class PipelineProcess:
@@ -57,6 +66,7 @@ class PipelineProcess:
         self._watched: Pipeline | None = None
         self._swap: SwapInProgress | None = None
         self._processing = False
+        self._origin = 0
         self._hang_timer = HangTimer(threading.current_thread(), _START_UP_HANG_LIMIT_S)
         start_watchdog(self._tick)
 
@@ -94,8 +104,8 @@ class PipelineProcess:
         state.processed_s = time.monotonic()
         fence()
         for trigger in triggers:
-            state.trigger = pipeline.stream.samples(trigger.t)
-            self._service.send(trigger)
+            state.trigger = self._origin + pipeline.stream.samples(trigger.t)
+            self._service.send(self._in_run(trigger))
         state.processed = self._cursor.position
         if pipeline.deferred_due:
             self._run_deferred()
@@ -105,15 +115,21 @@ class PipelineProcess:
         events, blocks = pipeline.run_deferred()
         self._state.overrun += self._cursor.overrun
         self._cursor.overrun = 0
-        waves = [wave for block in blocks for wave in _waves(block, pipeline.stream.rate_hz)]
-        index = max(pipeline.analyzers.cursor, pipeline.analyzers.report_from)
+        waves = [wave for block in blocks for wave in _waves(block, self._origin, pipeline.stream.rate_hz)]
+        if any(event.type in _CHECKPOINT_AFTER for event in events):
+            events += pipeline.analyzers.checkpoints()
+        events = [self._in_run(event) for event in events]
+        index = self._origin + max(pipeline.analyzers.cursor, pipeline.analyzers.report_from)
         self._service.send(PipelineReport(index, events, waves, pipeline.why_no_triggers(), pipeline.chain.lookahead_s))
+
+    def _in_run(self, event: E) -> E:
+        return event.shifted(self._origin, self._ring.stream.rate_hz)
 
     def _advance_swap(self, swap: SwapInProgress) -> None:
         try:
             if (change := swap.step()) is None:
                 return
-            reply = Reply(change)
+            reply = Reply(self._in_run(change))
         except CotsideError as error:
             reply = Reply(error=str(error))
         self._swap = None
@@ -125,6 +141,8 @@ class PipelineProcess:
                 self._service.send(self._dry_run(request))
             case StartProcessing():
                 self._service.send(Reply(self._begin(request)))
+            case Admit():
+                self._service.send(Reply(self._admit()))
             case Swap():
                 self._swap = SwapInProgress(request, self._pipeline, self._ring.stream)
             case AnalyzerRequest(name):
@@ -154,13 +172,29 @@ class PipelineProcess:
 
     def _begin(self, request: StartProcessing) -> Change:
         stream = self._ring.stream
-        oldest = max(0, self._state.head - stream.samples(0 if request.cold else RING_S - 5))
+        self._origin = origin = request.origin
+        oldest = max(origin, self._state.head - stream.samples(0 if request.cold else RING_S - 5))
         takeover = max(request.resume_from or 0, oldest)
         start = max(takeover - stream.samples(WARM_UP_S), oldest)
-        self._watched = self._pipeline = Pipeline(self._config, stream, start, takeover, request.active_conditions)
+        conditions = {name: each.shifted(-origin, stream.rate_hz) for name, each in request.active_conditions.items()}
+        self._watched = self._pipeline = Pipeline(self._config, stream, start - origin, takeover - origin, conditions)
+        checkpoints = {
+            name: {"age_s": takeover / stream.rate_hz - each.t, "state": each.state}
+            for name, each in request.checkpoints.items()
+        }
+        self._pipeline.analyzers.to_restore = checkpoints
         self._cursor, self._max_block = Cursor(self._ring, start), stream.samples(_MAX_BLOCK_S)
         self._processing = True
-        return self._pipeline.change("start" if request.resume_from is None else "restart", request.summary, takeover)
+        reason: Literal["start", "restart"] = "start" if request.resume_from is None else "restart"
+        change = self._pipeline.change(reason, request.summary, takeover - origin)
+        return self._in_run(replace(change, checkpoints=checkpoints))
+
+    def _admit(self) -> Change:
+        self._state.trigger_permitted = False
+        self._run_deferred()
+        self._config, holding = self._pipeline.chain.config, self._pipeline.analyzers.active_conditions
+        conditions = {name: self._in_run(each) for name, each in holding.items() if name in ABOUT_THE_BOX}
+        return self._begin(StartProcessing(None, conditions, "A new patient was admitted", origin=self._state.head))
 
     def _tick(self) -> None:
         self._state.pipeline_alive_s = time.monotonic()
@@ -183,8 +217,8 @@ def _raise_priority() -> None:
         os.setpriority(os.PRIO_PROCESS, 0, -10)
 
 
-def _waves(block: Block, rate_hz: float) -> list[Wave]:
-    t = block.start / rate_hz
+def _waves(block: Block, origin: int, rate_hz: float) -> list[Wave]:
+    t = (origin + block.start) / rate_hz
     return [
         Wave("raw", t, rate_hz, block.raw[:, 0]),
         Wave("clean", t, rate_hz, block.clean[:, 0]),

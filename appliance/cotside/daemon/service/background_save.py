@@ -50,5 +50,7 @@ class BackgroundSave:
                 self.fault = ""
             except OSError as error:
                 self.fault = f"Cannot save {self._what}: {error.strerror}"
+            except Exception as error:  # A plugin's checkpoint may hold anything.
+                self.fault = f"Cannot save {self._what}: {type(error).__name__}: {error}"
             if not self._due.is_set():
                 self._settled.set()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cotside.daemon.ipc.ring import Ring
+from cotside.daemon.service.admissions import Admissions
 from cotside.daemon.service.arming import LineArming
 from cotside.daemon.service.clock import StreamClock
 from cotside.daemon.service.config_file import ConfigFile
@@ -26,3 +27,4 @@ class Components:
     pipeline: PipelineSupervisor
     outputs: OutputSupervisor
     arming: LineArming
+    admissions: Admissions

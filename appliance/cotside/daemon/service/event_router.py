@@ -7,19 +7,36 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from cotside.api import Alarm, Arming, Change, Condition, Event, Trial, Trigger, Vitals, Wave
+from cotside.api import (
+    Admission,
+    Alarm,
+    Arming,
+    Beat,
+    Breath,
+    Change,
+    Condition,
+    Event,
+    Standby,
+    Trial,
+    Trigger,
+    Vitals,
+    Wave,
+)
+from cotside.api.alarm_rules import ABOUT_THE_BOX
 from cotside.daemon.service.clock import StreamClock
+from cotside.daemon.service.event_history import EventHistory
 from cotside.daemon.service.output_thread import OutputThread
 from cotside.daemon.service.subscribers import Subscribers
 from cotside.engine.alarm_coverage import CoverageChange
 from cotside.engine.alarms import AlarmManager, AlarmParams
 from cotside.engine.analyzer_runner import ActiveConditions, update_active
+from cotside.engine.checkpoint import Checkpoint
 
-_HISTORY = frozenset({"trend", "episode", "alarm", "trial", "mark", "change", "arming"})
-_HISTORY_S = 86_400.0
-_MAX_HISTORY = 20_000
+_MAX_RECENT = 200
 _SAME_TRIGGER_S = 0.1
 _MAX_END_AGE_S = 0.5
+_JUST_BEFORE_S = 0.01
+"""What closes an admission is dated so long before the next, so that a subscriber can tell whose it is."""
 
 E = TypeVar("E", bound=Event)
 
@@ -27,6 +44,8 @@ log = logging.getLogger(__name__)
 
 
 class EventRouter:
+    admission: Admission
+
     def __init__(self, clock: StreamClock, params: AlarmParams) -> None:
         self.alarms = AlarmManager(params, id_prefix=f"{secrets.token_hex(6)}-")
         self.alarm_states = self.alarms.states()
@@ -40,9 +59,15 @@ class EventRouter:
         self.vitals: Vitals | None = None
         self.vitals_received_t = 0.0
         self.trial: Trial | None = None
+        self.standby: Standby | None = None
+        self.checkpoints: dict[str, Checkpoint] = {}
         self.triggers = 0
+        self.history = EventHistory()
+        self.recent: deque[Beat | Breath] = deque(maxlen=_MAX_RECENT)
+        """The last beats and breaths, for the electrode guide."""
+        self.observe: Callable[[Event], None] = lambda _: None
+        """Hears each published event and each checkpoint."""
         self._clock = clock
-        self._history: deque[Event] = deque(maxlen=_MAX_HISTORY)
         self._last_trigger_t = -_SAME_TRIGGER_S
 
     def restore(self, alarms: Sequence[Alarm]) -> None:
@@ -54,6 +79,35 @@ class EventRouter:
                 self.active_conditions,
                 Condition(t=0.0, at=0, name=alarm.name, active=alarm.active, detail=alarm.detail),
             )
+
+    def initial_events(self) -> list[Event]:
+        """What an output is told when it opens."""
+        return [self.admission, *self.current_change, *filter(None, [self.standby])]
+
+    def admission_status(self) -> dict[str, Any]:
+        admission = self.admission
+        return {"id": admission.id, "started": admission.started, "standby": self.standby is not None}
+
+    def admit(self, admission: Admission, change: Change) -> None:
+        """Close the last patient's alarms, standby and trial, and forget all that was theirs."""
+        t, at = admission.t - _JUST_BEFORE_S, admission.at
+        self._send(self.alarms.admit(t, at))
+        self._cut_trial_short(admission, "a new patient was admitted")
+        if self.standby:
+            self.standby = None
+            self._send([Standby(t=t, at=at, active=False, summary="Standby ended: a new patient was admitted")])
+        self.active_conditions = {name: each for name, each in self.active_conditions.items() if name in ABOUT_THE_BOX}
+        self.vitals, self.checkpoints, self.triggers, self.history = None, {}, 0, EventHistory()
+        self.recent.clear()
+        self.admission, self.current_change = admission, [change]
+        self._send([admission, change])
+
+    def set_standby(self, seconds: float | None, summary: str) -> None:
+        """Begin a standby or give it a new end. None ends it."""
+        t, at = self._clock.now()
+        event = Standby(t=t, at=at, active=seconds is not None, until=seconds and t + seconds, summary=summary)
+        self.standby = event if event.active else None
+        self._send([event, *self.alarms.set_standby(t, at, active=event.active)])
 
     def route_trigger(self, trigger: Trigger) -> None:
         """Drops duplicates: a restarted pipeline goes over the last samples again, and repeats their triggers."""
@@ -74,10 +128,14 @@ class EventRouter:
                 )
             elif isinstance(event, CoverageChange):
                 published += self.alarms.set_coverage(event)
+            elif isinstance(event, Checkpoint):
+                self._keep(event)
             elif event.published and not isinstance(event, Trigger):
                 published.append(event)
             if isinstance(event, Vitals):
                 self.vitals, self.vitals_received_t = event, now_t
+            elif isinstance(event, Beat | Breath):
+                self.recent.append(event)
             elif isinstance(event, Trial):
                 self.trial = event if event.state == "started" else None
         self._send(published, waves)
@@ -85,16 +143,39 @@ class EventRouter:
     def take_over(self, change: Change) -> None:
         self.current_change = [change]
         self._send([change])
-        if change.reason == "restart" and (trial := self.trial):
-            self.trial = None
-            ending = {"t": change.t, "at": change.at, "duration_s": change.t - trial.t}
-            self._send([replace(trial, state="ended", summary="Cut short: the pipeline was restarted", **ending)])  # type: ignore[arg-type]
+        if change.processing["analyzers"].get("weaning", {}).get("enabled") is False:
+            self.checkpoints.pop("weaning", None)
+            self._cut_trial_short(change, "weaning trials were switched off")
+
+    def _keep(self, checkpoint: Checkpoint) -> None:
+        self.checkpoints[checkpoint.name] = checkpoint
+        self.observe(checkpoint)
+        if checkpoint.name == "weaning" and not checkpoint.state:
+            self._cut_trial_short(checkpoint, "it could not be taken up after a restart")
+
+    def _cut_trial_short(self, cause: Event, why: str) -> None:
+        if trial := self.trial:
+            self.trial, summary = None, f"Cut short: {why}"
+            self._send(
+                [replace(trial, t=cause.t, at=cause.at, state="ended", duration_s=cause.t - trial.t, summary=summary)]
+            )
 
     def note_settings(self, summary: str) -> None:
         """Publish a change of settings that did not affect the processing."""
         t, at = self._clock.now()
         self._send(
-            [replace(self.current_change[0], t=t, at=at, reason="settings", summary=summary, warm_from=at, takeover=at)]
+            [
+                replace(
+                    self.current_change[0],
+                    t=t,
+                    at=at,
+                    reason="settings",
+                    summary=summary,
+                    warm_from=at,
+                    takeover=at,
+                    checkpoints={},
+                )
+            ]
         )
 
     def tick(self, faults: Iterable[tuple[str, str]]) -> None:
@@ -120,19 +201,11 @@ class EventRouter:
         return event
 
     def report_condition(self, name: str, cause: str) -> None:
-        """Raise an alarm that nothing watches, so that acknowledging ends it. An empty cause ends it too."""
-        t, at = self._clock.now()
-        update_active(
-            self.active_conditions, condition := Condition(t=t, at=at, name=name, active=bool(cause), detail=cause)
-        )
-        self._send(self.alarms.feed(condition, orphaned=True))
+        """Raise an alarm, or end it if `cause` is empty."""
+        self.tick([(name, cause)])
 
     def active_alarms(self) -> set[str]:
         return {alarm.name for alarm in self.alarm_states if alarm.active}
-
-    def history(self, since: float) -> list[Event]:
-        since = max(since, self._clock.now()[0] - _HISTORY_S)
-        return [event for event in self._history if event.t >= since]
 
     def _send(self, events: Sequence[Event], waves: Sequence[Wave] = ()) -> None:
         if not (events or waves):
@@ -143,13 +216,13 @@ class EventRouter:
             output.send(events, waves)
         self.subscribers.send(events, waves)
         for event in events:
-            if event.type in _HISTORY:
-                self._history.append(event)
-                _log(event)
+            self.history.add(event)
+            self.observe(event)
+            _log(event)
 
 
 def _log(event: Event) -> None:
-    if isinstance(event, Change | Arming):
+    if isinstance(event, Change | Arming | Standby):
         log.info("%s", event.summary)
     elif isinstance(event, Alarm) and event.off:
         log.warning("Alarm %s is switched off", event.name)

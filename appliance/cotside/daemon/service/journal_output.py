@@ -5,12 +5,16 @@ from typing import Any
 
 from cotside.api import Box, Device, Event, Health, Output, Params
 from cotside.daemon.service import alarm_store
-from cotside.recordings.journal import Journal
+from cotside.daemon.service.rotating_journal import RotatingJournal
 
 FILE_NAME = "journal.jsonl"
 FORMAT = 1
+FILE_BYTES = 10_000_000
+OLDER_FILES = 9
+LOW_SPACE_BYTES = 200_000_000
+"""More than the journal and the trends can ever take, so that they cannot fill the disk before this is announced."""
 
-_KEPT = frozenset({"alarm", "arming", "change", "mark", "request", "trial"})
+_KEPT = frozenset({"admission", "alarm", "arming", "change", "mark", "request", "standby", "trial"})
 _MAX_UNWRITTEN_BYTES = 10_000_000
 
 
@@ -21,7 +25,7 @@ class JournalOutput(Output[Params]):
 
     def __init__(self, params: Params, device: Device) -> None:
         super().__init__(params, device)
-        self._journal = Journal(device.state_dir / FILE_NAME)
+        self._journal = RotatingJournal(device.state_dir / FILE_NAME, file_bytes=FILE_BYTES, older_files=OLDER_FILES)
         self._unwritten: list[str] = []
         self._unwritten_bytes = 0
         self._fault = self._store_fault = ""
@@ -58,5 +62,11 @@ class JournalOutput(Output[Params]):
             self._fault = f"Cannot write the log {self._journal.path}: {error.strerror}"
 
     def health(self) -> Health:
-        fault = self._fault or self._store_fault
+        fault = self._fault or self._store_fault or self._low_space()
         return Health({"recorder_fault": fault} if fault else {}, {"path": str(self._journal.path)})
+
+    def _low_space(self) -> str:
+        free_bytes = self._box.status().get("disk_free_bytes")
+        if free_bytes is None or free_bytes >= LOW_SPACE_BYTES:
+            return ""
+        return f"The disk under {self.device.state_dir} is nearly full: under {LOW_SPACE_BYTES / 1e6:g} MB are left"

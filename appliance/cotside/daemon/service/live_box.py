@@ -35,7 +35,7 @@ class LiveBox:
         return self._ring.state.calling(time.monotonic())
 
     def status(self) -> dict[str, Any]:
-        return self.latest_status
+        return self.latest_status | {"admission": self._router.admission_status()}
 
     def ring(self, start: int = 0) -> RingReader:
         return Cursor(self._ring, start)

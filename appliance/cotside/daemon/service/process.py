@@ -20,6 +20,7 @@ from cotside.api.alarm_rules import FAULTS
 from cotside.daemon.ipc.ring import Ring
 from cotside.daemon.ipc.shared_state import SharedDescriptors
 from cotside.daemon.service import alarm_store, disarm_socket, start_failure, state_folder
+from cotside.daemon.service.admissions import Admissions
 from cotside.daemon.service.arming import LineArming
 from cotside.daemon.service.clock import TICK_S, ClockStepDetector, StreamClock
 from cotside.daemon.service.components import Components
@@ -109,8 +110,12 @@ class ServiceProcess:
         outputs = OutputSupervisor(chosen.device, box, router)
         arming = LineArming(chosen.device.state_dir, ring.state, self._disarm_requests, router)
         await cleanup.enter_async_context(arming.saving.running())
+        admissions = Admissions(chosen.device.state_dir, ring.stream.rate_hz, clock, router, pipeline, arming)
+        await cleanup.enter_async_context(admissions.saving.running())
         settings = LiveSettings(self._file, chosen, hardware, pipeline, outputs, router, arming)
-        parts = Components(self._file, settings, ring, clock, router, box, hardware, pipeline, outputs, arming)
+        parts = Components(
+            self._file, settings, ring, clock, router, box, hardware, pipeline, outputs, arming, admissions
+        )
         await pipeline.start(ring, router)
 
         box.latest_status = status(parts)
@@ -120,6 +125,7 @@ class ServiceProcess:
         arming.start(armed_by_file=preflight.arms_line(chosen))
         cleanup.callback(arming.stop)
         control = ControlSocket(operations(parts), router.subscribers)
+        admissions.start()
         gc.freeze()
         ring.state.service_alive_s = time.monotonic()
         await hardware.acquire()
@@ -141,9 +147,10 @@ class ServiceProcess:
             seen |= wall_clock.tick() | parts.router.subscribers.faults()
             if parts.settings.rejected:
                 seen["config_rejected"] = parts.settings.rejected
-            if parts.arming.saving.fault:
-                seen.setdefault("recorder_fault", parts.arming.saving.fault)
+            if unsaved := parts.arming.saving.fault or parts.admissions.saving.fault:
+                seen.setdefault("recorder_fault", unsaved)
             parts.arming.tick()
+            parts.admissions.tick()
             parts.router.tick(faults.observe(now_s, seen))
             heard_from_both = parts.hardware.reporting and parts.pipeline.reporting
             parts.ring.state.all_well = heard_from_both and not parts.router.alarms.calling

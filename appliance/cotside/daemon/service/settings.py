@@ -41,6 +41,8 @@ class LiveSettings:
 
     async def set(self, values: dict[str, Any]) -> dict[str, Any]:
         """Setting the line's `armed` key acts on the line: false at once, and true once all else has been applied."""
+        if self._armed_in(values) is True and self._router.standby:
+            raise CotsideError("The line cannot be armed in a standby. Resume first.")
         if self._armed_in(values) is False:
             self._arming.release("by a change of settings")
         disarms = self._arming.disarms
@@ -87,7 +89,7 @@ class LiveSettings:
 
     def _follow_file(self, was_armed_by_file: bool, *, may_arm: bool) -> None:
         if preflight.arms_line(self.running):
-            if may_arm:
+            if may_arm and not self._router.standby:
                 self._arming.arm("by a change of settings")
         elif was_armed_by_file or (self._hardware.line is None and self._arming.armed):
             self._arming.release("by a change of settings")

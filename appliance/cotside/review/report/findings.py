@@ -5,12 +5,12 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cotside.api import Change, Episode, Mark, Trial, title
+from cotside.api import Admission, Arming, Change, Episode, Mark, Standby, Trial, title
 from cotside.api.alarm_rules import PRIORITIES, rule_of
 from cotside.api.events import Priority
 from cotside.review.report.clock import clock, length
 from cotside.review.report.formatting import whole
-from cotside.review.tally import READABLE, Spell, Tally
+from cotside.review.tally import READABLE, Note, Spell, Tally
 
 _TOGETHER_S = 10.0
 _CHANGES = {"swap": "Settings changed", "settings": "Settings changed", "restart": "Restart"}
@@ -49,6 +49,10 @@ def findings(tally: Tally, summary: Mapping[str, Any]) -> list[Finding]:
     if tally.alarms_off:
         off = ", ".join(title(name).lower() for name in sorted(tally.alarms_off))
         found.append(Finding("medium", f"Switched off for some or all of the time: {off}."))
+    if standbys := summary["standby"]:
+        total_s = sum(each["end"] - each["start"] for each in standbys)
+        text = f"Standby: {_count(len(standbys), 'time')}, {length(total_s)} in all. The patient's alarms rested then."
+        found.append(Finding("medium", text))
     if absent := [name for name in watched(tally, summary) if name not in by_name]:
         found.append(Finding(None, f"No {' and no '.join(absent)} was found while the signal could be read."))
     found += [
@@ -129,13 +133,15 @@ def _alarm_entries(tally: Tally) -> Iterator[Entry]:
             yield Entry(alarm.t, alarm.priority, title(alarm.name), _held(spell), alarm.detail, number)
 
 
-def _notes(tally: Tally) -> Iterator[Change | Mark | Trial]:
+def _notes(tally: Tally) -> Iterator[Note]:
     return (note for note in tally.notes if not isinstance(note, Change) or note.reason != "start")
 
 
-def _note_entry(note: Change | Mark | Trial) -> Entry:
+def _note_entry(note: Note) -> Entry:
     if isinstance(note, Mark):
         return Entry(note.t, None, "Mark", "", note.label)
+    if isinstance(note, Admission | Arming | Standby):
+        return Entry(note.t, None, title(note.type), "", note.summary)
     return Entry(
         note.t, None, f"Trial {note.state}" if isinstance(note, Trial) else _CHANGES[note.reason], "", note.summary
     )

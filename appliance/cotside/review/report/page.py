@@ -9,7 +9,7 @@ import jinja2
 import tomlkit
 from markupsafe import Markup
 
-from cotside.api import MEASURES, SCREENING_LIMITS, SCREENING_MEASURES, Change, Mark, Trial, title
+from cotside.api import MEASURES, SCREENING_LIMITS, SCREENING_MEASURES, Admission, Change, Mark, Trial, title
 from cotside.api.alarm_rules import PRIORITIES, RULES, rule_of
 from cotside.review.report import charts, clock, findings, formatting, strips
 from cotside.review.report.annotations import annotations_of
@@ -168,7 +168,11 @@ def _timeline(tally: Tally, trials: Sequence[tuple[Trial, float]], duration_s: f
         spans[title(alarm.name), alarm.priority].append((alarm.t, duration_s if spell.end is None else spell.end))
     for trial, stop_s in trials:
         spans["Weaning trial", "note"].append((trial.t, stop_s))
+    for standby in tally.standbys(duration_s):
+        spans["Standby", "note"].append(standby)
     for note in tally.notes:
+        if isinstance(note, Admission) and note.t:
+            spans["Box restarted", "note"].append((note.t, note.t))
         if isinstance(note, Mark) or (isinstance(note, Change) and note.reason != "start"):
             spans["Mark" if isinstance(note, Mark) else "Settings changed", "note"].append((note.t, note.t))
     rows = [Row(label, colour, found) for (label, colour), found in spans.items()]

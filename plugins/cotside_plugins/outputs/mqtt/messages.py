@@ -41,6 +41,15 @@ class Message:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class AdmissionStatus:
+    """One patient on this box."""
+
+    id: Annotated[str, about("Random, so that it names nobody. It changes with the patient, and outlives restarts")]
+    started: Annotated[str, about("When the admission began, in UTC")]
+    standby: Annotated[bool, about("The patient's alarms rest, so the lack of one says nothing")]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Status:
     """Whether the box is there, and what it is. Sent on each connection and whenever it changes."""
 
@@ -54,6 +63,7 @@ class Status:
     armed: Annotated[bool, about("A trigger would reach the line now")]
     source: Annotated[dict[str, Any], about("The source's plugin and, for a front end, its self-test and CMRR")]
     alarms_off: Annotated[list[str], about("The alarms that are switched off")]
+    admission: Annotated[AdmissionStatus | None, about("Whose the data is. A last will has it as it was on connecting")]
 
 
 def timestamp(moment: datetime) -> str:

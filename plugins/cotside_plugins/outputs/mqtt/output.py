@@ -6,9 +6,17 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any, Final
 
-from cotside.api import STALE_S, Alarm, Box, Device, Event, Health, Output, Trigger, Wave
+from cotside.api import STALE_S, Admission, Alarm, Arming, Box, Device, Event, Health, Output, Standby, Trigger, Wave
 from cotside_plugins.outputs.mqtt.link import Link
-from cotside_plugins.outputs.mqtt.messages import WILL_SEQ, Composer, Message, Status, timestamp, topic_prefix
+from cotside_plugins.outputs.mqtt.messages import (
+    WILL_SEQ,
+    AdmissionStatus,
+    Composer,
+    Message,
+    Status,
+    timestamp,
+    topic_prefix,
+)
 from cotside_plugins.outputs.mqtt.retained import RetainedAlarms
 from cotside_plugins.outputs.mqtt.settings import MqttParams, new_client
 
@@ -48,6 +56,9 @@ class Mqtt(Output[MqttParams]):
         self._work(FIRST_CONNECTION_S)
 
     def publish(self, event: Event) -> None:
+        if isinstance(event, Admission | Arming | Standby):
+            self._status_due_s = 0.0  # A subscriber learns whose the data is before any of it comes.
+            self._work()
         message = self._compose.event(event)
         if isinstance(event, Trigger):
             sent = self._link.send_now(message, lambda: self._box.age_s(event.t) <= STALE_S)
@@ -113,7 +124,8 @@ class Mqtt(Output[MqttParams]):
                 self._link.backlog.add(self._compose.event(alarm))
 
     def _status(self) -> Status:
-        source = self._box.status().get("source", {})
+        status = self._box.status()
+        source, admission = status.get("source", {}), status.get("admission")
         return Status(
             state="online",
             reason="",
@@ -125,6 +137,7 @@ class Mqtt(Output[MqttParams]):
             armed=self._box.armed,
             source={key: value for key, value in source.items() if key.startswith(SOURCE_FACTS)},
             alarms_off=[alarm.name for alarm in self._box.alarms() if alarm.off],
+            admission=AdmissionStatus(**admission) if admission else None,
         )
 
     def _offline(self, reason: str) -> dict[str, Any]:

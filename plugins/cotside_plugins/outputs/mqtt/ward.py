@@ -42,6 +42,8 @@ class Ward:
             return
         cot = self._cots.setdefault(device, _Cot())
         if ending == "status":
+            if cot.status and _admission(body).get("id") != _admission(cot.status).get("id"):
+                cot.vitals = {}  # They were the last patient's.
             cot.status = body
         elif ending == "vitals":
             cot.vitals, cot.heard_s = body, now_s
@@ -63,6 +65,8 @@ class Ward:
 def _row(cot: _Cot, now_s: float) -> list[Text]:
     silence = _silence(cot, now_s)
     state = Text(silence, "bold reverse") if silence else Text("live")
+    if standby := not silence and _admission(cot.status).get("standby") is True:
+        state = Text("STANDBY", "bold reverse")
     if cot.status.get("simulated") or cot.vitals.get("simulated"):
         state = Text.assemble(state, ", simulated")
     alarms = Text(", ").join(_alarm(name, body) for name, body in sorted(cot.alarms.items(), key=_urgency))
@@ -77,8 +81,12 @@ def _row(cot: _Cot, now_s: float) -> list[Text]:
         _rate(cot.vitals.get("respiratory_rate")),
         Text(_printable(cot.vitals.get("quality", "--")).replace("_", " ")),
         Text("armed" if cot.status.get("armed") else "not armed"),
-        alarms or Text("none"),
+        alarms or (Text("RESTING", "bold yellow") if standby else Text("none")),
     ]
+
+
+def _admission(status: dict[str, Any]) -> dict[str, Any]:
+    return admission if isinstance(admission := status.get("admission"), dict) else {}
 
 
 def _silence(cot: _Cot, now_s: float) -> str:

@@ -11,6 +11,8 @@ def why_not_arm(parts: Components) -> str:
     hardware, router, running = parts.hardware, parts.router, parts.settings.running
     if hardware.line is None:
         return "No trigger line is configured. Add [outputs.gpio] to the configuration."
+    if router.standby:
+        return "The box is in standby. Resume first."
     if hardware.line.plugin.set_armed is Line.set_armed and not preflight.arms_line(running):
         return f"This line is armed only by its own settings. See [{hardware.line.key}]."
     if not hardware.acquiring:

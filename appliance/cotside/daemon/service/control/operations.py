@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from cotside.api import CotsideError, Mark
+from cotside.daemon.service import event_history
 from cotside.daemon.service.components import Components
-from cotside.daemon.service.control.arm_checks import why_not_arm
+from cotside.daemon.service.control.bedside import BedsideOperations
 from cotside.daemon.service.control.status import status
 
 
@@ -24,7 +25,8 @@ def operations(parts: Components) -> dict[str, Callable[..., Any]]:
         return router.announce(Mark, label=label).to_json()
 
     def history(since: float = 0.0) -> list[dict[str, Any]]:
-        return [event.to_json() for event in router.history(since)]
+        oldest_t = parts.clock.now()[0] - event_history.SPAN_S
+        return [event.to_json() for event in router.history.since(max(since or oldest_t, oldest_t))]
 
     async def request(name: Literal["trial-start", "trial-stop"]) -> None:
         if "weaning" not in settings.running.analyzers:
@@ -33,19 +35,8 @@ def operations(parts: Components) -> dict[str, Callable[..., Any]]:
             raise CotsideError("A trial is already running." if router.trial else "No trial is running.")
         await parts.pipeline.request(name)
 
-    async def arm() -> dict[str, Any]:
-        if reason := why_not_arm(parts):
-            raise CotsideError(f"Not armed. {reason}")
-        parts.arming.arm("on request")
-        return await parts.arming.outcome()
-
-    async def disarm() -> dict[str, Any]:
-        parts.arming.disarm("on request")
-        return await parts.arming.outcome()
-
     return {
-        "arm": arm,
-        "disarm": disarm,
+        **BedsideOperations(parts).by_name(),
         "status": lambda: status(parts),
         "settings": lambda: settings.running.settings(),
         "set": settings.set,

@@ -36,6 +36,9 @@ def status(parts: Components) -> dict[str, Any]:
             "state_dir": str(running.device.state_dir),
         },
         "simulated": parts.box.simulated,
+        "admission": router.admission_status(),
+        "standby_until": router.standby and router.standby.until,
+        "absent_s": parts.admissions.presence.absent_s,
         "t": t,
         "time": parts.clock.utc(t).isoformat(timespec="milliseconds"),
         "rate_hz": stream.rate_hz,
@@ -76,7 +79,7 @@ def _why_not(parts: Components) -> str:
     if not hardware.acquiring:
         return "the hardware process is restarting"
     if not parts.arming.armed:
-        return "not armed"
+        return "standby" if parts.router.standby else "not armed"
     fault = next(iter(hardware.report.source.faults), "").replace("selftest", "self-test").replace("_", " ")
     return fault or parts.pipeline.why_no_triggers or "waiting for samples"
 

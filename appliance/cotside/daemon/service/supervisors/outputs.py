@@ -37,7 +37,7 @@ class OutputSupervisor:
     async def _replace(self, choice: Choice) -> None:
         build: Callable[[], Output[Any]] = functools.partial(choice.build, self._device)
         old = self._threads.get(choice.name)
-        new = OutputThread(choice.name, build, self._box, lambda: self._router.current_change, after=old)
+        new = OutputThread(choice.name, build, self._box, self._router.initial_events, after=old)
         self._threads[choice.name], self._choices[choice.name] = new, choice
         try:
             async with asyncio.timeout(_OPEN_TIMEOUT_S):  # Python 3.11's wait_for can swallow the daemon's stop.

@@ -4,13 +4,23 @@ import asyncio
 import logging
 import time
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 from cotside.api import Change, CotsideError, Trigger
-from cotside.daemon.ipc.messages import AnalyzerRequest, DryRun, Failure, Finish, PipelineReport, StartProcessing, Swap
+from cotside.daemon.ipc.messages import (
+    Admit,
+    AnalyzerRequest,
+    DryRun,
+    Failure,
+    Finish,
+    PipelineReport,
+    StartProcessing,
+    Swap,
+)
 from cotside.daemon.ipc.ring import Ring
 from cotside.daemon.ipc.shared_state import SharedDescriptors
-from cotside.daemon.service.clock import StallTimer
+from cotside.daemon.service.clock import TICK_S, StallTimer
 from cotside.daemon.service.event_router import EventRouter
 from cotside.daemon.service.supervisors.child import Child, ChildDiedError
 from cotside.daemon.service.supervisors.fallbacks import Fallbacks, tables
@@ -23,6 +33,7 @@ _START_UP_STALL_LIMIT_S = 120.0
 _EARLY_EXIT_S = 10.0
 _EARLY_EXITS_BEFORE_COLD_START = 2
 _RETRY_S = 1.0
+_RESTART_WAIT_S = 60.0
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +48,7 @@ class PipelineSupervisor:
         self.restarts = self.skipped = 0
         self.latest = PipelineReport(0, [], [], "learning", 0.0)
         self._shared = shared
+        self._origin = 0
         self._incoming: dict[str, Any] | None = None
         self.reporting = False
         """Whether the running process has sent a report."""
@@ -66,7 +78,9 @@ class PipelineSupervisor:
         await self.child.request(DryRun(self.running, self._ring.stream))
         cold = self._early_exits > _EARLY_EXITS_BEFORE_COLD_START
         change: Change = await self.child.request(
-            StartProcessing(resume_from, self._router.active_conditions, summary, cold)
+            StartProcessing(
+                resume_from, self._router.active_conditions, summary, cold, self._origin, self._router.checkpoints
+            )
         )
         self.skipped += change.takeover - (resume_from or 0)
         self._router.take_over(change)
@@ -112,6 +126,17 @@ class PipelineSupervisor:
         self.running, self._wanted = incoming, processing
         self.fallbacks.clear(retry)
         return swapping
+
+    async def admit(self) -> Change:
+        """Start anew from the newest sample. It waits for a swap or a restart that is under way."""
+        deadline_s = time.monotonic() + _RESTART_WAIT_S
+        while not self._processing and time.monotonic() < deadline_s:
+            await asyncio.sleep(TICK_S)
+        self._require_running()
+        change: Change = await self.child.request(Admit())
+        self._origin = change.takeover
+        self.latest = replace(self.latest, index=change.takeover, why_no_triggers="learning")
+        return change
 
     async def request(self, name: str) -> None:
         self._require_running()

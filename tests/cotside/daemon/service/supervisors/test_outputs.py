@@ -15,7 +15,7 @@ def test_a_stop_is_not_lost_at_the_moment_an_output_opens(monkeypatch):
     async def stop_at_each_turn_of_the_loop():
         obeyed = []
         for turns in itertools.count():
-            supervisor = outputs.OutputSupervisor(Device(), None, SimpleNamespace(outputs={}))
+            supervisor = outputs.OutputSupervisor(Device(), None, SimpleNamespace(outputs={}, initial_events=list))
             starting = asyncio.create_task(supervisor.run({}))
             for _ in range(turns):
                 await asyncio.sleep(0)
