@@ -40,21 +40,20 @@ def analyze(
     duration_s: float | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-    scheduler: str | None = None,
     **options: Any,
 ) -> Results:
     """Do what `cotside analyze` does, on a file, a folder of consecutive files, or an array with its `rate_hz`.
 
     With no `out`, the results last as long as the object returned, and have their signals but no report page.
     `start_s` and `duration_s` choose the stretch that the report shows in detail. `progress` is called with the share
-    done. `scheduler` is the address of a Dask cluster to run on, which must see both the file and `out`.
-    `options` are the fields of `cotside.review.study.Options`, such as `profile`, `emg` and `overrides`.
+    done. `options` are the fields of `cotside.review.study.Options`, such as `profile`, `emg` and `overrides`; and
+    `scheduler`, the address of a Dask cluster to run on, which must see both the file and `out`.
     """
     if not report and (start_s, duration_s) != (None, None):
         raise CotsideError("--start and --duration choose a stretch for the report. Leave out --no-report.")
     if out is not None and not overwrite:
         check_free(Path(out), results.FILES)
-    if scheduler is not None:
+    if (scheduler := options.pop("scheduler", None)) is not None:
         stretch_asked = {"report": report, "start_s": start_s, "duration_s": duration_s}
         return _analyze_on_cluster(scheduler, source, out, progress, options | stretch_asked, Options(**options))
     study = Study(source, Options(**options), progress)

@@ -1,10 +1,24 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.optimize import curve_fit
 
-from cotside.api import LEAD_OFF, MOVEMENT, SCREENING_LIMITS, Beat, Breath, Screening, Tape, failed_limits
+from cotside.api import (
+    LEAD_OFF,
+    MOVEMENT,
+    SCREENING_LIMITS,
+    Beat,
+    Block,
+    Breath,
+    Channel,
+    Context,
+    Screening,
+    Stream,
+    Tape,
+    failed_limits,
+)
 from cotside_plugins.analyzers.screening.analyzer import Recent, Screener
 from cotside_plugins.analyzers.screening.baseline import Baseline
 from cotside_plugins.analyzers.screening.bell import bell_error
@@ -131,3 +145,29 @@ def test_screening_follows_every_breath_and_changes_nothing_else():
     assert list(on.times(Screening)) == [each.t for each in on.of(Breath) if each.end < 34.8]
     assert np.mean([each.passes_tolerant for each in on.of(Screening)]) > 0.5
     assert watch(40, block=333)[0].of(Screening) == on.of(Screening)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_signal_or_breath_makes_it_raise_or_depend_on_the_blocks(seed):
+    """An analyzer that raises stops the trigger too."""
+    random = np.random.default_rng(seed)
+    rate_hz, first = [100, 333.3, 1000, 2048][seed % 4], int(random.integers(10**9))
+    count = int(60 * rate_hz)
+    levels = random.choice([0, 1e-12, 1, 5, -3, 5e5], 200)[np.sort(random.integers(200, size=count))]
+    envelope = levels * (1 + seed % 3 * random.random(count))
+    doubt = np.repeat(random.choice([0, LEAD_OFF], 100, p=[0.95, 0.05]), count // 100 + 1)[:count].astype(np.uint8)
+    events = []
+    for row in np.sort(random.integers(count, size=100)).tolist():
+        end = (first + row) / rate_hz - random.choice([-1, 0, 0.3, 8, 100])
+        events.append(replace(breath(end - random.choice([-1, 0, 0.01, 0.5, 0.5, 19, 50])), end=end, at=first + row))
+
+    def screened(block):
+        screener, found = Screener(Screener.params_model(), Context(Stream(rate_hz, (Channel("EMG"),)))), []
+        for row in range(0, count, block):
+            rows, start = slice(row, row + block), first + row
+            within = [event for event in events if start <= event.at < start + block]
+            raw = envelope[rows, None]
+            found += screener.process(Block(start, raw, raw, doubt[rows], envelope=envelope[rows], events=within))
+        return found
+
+    assert screened(count) == screened(97) != []
