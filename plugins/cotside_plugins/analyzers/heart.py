@@ -191,5 +191,7 @@ class Heart(Watcher[HeartParams]):
             self._fast.follow(0.0, p.high_rate, p.high_for_s)  # A heart that has stopped is no longer fast.
         elif beatless_s >= max(limit_s, SEARCH_S):
             self.assert_condition("asystole", NEVER_FOUND)
-        elif self._unknown_s >= p.unknown_s and not self.holds("asystole"):
+        if self.holds("asystole"):
+            self.clear_condition("no_heart_rate")
+        elif self._unknown_s >= p.unknown_s:
             self.assert_condition("no_heart_rate", "The heartbeats cannot be made out")

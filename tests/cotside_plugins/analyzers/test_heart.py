@@ -67,10 +67,15 @@ def test_a_rate_that_stays_hidden_is_a_technical_alarm():
     assert spans(found, "no_heart_rate") == [[40, 54]]
 
 
+def test_an_asystole_takes_the_place_of_a_hidden_rate():
+    found = Script(Heart, rates((20, 150), (50, None)), [(20, 50, MOVEMENT)]).until(70)
+    assert (spans(found, "no_heart_rate"), spans(found, "asystole")) == ([[40, 54]], [[54, math.inf]])
+
+
 def test_a_lead_that_comes_and_goes_leaves_ten_seconds_of_contact_to_find_the_rate():
     flickers = [(20, 40, LEAD_OFF), (46, 55, LEAD_OFF)]
     found = Script(Heart, rates((20, 150), (50, None)), flickers).until(70)
-    assert spans(found, "no_heart_rate") == [[60, math.inf]]
+    assert spans(found, "no_heart_rate") == [[60, 65]]
     assert not Script(Heart, rates((20, 150), (66, None), (10, 150)), [(20, 80, LEAD_OFF)]).until(96)
 
 
