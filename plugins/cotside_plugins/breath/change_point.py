@@ -43,7 +43,7 @@ _LARGEST: Final = 2.5
 """No tick counts for more than this many times the usual peak, so that a hiccup does not hide the breath around it."""
 
 _ALONE: Final = 11.0
-"""The evidence that a burst needs, unless it is the third or later of a run."""
+"""The evidence that a burst needs, unless it is the third or later of a run, and not twice the usual length."""
 _CLEAR: Final = 40.0
 """With this much evidence, a burst is not held against the usual one."""
 _BLEND: Final = 0.2
@@ -238,10 +238,12 @@ def _is_burst(state: Record, meter: Record, at: int) -> bool:
     least = state.faint_share * min(state.usual_evidence, _CLEAR)
     if length < state.faint_share * state.usual_length and evidence < _CLEAR:
         least = np.inf
-    if evidence < max(least, _ALONE if state.run < 2 else 0.0):
+    # The resting level wanders, and over a long stretch that adds up to some evidence.
+    is_long = state.run >= 2 and length > 2 * state.usual_length
+    if evidence < max(least, _ALONE if state.run < 2 or is_long else 0.0):
         # What is usual gives way slowly, so that breaths which have become fainter or shorter are followed.
         state.usual_evidence *= 1 - _BLEND / 4
-        state.usual_length *= 1 - _BLEND / 4
+        state.usual_length *= 1 + _BLEND / 4 if is_long else 1 - _BLEND / 4
         return False
     state.usual_evidence += _BLEND * (evidence - state.usual_evidence)
     state.usual_length += _BLEND * (min(length, 2 * state.usual_length) - state.usual_length)

@@ -13,6 +13,8 @@ from cotside_plugins.dsp import burst_classifier, burst_features
 from cotside_plugins.dsp.burst_classifier import BREATH, FAINT, UNLIKE
 
 _BEATS_KEPT: Final = 64
+_ABSENT_SHARE: Final = 0.2
+"""Of a channel's usual evidence. Chance gives up to 8, and a shallow breath a third of the usual."""
 
 
 class Verdict(NamedTuple):
@@ -115,9 +117,9 @@ def _judge(channels: Records, leader: int, t: float, learns: bool) -> tuple[int,
     if leader < 0:
         return FAINT, 0.0, 0.0, 0.0
     burst, classifier = channels[leader].burst, channels[leader].classifier
+    if _is_from_elsewhere(channels, leader, burst_classifier.LEAST_EVIDENCE):
+        return UNLIKE, burst.evidence, 0.0, classifier.unchanged_t
     verdict = burst_classifier.judge(classifier, burst, t, learns)
-    if verdict == FAINT and _is_from_elsewhere(channels, leader, burst_classifier.LEAST_EVIDENCE):
-        verdict = UNLIKE
     for column in range(len(channels) if learns and verdict == BREATH else 0):
         channel: Record = channels[column]
         agrees = channel.measured and (
@@ -136,11 +138,12 @@ def _may_be_breath(channels: Records, leader: int, t: float) -> bool:
 
 @kernel
 def _is_from_elsewhere(channels: Records, leader: int, least_evidence: float) -> bool:
-    """Whether the channel that shows breaths best has no burst, and another has one that is far clearer."""
+    """Whether the channel that shows breaths best has next to no burst, and another has one that is far clearer."""
     evidence, clearest = channels[leader].burst.evidence, 0.0
     for column in range(len(channels)):
         clearest = max(clearest, channels[column].measured * channels[column].burst.evidence)
-    return bool(evidence < burst_classifier.LEAST_EVIDENCE and clearest > 2 * max(evidence, least_evidence))
+    is_absent = evidence < max(burst_classifier.LEAST_EVIDENCE, _ABSENT_SHARE * channels[leader].usual_evidence)
+    return bool(is_absent and clearest > 2 * max(evidence, least_evidence))
 
 
 @kernel

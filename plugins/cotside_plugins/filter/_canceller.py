@@ -11,6 +11,7 @@ import cmath
 import math
 from typing import Final
 
+from cotside.api import Profile
 from cotside.api.kernels import Record, kernel, records
 from cotside_plugins.dsp import iir
 from cotside_plugins.dsp.spectral_lines import MOST_LINES
@@ -23,8 +24,8 @@ _FRAME_S: Final = 0.02
 """How often widths and frequencies are set."""
 _RESIDUAL_S: Final = 0.06
 """The time constant over which the innovation's power at a line is measured."""
-_CHANCE: Final = 0.14
-"""The share of that power which may lie at a line by chance: three times the mean for an EMG 180 Hz wide."""
+_CHANCE: Final[dict[Profile, float]] = {"neonate": 0.14, "adult": 0.21, "rodent": 0.14}
+"""The share of that power which may lie at a line by chance: three times the mean for an EMG 180 or 120 Hz wide."""
 _ATTACK: Final = 25.0
 """In a frame, the square of a line's width grows by this many times its share beyond chance."""
 _DECAY: Final = 0.001
@@ -42,7 +43,7 @@ _ABSENT_S: Final = 20.0
 """It is dropped once it has been absent for so long. Presence makes up for absence ten times over."""
 
 
-def canceller(rate_hz: float) -> Record:
+def canceller(rate_hz: float, profile: Profile) -> Record:
     """Frequencies and widths are in radians per sample. Variances are those of one component of a phasor, in µV²."""
     frame = max(round(_FRAME_S * rate_hz), 2)
     lines = records(
@@ -78,7 +79,7 @@ def canceller(rate_hz: float) -> Record:
         precision=0.0,
         mean_noise_uv2=1.0,
         # At a low rate the EMG is narrower too.
-        chance=_CHANCE * max(480 / rate_hz, 1),
+        chance=_CHANCE[profile] * max(480 / rate_hz, 1),
         predicted_uv=0.0,
         variance=0.0,
     )[0]
@@ -199,6 +200,9 @@ def _widen(bank: Record, line: Record, share: float, gap: float) -> None:
         line.variance *= growth
         line.covariance *= growth**2
         line.slope_variance *= growth**3
+    elif line.peak_uv2 < bank.mean_noise_uv2:
+        # A wide notch takes more from the EMG than so faint a line adds, so it narrows as a mean over its life would.
+        growth = 1 - max(_DECAY, _FRAME_S / (line.age_s + 2))
     else:
         growth = 1 - _DECAY
     line.process_noise *= growth**4

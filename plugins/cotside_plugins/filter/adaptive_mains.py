@@ -35,7 +35,7 @@ class AdaptiveMains(Filter[AdaptiveMainsParams]):
             count,
             is_voltage=True,
             mains_radians=0.0 if params.mains_hz == "auto" else 2 * math.pi * params.mains_hz / self.rate_hz,
-            canceller=_canceller.canceller(self.rate_hz),
+            canceller=_canceller.canceller(self.rate_hz, context.profile),
             blanker=blanking.blanker(self.rate_hz, context.profile),
             longest_bridge=context.stream.longest_bridge,
             lost=0,
@@ -108,6 +108,11 @@ def _add_lines(channel: Record, search: spectral_lines.Search, column: int) -> N
     for i in range(found.count):
         if _canceller.add(channel.canceller, found.lines[i].radians, found.lines[i].is_pure):
             spectral_lines.forget(search, column, found.lines[i].radians)
+            if math.pi - found.lines[i].radians < channel.canceller.noise_pace and found.lines[i].share > 0.5:
+                # Near half the sample rate a tone's samples beat, and so does the noise that they are divided by.
+                # The other lines are products of that.
+                found.windows = 0
+                return
 
 
 @kernel

@@ -89,7 +89,8 @@ def test_ica_wavelet_does_on_real_channels_what_chu_reports(shared):
 
 def test_ica_wavelet_keeps_a_50_ms_reflex_that_gating_blurs():
     given = {"montage": "oesophageal", "stimulus_interval_s": 1.3, "tonic_uv": 10, "emg_uv": 10, "rate_hz": 1000}
-    patient = Infant(InfantParams.for_profile("adult", given), "adult")
+    # With no hum, so that only the remover takes anything from the EMG.
+    patient = Infant(InfantParams.for_profile("adult", given | {"mains_uv": 0}), "adult")
     samples, pure = patient.take_with_emg(115_000)
     stimuli = np.array([round(1000 * t) for t in patient.stimuli if 10 < t < 113])[:, None]
 

@@ -35,17 +35,14 @@ def tone(t, hz):
 
 
 @pytest.mark.parametrize("size_uv", [10, 300])
-@pytest.mark.parametrize("hz", np.geomspace(40, 485, 12).round(1).tolist())
+@pytest.mark.parametrize("hz", np.geomspace(40, 490, 12).round(1).tolist())
 def test_a_steady_tone(infant, hz, size_uv):
     assert left_uv(infant, lambda t: size_uv * tone(t, hz)) < 1
 
 
-@pytest.mark.parametrize("hz", [488, 490, 493, 496])
-def test_a_strong_tone_near_half_the_sample_rate_takes_up_to_a_minute(hz):
-    patient = Infant(InfantParams(mains_uv=0))
-    values, t = patient.take(70_000).values[:, 0], np.arange(70_000) / 1000
-    left = filtered(values + 300 * tone(t, hz), patient.stream) - filtered(values, patient.stream)
-    assert np.median(np.abs(left[60_000:])) < 1
+@pytest.mark.parametrize("hz", [470, 480, 485, 488, 493, 496])
+def test_a_strong_tone_near_half_the_sample_rate(infant, hz):
+    assert left_uv(infant, lambda t: 300 * tone(t, hz)) < 1
 
 
 @pytest.mark.parametrize("hz", [50, 93, 217, 410])
