@@ -10,12 +10,14 @@ import numpy as np
 
 from cotside.api import Floats
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.dsp.burst_features import BANDS, LENGTH, SIZE, TRAITS
+from cotside_plugins.dsp.burst_features import BANDS, KURTOSIS, LENGTH, SIZE, TRAITS
 
 _TRAIT_SD: Final = (0.3, 0.17, 0.35, 0.04, 0.11)
 """From breath to breath, over 40 simulated patients. A patient's own spread takes over where it is wider."""
 _BAND_VARIANCE: Final = 0.012
 """Likewise for the logarithm of a band's power, beyond the error of measuring it."""
+_GAUSSIAN_KURTOSIS: Final = 2.9
+"""As it is measured in a burst, a little under the true 3."""
 _TAILS: Final = 10.0
 """The degrees of freedom of the traits' t distribution."""
 _TRAIT_DRIFT: Final = (0.4, 0.12, 0.25, 0.01, 0.03)
@@ -132,7 +134,11 @@ def change(recent: Record, lasting: Record, burst: Record) -> float:
 @kernel
 def _variance(model: Record, trait: int, burst: Record) -> float:
     """A faint burst's traits are measured less well: the variance doubles at an evidence of 10."""
-    variance: float = max(model.variance[trait], _TRAIT_SD[trait] ** 2) * (1 + (10 / (burst.evidence + 1e-3)) ** 2)
+    prior = _TRAIT_SD[trait] ** 2
+    if trait == KURTOSIS:
+        # The kurtosis of a spiky EMG rests on a few samples.
+        prior *= min(max((math.exp(model.traits[KURTOSIS]) / _GAUSSIAN_KURTOSIS) ** 6, 1.0), 3.0)
+    variance: float = max(model.variance[trait], prior) * (1 + (10 / (burst.evidence + 1e-3)) ** 2)
     return variance
 
 
