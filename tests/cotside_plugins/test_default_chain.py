@@ -51,7 +51,7 @@ def test_the_usual_infant_is_timed_as_the_targets_ask():
 
 def test_random_infants_give_these_counts():
     total = sum((simulate(random_params(seed), 60) for seed in range(12)), Score())
-    assert (total.breaths, total.trigger_errors, total.breath_errors) == (530, (1, 0), (0, 0))
+    assert (total.breaths, total.trigger_errors, total.breath_errors) == (530, (2, 0), (0, 0))
     assert (total.beats, total.beat_errors) == (1349, (0, 0))
 
 

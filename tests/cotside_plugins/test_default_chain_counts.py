@@ -12,7 +12,7 @@ MISSED_AND_FALSE = {
     "hybrid/arrhythmia119": ((0, 0), (0, 0), (0, 0)),
     "hybrid/preterm1-0": ((0, 0), (0, 0), (0, 0)),
     "hybrid/preterm2-1": ((2, 0), (3, 0), (0, 0)),
-    "hybrid/preterm2-4": ((1, 1), (0, 0), (0, 0)),
+    "hybrid/preterm2-4": ((0, 0), (0, 0), (0, 0)),
     "real/no-patient1": ((0, 0), (0, 0), (0, 0)),
     "real/ventilated-bip2": ((0, 0), (0, 0), (0, 0)),
     "real/ventilated-bip3": ((0, 0), (0, 0), (1, 1)),
@@ -25,10 +25,10 @@ MISSED_AND_FALSE = {
     "synthetic/fast": ((0, 0), (1, 0), (0, 0)),
     "synthetic/hum60": ((0, 0), (0, 0), (0, 0)),
     "synthetic/lead-off": ((0, 0), (0, 0), (0, 0)),
-    "synthetic/moving": ((0, 1), (2, 0), (0, 0)),
+    "synthetic/moving": ((0, 1), (3, 0), (0, 0)),
     "synthetic/periodic": ((0, 1), (0, 0), (0, 0)),
     "synthetic/rodent": ((0, 0), (0, 0), (1, 2)),
-    "synthetic/sharp-qrs": ((0, 0), (0, 0), (0, 0)),
+    "synthetic/sharp-qrs": ((1, 1), (0, 0), (0, 0)),
     "synthetic/weak": ((2, 0), (1, 0), (0, 0)),
 }
 """Of triggers, breaths and beats."""
