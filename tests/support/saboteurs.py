@@ -26,7 +26,9 @@ def installed(folder):
 
 
 class SaboteurParams(Params):
-    how: Literal["raise", "hang", "nan", "shape", "crash", "step the clock"] = param("raise", "What goes wrong")
+    how: Literal["raise", "hang", "spin", "crawl", "nan", "shape", "crash", "step the clock"] = param(
+        "raise", "What goes wrong"
+    )
     cue: Path = param(Path("cue"), "It goes wrong while this file exists")
 
 
@@ -37,6 +39,10 @@ def act(params, output):
         raise ZeroDivisionError("on cue")
     if params.how == "crash":
         os.abort()
+    if params.how == "crawl":
+        time.sleep(0.3)
+    while params.how == "spin":
+        pass
     while params.how == "hang" and params.cue.exists():
         time.sleep(0.05)
     return {"nan": np.full(len(output), np.nan), "shape": output[1:]}.get(params.how, output)

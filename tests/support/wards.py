@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+from operator import itemgetter
 
 from cotside.review import analyze
 from cotside_plugins.sources.infant import Infant, InfantParams
@@ -67,6 +68,12 @@ class WardBox(Daemon):
         analyze(self.recording(), self.folder / "out", report=False, overwrite=True)
         events = map(json.loads, (self.folder / "out" / "events.jsonl").read_text().splitlines())
         return [event for event in events if event["type"] in kinds]
+
+    def found_as_analyze_does(self):
+        """Whether the live triggers, breaths and beats are exactly those that `analyze` finds in the recording."""
+        kinds = ("trigger", "breath", "beat")
+        live, again = (sorted(found(*kinds), key=itemgetter("type")) for found in (self.recorded, self.reanalyzed))
+        return bool(live) and live == again
 
 
 def true_breaths(seconds):

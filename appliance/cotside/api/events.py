@@ -226,6 +226,17 @@ class Arming(Event):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Shadow(Event):
+    """A shadow run started or ended: a candidate chain beside the live one, which reaches neither line nor alarms."""
+
+    type: ClassVar[str] = "shadow"
+
+    state: Annotated[Literal["started", "ended"], about("Which of the two")]
+    summary: Annotated[str, about("The candidate, and at the end why it ended and how its triggers agreed, in words")]
+    figures: Annotated[dict[str, Any] | None, about("At the end, what `cotside shadow stop --json` prints")]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Change(Event):
     """A configuration took over. It holds all that is needed to do the same again on a recording."""
 

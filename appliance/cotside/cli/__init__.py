@@ -11,7 +11,7 @@ import click
 
 _OWN = (
     "ack", "admit", "analyze", "arm", "average", "benchmark", "check", "compare", "compile", "demo", "disarm", "info",
-    "mark", "pause", "plugins", "reload", "resume", "run", "set", "standby", "status", "trial", "tui",
+    "mark", "pause", "plugins", "reload", "resume", "run", "set", "shadow", "standby", "status", "trial", "tui",
 )  # fmt: skip
 
 

@@ -10,6 +10,7 @@ import click
 
 from cotside.cli.daemon_client import daemon_of
 from cotside.cli.options import config_option, json_option
+from cotside.scoring import shadow_text
 
 Figures = Mapping[str, Any]
 
@@ -56,6 +57,8 @@ def _patient(status: Figures) -> Iterator[tuple[str, str]]:
         yield "Paused", f"the nurse call is silent for {status['paused_until'] - status['t']:.0f} s more"
     if status["trial"]:
         yield "Trial", f"running for {timedelta(seconds=round(status['t'] - status['trial']['t']))}"
+    if shadow := status.get("shadow"):
+        yield "Shadow", shadow_text.summary(shadow)
 
 
 def _machine(status: Figures) -> Iterator[tuple[str, str]]:

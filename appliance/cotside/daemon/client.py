@@ -81,7 +81,7 @@ class Client:
 
     def _replies(self, op: str, arguments: dict[str, Any]) -> Any:
         with self.connect() as connection, connection.makefile("rb") as lines:
-            if op in ("set", "reload", "admit", "reset_limits"):
+            if op in ("set", "reload", "admit", "reset_limits", "shadow_start", "shadow_adopt"):
                 connection.settimeout(_SWAP_TIMEOUT_S)
             try:
                 connection.sendall(json.dumps({"op": op, **arguments}, default=str).encode() + b"\n")

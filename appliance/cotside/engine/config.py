@@ -169,6 +169,5 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any], prefix: str = ""
         if isinstance(before, Mapping) and isinstance(after, Mapping):
             changed += differences(before, after, f"{prefix}{key}.")
         elif before != after:
-            shown = "{}" if isinstance(after, Mapping) else "" if after is None else after
-            changed.append(f"{prefix}{key}={str(shown).lower() if isinstance(shown, bool) else shown}")
+            changed.append(document.setting_text(f"{prefix}{key}", {} if isinstance(after, Mapping) else after))
     return changed

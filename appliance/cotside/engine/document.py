@@ -58,6 +58,11 @@ def parse_overrides(overrides: Iterable[str]) -> dict[str, Any]:
     return values
 
 
+def setting_text(key: str, value: Any) -> str:
+    """One setting as `KEY=VALUE`, for people to read."""
+    return f"{key}={'' if value is None else str(value).lower() if isinstance(value, bool) else value}"
+
+
 def _nested(values: Mapping[str, Any]) -> dict[str, Any]:
     layer: dict[str, Any] = {}
     for key, value in values.items():

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from cotside.api import SCREENING_LIMITS, SCREENING_MEASURES, Screening
-from cotside.review.statistics import Distribution
+from cotside.scoring.distribution import Distribution
 
 
 class ScreeningTally:

@@ -22,7 +22,8 @@ from cotside.api import (
     Vitals,
 )
 from cotside.review.screening_tally import ScreeningTally
-from cotside.review.statistics import Agreement, Distribution
+from cotside.review.statistics import Agreement
+from cotside.scoring.distribution import Distribution
 
 READABLE = ("good", "weak")
 """The states of the signal in which breathing can be judged."""

@@ -49,7 +49,11 @@ _KEYS: Final = {
     },
     "Monitor": {"g": "Arm or disarm the trigger", "+ -": "Sweep faster or slower"},
     "Trends": {"v": "Show the next measure", "+ -": "Show from 10 minutes to 24 hours", "t": "Start or stop a trial"},
-    "Configure": {"Enter": "Edit the setting", "s u d": "Apply the form, undo its edits, take the default"},
+    "Configure": {
+        "Enter": "Edit the setting",
+        "s u d": "Apply the form, undo its edits, take the default",
+        "t o x": "Try the stages' edits in a shadow run; adopt it, stop it",
+    },
 }
 
 

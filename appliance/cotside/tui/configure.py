@@ -6,28 +6,35 @@ from rich.text import Text
 from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Vertical
+from textual.containers import Vertical, VerticalScroll
 from textual.widgets import OptionList
 from textual.widgets.option_list import Option
 
 from cotside.api import CotsideError
+from cotside.engine.config import STAGES
+from cotside.engine.document import setting_text
 from cotside.engine.registry import Registry
 from cotside.tui.daemon_link import DaemonLink, in_background, sanitize
 from cotside.tui.dialogs import ChoicePrompt, Confirm, TextPrompt, confirm_arming
 from cotside.tui.fields import Field
 from cotside.tui.form import PLUGIN, Form
 from cotside.tui.menu import Menu
-from cotside.tui.page import Notice, Page
+from cotside.tui.page import DaemonRequest, Notice, Page
 from cotside.tui.palette import ACCENT, BAD, DIM, DOUBT, GOOD, TEXT
 from cotside.tui.readout import Readout
 from cotside.tui.sections import sections
+from cotside.tui.shadow_panel import shadow_lines, shadow_state
 
 _VALUE_CELLS: Final = 18
+_SHADOW: Final = "shadow"
 
 
 class ConfigurePage(Page):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("s", "apply", "Apply"),
+        Binding("t", "try", "Try"),
+        Binding("o", "adopt", "Adopt"),
+        Binding("x", "stop_shadow", "Stop"),
         Binding("u", "undo", "Undo"),
         Binding("d", "default", "Default"),
         Binding("left,escape", "go_to('sections')", show=False, priority=True),
@@ -42,6 +49,8 @@ class ConfigurePage(Page):
         }
         self._form = next(iter(self._forms.values()))
         self._loading = self._applying = False
+        self._showing_shadow = False
+        self._keys_for: object = None
         self._outcome = Text()
         self._rows: list[Text] = []
 
@@ -50,12 +59,16 @@ class ConfigurePage(Page):
         for heading, group in self._headings.items():
             options.append(Option(Text(heading.upper(), f"bold {ACCENT}"), disabled=True))
             options += [Option(Text(f" {section.title}"), section.key) for section in group]
+            if group[-1:] and group[-1].stage in STAGES:
+                options.append(Option(Text(" Shadow run"), _SHADOW))
         yield Menu(*options, id="sections")
         with Vertical(id="form"):
             yield Readout(id="about")
             yield Menu(id="fields")
             yield Readout(id="rules")
             yield Readout(id="outcome")
+        with VerticalScroll(id=_SHADOW):
+            yield Readout(id="comparison")
 
     def enter(self) -> None:
         self.action_go_to("sections")
@@ -70,6 +83,7 @@ class ConfigurePage(Page):
         return self._form.fields[at] if self._ready and at is not None and at < len(self._form.fields) else None
 
     def show(self) -> None:
+        self._show_shadow()
         form = self._form
         if self.state.status and form.stale and not self._loading:
             self._loading = True
@@ -91,6 +105,27 @@ class ConfigurePage(Page):
         for key, each in self._forms.items():
             if (prompt := Text(f" {each.section.title}{' *' if each.edits else ''}")) != menu.get_option(key).prompt:
                 menu.replace_option_prompt(key, prompt)
+
+    def _show_shadow(self) -> None:
+        self.query_one("#form").display = not self._showing_shadow
+        self.query_one(f"#{_SHADOW}").display = self._showing_shadow
+        if self._showing_shadow:
+            self.query_one("#comparison", Readout).show(*shadow_lines(self.state))
+        state, menu = shadow_state(self.state), self.query_one("#sections", Menu)
+        prompt = Text.assemble(" Shadow run", (f"  {state}" if state else "", ACCENT))
+        if prompt != menu.get_option(_SHADOW).prompt:
+            menu.replace_option_prompt(_SHADOW, prompt)
+        if self._keys_for != (keys_for := (self._showing_shadow, state, bool(self._candidate()))):
+            self._keys_for = keys_for
+            self.refresh_bindings()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        under_way = shadow_state(self.state) in ("starting", "running")
+        if action == "try":
+            return bool(self._candidate()) and not under_way
+        if action in ("adopt", "stop_shadow"):
+            return self._showing_shadow and under_way
+        return action == "go_to" or not self._showing_shadow
 
     @work
     async def _load(self, form: Form) -> None:
@@ -119,7 +154,8 @@ class ConfigurePage(Page):
     def _hint(self) -> Text:
         status = self.state.status
         if self._form.edits:
-            return Text("* Not in force yet: s applies, u undoes.", DOUBT)
+            tries = " t tries," if self._form.section.stage in STAGES else ""
+            return Text(f"* Not in force yet: s applies,{tries} u undoes.", DOUBT)
         if fallback := status.get("fallbacks", {}).get(self._form.section.key):
             return Text(f"! {fallback}", BAD)
         if waiting := status.get("needs_restart"):
@@ -132,7 +168,8 @@ class ConfigurePage(Page):
 
     @on(OptionList.OptionHighlighted, "#sections")
     def _open_section(self, event: OptionList.OptionHighlighted) -> None:
-        self._form = self._forms[str(event.option_id)]
+        self._showing_shadow = event.option_id == _SHADOW
+        self._form = self._forms.get(str(event.option_id), self._form)
         self.query_one("#fields", Menu).highlighted = None
         self._rows = []
         self.query_one("#fields", Menu).clear_options()
@@ -175,7 +212,38 @@ class ConfigurePage(Page):
         return value if answer is None else field.parse(answer)
 
     def action_go_to(self, menu: str) -> None:
-        self.query_one(f"#{menu}").focus()
+        self.query_one(f"#{_SHADOW if self._showing_shadow and menu == 'fields' else menu}").focus()
+
+    def _candidate(self) -> dict[str, Any]:
+        """The edits of all the stages. They stay in their forms during a shadow run, so that they can be refined."""
+        return {key: value for stage in STAGES for key, value in self._forms[stage].changes().items()}
+
+    def action_try(self) -> None:
+        self.post_message(DaemonRequest("shadow_start", {"values": self._candidate()}, "The shadow run has started."))
+        menu = self.query_one("#sections", Menu)
+        menu.highlighted = menu.get_option_index(_SHADOW)
+        menu.focus()
+
+    def action_stop_shadow(self) -> None:
+        self.post_message(DaemonRequest("shadow_stop", {}, "The shadow run was stopped."))
+
+    @work
+    async def action_adopt(self) -> None:
+        run = self.state.status["shadow"]
+        effect = "It takes over the triggers and alarms, and is saved."
+        if run["state"] == "running" and not run["shadow"]["can_trigger"]:
+            effect += " It looks too far ahead, so the trigger line will stay idle."
+        if not await self.app.push_screen_wait(Confirm(f"Adopt {', '.join(run['settings'])}?", effect)):
+            return
+        try:
+            outcome = await self.link.call("shadow_adopt")
+        except CotsideError as error:
+            self.post_message(Notice(f"! Not adopted. {error}", failure=True))
+            return
+        if [setting_text(*edit) for edit in self._candidate().items()] == outcome["shadow"]["settings"]:
+            for stage in STAGES:
+                self._forms[stage].edits = {}
+        self.post_message(Notice(outcome["message"]))
 
     def action_default(self) -> None:
         if (field := self._field) and not self._applying:

@@ -17,7 +17,7 @@ HISTORY_S: Final = 86_400.0
 STATUS_TIMEOUT_S: Final = 2.5
 """A status older than this is not shown."""
 
-_HISTORY_TYPES: Final = frozenset({"trend", "episode", "alarm", "trial", "mark", "change"})
+_HISTORY_TYPES: Final = frozenset({"trend", "episode", "alarm", "trial", "mark", "change", "shadow"})
 
 
 class WaveBuffer:

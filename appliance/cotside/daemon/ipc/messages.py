@@ -1,13 +1,15 @@
-"""The messages between the service process and its two children. Each request gets one `Reply`."""
+"""The messages between the service process and its children. Each request gets one `Reply`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from cotside.api import Device, Event, Health, Stream, Wave
 from cotside.engine.analyzer_runner import ActiveConditions
 from cotside.engine.checkpoint import Checkpoint
 from cotside.engine.choice import Choice
+from cotside.scoring.shadow_comparison import ChainProgress
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,36 @@ class PipelineReport:
     waves: list[Wave]
     why_no_triggers: str
     lookahead_s: float
+    cpu_s: float = 0.0
+    """The CPU time that the process has used in all."""
+    in_doubt: bool = False
+    """Whether a reference channel could not be read for some of this stretch."""
+
+
+@dataclass(frozen=True)
+class CheckCandidate:
+    """The first request to the shadow process. The reply is the processing that these settings come to."""
+
+    written: dict[str, Any]
+    folder: Path
+
+
+@dataclass(frozen=True)
+class StartShadow:
+    """The second and last. The reply is the first sample that the candidate answers for, and its look-ahead."""
+
+    processing: dict[str, Any]
+    stream: Stream
+    earliest: int
+    """The warm-up reads nothing before this sample."""
+
+
+@dataclass(frozen=True)
+class ShadowReport:
+    position: int
+    """The next sample that the shadow process will read."""
+    progress: ChainProgress
+    why_no_triggers: str
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,11 @@
 """The ring of raw samples in shared memory. The hardware process alone writes it, and readers take no lock."""
 
 import mmap
-import os
 
 import numpy as np
 
 from cotside.api import LOST, Samples, Stream
-from cotside.daemon.ipc.shared_state import fence, map_shared_state
+from cotside.daemon.ipc.shared_state import fence, map_memory, map_shared_state
 
 RING_S = 60.0
 
@@ -23,8 +22,7 @@ class Ring:
         self.capacity = rows = stream.samples(RING_S)
         width = len(stream.channels)
         size = rows * (8 + 9 * width)
-        os.ftruncate(fd, mmap.ALLOCATIONGRANULARITY + size)
-        memory = mmap.mmap(fd, size, offset=mmap.ALLOCATIONGRANULARITY)
+        memory = map_memory(fd, size, offset=mmap.ALLOCATIONGRANULARITY)
         self._values = np.ndarray((rows, width), np.float64, memory, 8 * rows)
         self._flags = np.ndarray((rows, width), np.uint8, memory, 8 * rows * (1 + width))
         # A few samples at a time are moved several times faster as bytes than as arrays.

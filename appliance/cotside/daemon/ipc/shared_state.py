@@ -4,10 +4,13 @@ They lie at the start of an anonymous file, before the ring. Each child inherits
 however the processes end. Nobody takes a lock, since the hardware process must never wait for another.
 """
 
+import contextlib
 import ctypes
+import fcntl
 import mmap
 import os
 import threading
+from collections.abc import Iterator
 from typing import NamedTuple
 
 SERVICE_TIMEOUT_S = 1.0
@@ -77,6 +80,21 @@ class SharedDescriptors(NamedTuple):
         os.ftruncate(memory_fd, mmap.ALLOCATIONGRANULARITY)
         return cls(memory_fd, os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC))
 
+    @contextlib.contextmanager
+    def read_only(self) -> Iterator["SharedDescriptors"]:
+        """For a child that may only look on: it can neither write the memory nor take the pipeline's wake-ups."""
+        with open(f"/proc/self/fd/{self.memory_fd}", "rb") as memory, open(os.devnull, "rb") as nothing:  # noqa: PTH123
+            yield SharedDescriptors(memory.fileno(), nothing.fileno())
+
+
+def map_memory(fd: int, size: int, offset: int = 0) -> mmap.mmap:
+    """A read-only descriptor gives a private mapping: it shows what others write, and what it writes goes nowhere."""
+    if fcntl.fcntl(fd, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+        return mmap.mmap(fd, size, offset=offset, access=mmap.ACCESS_COPY)
+    if os.fstat(fd).st_size < offset + size:
+        os.ftruncate(fd, offset + size)
+    return mmap.mmap(fd, size, offset=offset)
+
 
 def map_shared_state(fd: int) -> SharedState:
-    return SharedState.from_buffer(mmap.mmap(fd, mmap.ALLOCATIONGRANULARITY))
+    return SharedState.from_buffer(map_memory(fd, mmap.ALLOCATIONGRANULARITY))

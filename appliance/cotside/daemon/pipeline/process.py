@@ -42,6 +42,7 @@ from cotside.engine.compile_helpers import compile_helpers
 from cotside.engine.dry_run import dry_run
 from cotside.engine.nodes import PluginError
 from cotside.engine.pipeline import WARM_UP_S, Pipeline
+from cotside.scoring.reference import doubt_flags
 
 _HANG_LIMIT_S = 1.4
 _START_UP_HANG_LIMIT_S = 20.0
@@ -120,7 +121,9 @@ class PipelineProcess:
             events += pipeline.analyzers.checkpoints()
         events = [self._in_run(event) for event in events]
         index = self._origin + max(pipeline.analyzers.cursor, pipeline.analyzers.report_from)
-        self._service.send(PipelineReport(index, events, waves, pipeline.why_no_triggers(), pipeline.chain.lookahead_s))
+        in_doubt = any(doubt_flags(block).any() for block in blocks)
+        why_not, lookahead_s = pipeline.why_no_triggers(), pipeline.chain.lookahead_s
+        self._service.send(PipelineReport(index, events, waves, why_not, lookahead_s, time.process_time(), in_doubt))
 
     def _in_run(self, event: E) -> E:
         return event.shifted(self._origin, self._ring.stream.rate_hz)

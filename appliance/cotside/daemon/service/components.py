@@ -10,6 +10,7 @@ from cotside.daemon.service.config_file import ConfigFile
 from cotside.daemon.service.event_router import EventRouter
 from cotside.daemon.service.live_box import LiveBox
 from cotside.daemon.service.settings import LiveSettings
+from cotside.daemon.service.shadow_runs import ShadowRuns
 from cotside.daemon.service.supervisors.hardware import HardwareSupervisor
 from cotside.daemon.service.supervisors.outputs import OutputSupervisor
 from cotside.daemon.service.supervisors.pipeline import PipelineSupervisor
@@ -28,3 +29,4 @@ class Components:
     outputs: OutputSupervisor
     arming: LineArming
     admissions: Admissions
+    shadow: ShadowRuns

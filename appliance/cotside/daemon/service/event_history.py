@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Final
 
-from cotside.api import Admission, Alarm, Arming, Change, Episode, Event, Mark, Standby, Trend, Trial
+from cotside.api import Admission, Alarm, Arming, Change, Episode, Event, Mark, Shadow, Standby, Trend, Trial
 
 KINDS: Final[dict[str, type[Event]]] = {
-    kind.type: kind for kind in (Admission, Alarm, Arming, Change, Episode, Mark, Standby, Trend, Trial)
+    kind.type: kind for kind in (Admission, Alarm, Arming, Change, Episode, Mark, Shadow, Standby, Trend, Trial)
 }
 SPAN_S: Final = 86_400.0
 MAX_EVENTS: Final = 20_000

@@ -16,6 +16,7 @@ from cotside.api import (
     Change,
     Condition,
     Event,
+    Shadow,
     Standby,
     Trial,
     Trigger,
@@ -222,7 +223,7 @@ class EventRouter:
 
 
 def _log(event: Event) -> None:
-    if isinstance(event, Change | Arming | Standby):
+    if isinstance(event, Change | Arming | Shadow | Standby):
         log.info("%s", event.summary)
     elif isinstance(event, Alarm) and event.off:
         log.warning("Alarm %s is switched off", event.name)

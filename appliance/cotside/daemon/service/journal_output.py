@@ -14,7 +14,7 @@ OLDER_FILES = 9
 LOW_SPACE_BYTES = 200_000_000
 """More than the journal and the trends can ever take, so that they cannot fill the disk before this is announced."""
 
-_KEPT = frozenset({"admission", "alarm", "arming", "change", "mark", "request", "standby", "trial"})
+_KEPT = frozenset({"admission", "alarm", "arming", "change", "mark", "request", "shadow", "standby", "trial"})
 _MAX_UNWRITTEN_BYTES = 10_000_000
 
 

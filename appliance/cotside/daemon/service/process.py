@@ -32,6 +32,7 @@ from cotside.daemon.service.event_router import EventRouter
 from cotside.daemon.service.faults import FaultDebouncer
 from cotside.daemon.service.live_box import LiveBox
 from cotside.daemon.service.settings import LiveSettings
+from cotside.daemon.service.shadow_runs import ShadowRuns
 from cotside.daemon.service.supervisors.hardware import HardwareSupervisor
 from cotside.daemon.service.supervisors.outputs import OutputSupervisor
 from cotside.daemon.service.supervisors.pipeline import PipelineSupervisor
@@ -113,14 +114,16 @@ class ServiceProcess:
         admissions = Admissions(chosen.device.state_dir, ring.stream.rate_hz, clock, router, pipeline, arming)
         await cleanup.enter_async_context(admissions.saving.running())
         settings = LiveSettings(self._file, chosen, hardware, pipeline, outputs, router, arming)
+        shadow = ShadowRuns(shared, ring, self._file, settings, pipeline, router)
         parts = Components(
-            self._file, settings, ring, clock, router, box, hardware, pipeline, outputs, arming, admissions
+            self._file, settings, ring, clock, router, box, hardware, pipeline, outputs, arming, admissions, shadow
         )
         await pipeline.start(ring, router)
 
         box.latest_status = status(parts)
         cleanup.push_async_callback(outputs.stop)
         await outputs.run(chosen.outputs)
+        cleanup.push_async_callback(shadow.discard, "The box stopped")
         cleanup.push_async_callback(self._drain, parts)
         arming.start(armed_by_file=preflight.arms_line(chosen))
         cleanup.callback(arming.stop)

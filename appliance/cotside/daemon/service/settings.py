@@ -48,8 +48,7 @@ class LiveSettings:
         disarms = self._arming.disarms
         async with self._lock:
             was_armed_by_file = preflight.arms_line(self.running)
-            failed = self._pipeline.fallbacks.replaced
-            retry = [table for table in failed if any(f"{key}.".startswith((f"{table}.", "preset.")) for key in values)]
+            retry = self._pipeline.fallbacks.named_by(values)
             applied = await self._adopt(self._file.edited(values), retry, may_remove=True)
             arms = self._armed_in(values) is not None or not (was_armed_by_file or self._arming.overrules_file)
             self._follow_file(was_armed_by_file, may_arm=arms and disarms == self._arming.disarms)

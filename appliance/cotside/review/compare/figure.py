@@ -16,9 +16,10 @@ from matplotlib.patches import Patch
 from cotside.recordings import Recording
 from cotside.review.compare.meter import Spectrum, median_hz
 from cotside.review.compare.trial import Terms, Trial
-from cotside.review.compare.truth import Span, Truth
+from cotside.review.compare.truth import Truth
 from cotside.review.report.charts import BLUE, GREY, INK, RED, STYLE
 from cotside.review.study import Study
+from cotside.scoring.matching import Span
 
 _BREATH_COLOUR, _ENVELOPE_COLOUR = "#e2f0df", "#e08a00"
 _WIDTH_IN, _ROW_IN, _TOP_IN, _BOTTOM_IN = 13.0, 1.0, 0.95, 0.55

@@ -9,8 +9,8 @@ from scipy import signal
 
 from cotside.api import Block, Floats, Profile
 from cotside.recordings import Recording
-from cotside.review.compare.scores import within
 from cotside.review.compare.truth import Truth
+from cotside.scoring.matching import within
 
 _AROUND_R_S: Mapping[Profile, tuple[float, float]] = {
     "neonate": (0.04, 0.08),

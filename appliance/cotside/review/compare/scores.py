@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cotside.api import Floats
-from cotside.review.compare.truth import Span, Truth
+from cotside.review.compare.truth import Truth
+from cotside.scoring.matching import BEAT_WITHIN_S, Span, match, within
 
-_BEAT_WITHIN_S = 0.05
 _EARLIEST_ONSET_S = 0.25
 """A breath's onset is an estimate, and may lead the true one. A trigger that does so is false."""
 
@@ -43,26 +43,13 @@ def _beat_scores(truth: Truth, beats: Floats) -> dict[str, float]:
     if not truth.beats_are_true:
         return {}
     due = _judged(truth.beats, truth, truth.disturbed)
-    hits, false = match(beats, truth.beats - _BEAT_WITHIN_S, truth.beats + _BEAT_WITHIN_S)
+    hits, false = match(beats, truth.beats - BEAT_WITHIN_S, truth.beats + BEAT_WITHIN_S)
     errors_ms = 1e3 * np.diff(hits - truth.beats)[due[1:]]
     return {
         "beat_pct": _percent(int(np.isfinite(hits[due]).sum()), due),
         "false_beats": int(_judged(false, truth, truth.disturbed).sum()),
         "rr_sd_ms": _deviation(errors_ms[np.isfinite(errors_ms)]),
     }
-
-
-def match(times: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
-    """The first time in each window, or NaN, and the times left over. One in two windows goes to the later."""
-    times = np.append(np.sort(times), np.inf)
-    first = np.searchsorted(times, starts)
-    hit = (times[first] <= ends) & (first != np.append(first[1:], -1)[: len(first)])
-    return np.where(hit, times[first], np.nan), np.delete(times[:-1], first[hit])
-
-
-def within(times: Floats, spans: Sequence[Span]) -> NDArray[np.bool_]:
-    starts, ends = np.sort(np.reshape(spans, (-1, 2)), axis=0).T
-    return np.asarray(np.searchsorted(starts, times, "right") > np.searchsorted(ends, times))
 
 
 def _judged(times: Floats, truth: Truth, excused: Sequence[Span]) -> NDArray[np.bool_]:

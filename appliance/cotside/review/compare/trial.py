@@ -14,8 +14,9 @@ from cotside.recordings import Progress, Recording, open_recording
 from cotside.review.compare.lineup import Entry
 from cotside.review.compare.meter import Meter, Spectrum
 from cotside.review.compare.scores import score
-from cotside.review.compare.truth import Span, Truth
+from cotside.review.compare.truth import Truth
 from cotside.review.study import Input, Study
+from cotside.scoring.matching import Span
 
 _DRY_RUN_S = 5.0
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from cotside.api import LOST, Beat, Breath, CotsideError, Floats, Pairing, Profile
+from cotside.api import Beat, CotsideError, Floats, Profile
 from cotside.recordings import Progress
 from cotside.review.study import Study
-
-Span = tuple[float, float]
+from cotside.scoring.matching import Span, breath_tolerance_s
+from cotside.scoring.reference import ReferenceCycles, doubted_seconds
 
 _LEARNING_S = 10.0
 _TAIL_S = 3.0
@@ -21,11 +21,6 @@ _SAME_LENGTH_S = 1.5
 
 _PAIRED_WITHIN_S = 6.0
 """The synchrony analyzer may still be waiting for the efforts of the cycles this near the end."""
-_AROUND_DOUBT_S = 2.0
-"""It judges nothing this near to doubt."""
-_CYCLE_SHARE = 0.35
-_MOST_FROM_CYCLE_S = 1.0
-"""A trigger belongs to a cycle of the reference within that share of the usual interval, and within this time."""
 
 
 class _TrueBreath(BaseModel):
@@ -100,10 +95,10 @@ def establish(study: Study, file: TruthFile | None, progress: Progress | None) -
     by_reference = bool(study.stream.columns("reference") and (study.options.reference or not truth.source))
     if truth.beats_are_true and not by_reference:
         return truth
-    seen = _Seen(study, progress)
+    beats, cycles = _run_once(study, progress)
     if not truth.beats_are_true:
-        truth = replace(truth, beats=np.array(seen.beats))
-    return _with_reference(truth, seen, study) if by_reference else truth
+        truth = replace(truth, beats=np.array(beats))
+    return _with_reference(truth, cycles, study) if by_reference else truth
 
 
 def _with_file(truth: Truth, file: TruthFile) -> Truth:
@@ -117,38 +112,25 @@ def _with_file(truth: Truth, file: TruthFile) -> Truth:
     return replace(truth, source="the truth file", onsets=onsets, ends=ends, sizes_uv=sizes_uv, early_s=file.early_s)
 
 
-class _Seen:
-    """One run of the usual chain: its beats, the reference's cycles, and where those were not looked for."""
-
-    def __init__(self, study: Study, progress: Progress | None) -> None:
-        self.beats: list[float] = []
-        self.cycles: list[float] = []
-        self.unknown: list[Span] = []
-        doubted: set[int] = set()
-        for step in study.steps(progress):
-            for event in step.events:
-                if isinstance(event, Beat):
-                    self.beats.append(event.t)
-                elif isinstance(event, Pairing) and event.outcome != "missed":
-                    self.cycles.append(event.t + (event.delay_s or 0.0))
-                elif isinstance(event, Breath) and not event.certain:
-                    self.unknown.append((event.t - _LEAD_IN_S, event.end + _LEAD_IN_S))
-            for block in step.blocks:
-                flags = block.doubt | block.flags[:, -1] & LOST
-                doubted.update(((block.start + np.flatnonzero(flags)) // study.stream.rate_hz).astype(int).tolist())
-        self.unknown += [(second - _AROUND_DOUBT_S, second + 1 + _AROUND_DOUBT_S) for second in doubted]
+def _run_once(study: Study, progress: Progress | None) -> tuple[list[float], ReferenceCycles]:
+    """The beats that the study's own chain finds, and the cycles of the reference channel."""
+    beats, cycles = list[float](), ReferenceCycles()
+    for step in study.steps(progress):
+        beats += [event.t for event in step.events if isinstance(event, Beat)]
+        cycles.add(step.events, doubted_seconds(step.blocks, study.stream.rate_hz))
+    return beats, cycles
 
 
-def _with_reference(truth: Truth, seen: _Seen, study: Study) -> Truth:
+def _with_reference(truth: Truth, cycles: ReferenceCycles, study: Study) -> Truth:
     label = study.stream.channels[study.stream.columns("reference")[0]].label
-    if len(seen.cycles) < 2:
+    if len(cycles.onsets) < 2:
         study.warnings.append(
             f"No breaths were found in the reference channel {label!r}, so nothing is held against it. "
             "If it falls on inspiration, give --set analyzers.synchrony.inverted=true."
         )
         return truth
-    onsets = np.sort(seen.cycles)
-    reach_s = min(_CYCLE_SHARE * float(np.median(np.diff(onsets))), _MOST_FROM_CYCLE_S)
-    unknown = (*seen.unknown, (study.recording.duration_s - _PAIRED_WITHIN_S, np.inf))
+    onsets = np.sort(cycles.onsets)
+    tolerance_s = breath_tolerance_s(onsets)
+    unknown = (*cycles.unknown, (study.recording.duration_s - _PAIRED_WITHIN_S, np.inf))
     truth = replace(truth, source=f"the channel {label!r}", sizes_uv=None)
-    return replace(truth, onsets=onsets, ends=onsets + reach_s, early_s=reach_s, unknown=unknown)
+    return replace(truth, onsets=onsets, ends=onsets + tolerance_s, early_s=tolerance_s, unknown=unknown)

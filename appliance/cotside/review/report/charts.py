@@ -18,7 +18,8 @@ from cotside.review.report.clock import ticks
 from cotside.review.report.spectra import Spectra
 from cotside.review.report.strips import runs
 from cotside.review.report.time_series import Binned, Course
-from cotside.review.statistics import Agreement, Distribution
+from cotside.review.statistics import Agreement
+from cotside.scoring.distribution import Distribution
 
 INK, GREY, BLUE, RED = "#1d2733", "#8a94a0", "#1b64a8", "#c0292b"
 COLOURS = {

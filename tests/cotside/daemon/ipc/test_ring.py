@@ -74,3 +74,24 @@ def test_lost_samples_are_counted_once_for_all_channels():
     ring = new_ring()
     ring.write(Samples.gap(7, 2), 0.0)
     assert ring.state.lost == 7
+
+
+def test_a_read_only_reader_follows_the_ring_and_can_change_nothing():
+    shared, stream = SharedDescriptors.new(), Stream(100.0, (Channel("EMG", "emg"),))
+    ring = Ring(shared.memory_fd, stream)
+    with shared.read_only() as descriptors:
+        onlooker = Ring(descriptors.memory_fd, stream)
+        with pytest.raises(OSError, match="Bad file descriptor"):
+            os.write(descriptors.memory_fd, b"x")
+    cursor = Cursor(onlooker, 0)
+    for value in range(5):
+        assert not len(cursor.read())
+        ring.write(Samples.of(np.full((2000, 1), float(value))), float(value))
+        assert cursor.read().values.tolist() == [[value]] * 2000
+
+    before = bytes(ring.state), Cursor(ring, 9000).read().values.tolist()
+    onlooker.state.trigger, onlooker.state.trigger_permitted = 9999, True
+    onlooker.write(Samples.of(np.full((6000, 1), -1.0)), 5.0)
+    assert (bytes(ring.state), Cursor(ring, 9000).read().values.tolist()) == before
+    for fd in shared:
+        os.close(fd)

@@ -5,8 +5,9 @@ from scipy import signal
 from cotside.api import MOVEMENT, Block
 from cotside.recordings import from_array
 from cotside.review.compare.meter import Meter
-from cotside.review.compare.scores import match, score, within
+from cotside.review.compare.scores import score
 from cotside.review.compare.truth import Truth
+from cotside.scoring.matching import match, within
 from tests.support.published import noise
 
 T = np.arange(40_000) / 1000

@@ -43,6 +43,7 @@ class BedsideOperations:
 
     async def admit(self, reset_limits: bool = False) -> dict[str, Any]:
         self._parts.arming.disarm("for a new patient")  # Already now, since the rest may wait behind a swap.
+        await self._parts.shadow.discard("A new patient was admitted")
         reset = await self.reset_limits() if reset_limits and self.limits() else {}
         await self._parts.admissions.admit()
         outcome = await self._outcome(f"A new patient is admitted. {reset.get('message', '')}".strip())

@@ -46,5 +46,8 @@ def operations(parts: Components) -> dict[str, Callable[..., Any]]:
         "mark": mark,
         "history": history,
         "request": request,
+        "shadow_start": parts.shadow.start,
+        "shadow_stop": parts.shadow.stop,
+        "shadow_adopt": parts.shadow.adopt,
         "command": parts.hardware.command,
     }

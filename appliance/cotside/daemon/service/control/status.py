@@ -59,6 +59,7 @@ def status(parts: Components) -> dict[str, Any]:
         "calling": router.alarms.calling,
         "paused_until": router.alarms.paused_until,
         "trial": router.trial and router.trial.to_json(),
+        "shadow": parts.shadow.status(),
         "plugins": {stage: pipeline.running[stage]["plugin"] for stage in STAGES},
         "fallbacks": {key: replacement.why for key, replacement in pipeline.fallbacks.replaced.items()},
         "needs_restart": parts.settings.needs_restart,
@@ -66,7 +67,8 @@ def status(parts: Components) -> dict[str, Any]:
         "outputs": outputs,
         "latency": hardware.report.latency,
         "realtime": hardware.report.realtime,
-        "processes": {"service": os.getpid(), "hardware": hardware.child.pid, "pipeline": pipeline.child.pid},
+        "processes": {"service": os.getpid(), "hardware": hardware.child.pid, "pipeline": pipeline.child.pid}
+        | parts.shadow.processes(),
         "restarts": {"hardware": hardware.restarts, "pipeline": pipeline.restarts},
         "disk_free_bytes": _free_bytes(running.device.state_dir),
     }

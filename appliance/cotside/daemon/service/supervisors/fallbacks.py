@@ -1,6 +1,6 @@
 """Decides what runs in place of a plugin that has failed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from cotside.daemon.ipc.messages import Failure
@@ -38,6 +38,10 @@ class Fallbacks:
             stage, _, name = key.partition(".")
             (running[stage] if name else running)[name or stage] = self.replaced[key].table
         return running
+
+    def named_by(self, keys: Collection[str]) -> list[str]:
+        """The replaced tables that these dotted keys set anew, and whose own plugins are so to be tried again."""
+        return [table for table in self.replaced if any(f"{key}.".startswith((f"{table}.", "preset.")) for key in keys)]
 
     def clear(self, keys: Iterable[str]) -> None:
         for key in keys:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
@@ -47,6 +47,8 @@ class PipelineSupervisor:
         self.running = self._wanted = processing
         self.restarts = self.skipped = 0
         self.latest = PipelineReport(0, [], [], "learning", 0.0)
+        self.on_report: Callable[[PipelineReport], None] | None = None
+        """Hears each report after the router has, for a shadow run."""
         self._shared = shared
         self._origin = 0
         self._incoming: dict[str, Any] | None = None
@@ -185,3 +187,5 @@ class PipelineSupervisor:
         else:
             self.latest, self.reporting = message, True
             self._router.route(message.events, message.waves)
+            if self.on_report:
+                self.on_report(message)
