@@ -130,3 +130,11 @@ def test_a_change_of_rate_is_refused(tmp_path, factor):
     times = np.where(ROWS < 9000, ROWS, 9000 + (ROWS - 9000) * factor) / 1000
     with pytest.raises(CotsideError, match="Split the file where its rate changes"):
         opened(tmp_path, "time,EMG (uV)", times.round(6), ROWS % 9)
+
+
+@pytest.mark.parametrize(("size", "jitter_s"), [(8, 0.003), (20, 0.015), (100, 0.01)])
+def test_rows_that_are_counted_back_from_each_packets_arrival(tmp_path, size, jitter_s):
+    kept = ROWS[(ROWS < 6000) | (ROWS >= 6400)]
+    late_s = np.random.default_rng(0).uniform(0, jitter_s, len(ROWS))[kept // size]
+    recording = opened(tmp_path, "t (s),EMG (uV)", (kept / 1000 + late_s).round(6), kept % 9)
+    assert (recording.stream.rate_hz, lost_rows(recording)) == (1000, list(range(6000, 6400)))

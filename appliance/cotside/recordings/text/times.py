@@ -11,6 +11,7 @@ from cotside.recordings.edf_layout import BDF_MAGIC, BLOCK_BYTES
 from cotside.recordings.formats import is_edf, is_workbook
 from cotside.recordings.headings import is_voltage_or_time, names_time, split_heading, time_unit_s, words
 from cotside.recordings.text.cells import COMMENT_MARKS, Notation, find_delimiter, is_missing, is_number, split, trimmed
+from cotside.recordings.text.clock import is_clock
 from cotside.recordings.text.lines import TextFile
 from cotside.recordings.text.workbook import open_sheets
 
@@ -18,11 +19,16 @@ _MOST_LINES = 1_000_000
 _ONSET_HEADINGS = ("onset", "start", "begin")
 _SAMPLE_WORDS = {"sample", "samples", "index", "idx", "frame", "frames", "tick", "ticks", "points"}
 _KIND_HEADINGS = (
-    "trial_type", "event_type", "condition", "type", "kind", "event", "stimulus", "description", "label", "value",
-    "code",
+    "trial_type", "event_type", "condition", "type", "kind", "event", "stimulus", "description", "label",
+    "annotation", "stim_type", "marker", "value", "code",
 )  # fmt: skip
 _GARBLED = re.compile(r"(?:\D+ )?[+-]?\d[\d:.,]*(?: ?[a-z]{1,3})?|#.*|(?i:nan|n/a)")
 """Such as `0:12` or `12 s`, which must not pass for a heading."""
+_STATED_UNIT = re.compile(
+    r"(?:\bunits?\W{1,3}|\b(?:times?|onsets?|stimuli|values)\W{1,3}(?:(?:are )?in )?)"
+    r"(ms(?:ec)?|milliseconds|samples)\b",
+    re.IGNORECASE,
+)
 
 _Heading = tuple[str, str]
 
@@ -62,23 +68,32 @@ def _edf_annotations(path: Path, head: bytes) -> list[Annotation]:
 
 
 def _from_table(path: Path, lines: list[tuple[int, str]], rate_hz: float | None) -> tuple[list[Annotation], str]:
+    comments = [line for _, line in lines if _is_comment(line)]
+    lines = [(number, line) for number, line in lines if not _is_comment(line)]
     delimiter = _delimiter([line for _, line in lines])
     rows = [(number, cells) for number, line in lines if (cells := trimmed(split(line, delimiter)))]
     first = next((i for i, (_, cells) in enumerate(rows) if any(map(is_number, cells))), None)
     if first is None:
-        raise CotsideError(f"{path} lists no times. Give one time a line, in seconds from the first sample.")
+        which = "clock" if any(is_clock(cell) for _, cells in rows for cell in cells) else "no"
+        raise CotsideError(f"{path} lists {which} times. Give one time a line, in seconds from the first sample.")
     while first and len(rows[first - 1][1]) == len(rows[first][1]) and _GARBLED.fullmatch(rows[first - 1][1][0]):
         first -= 1
     body = dict(rows[first:])
     headings = _headings([cells for _, cells in rows[:first]])
+    width = max(map(len, body.values()))
+    if not headings and comments and len(cells := split(comments[-1].lstrip("#%/ "), delimiter)) == width > 1:
+        headings = _headings([cells])
     if not headings and delimiter == "\t" and _is_label_track(list(body.values())):
         headings = [("start", "s"), ("end", "s"), ("label", "")]
-    column = _time_column(path, headings, max(map(len, body.values())))
-    unit_s = _unit_s(path, headings[column], rate_hz) if column < len(headings) else 1.0
+    column = _time_column(path, headings, width)
+    label, unit = headings[column] if column < len(headings) else ("", "")
+    if not (time_unit_s(label, unit) or _counts_samples(label, unit)):
+        titles = [*comments, *(" ".join(cells) for _, cells in rows[:first])]
+        unit = next((found[1] for title in titles if (found := _STATED_UNIT.search(title))), unit)
+    unit_s = _unit_s(path, (label, unit), rate_hz)
     labels = [label.casefold().replace(" ", "_") for label, _ in headings]
-    kind = next(
-        (labels.index(name) for name in _KIND_HEADINGS if name in labels and labels.index(name) != column), None
-    )
+    kinds = [labels.index(name) for name in _KIND_HEADINGS if name in labels and labels.index(name) != column]
+    kind = next((i for i in kinds if not all(is_missing("".join(row[i : i + 1])) for row in body.values())), None)
     written = {number: "".join(cells[column : column + 1]) for number, cells in body.items()}
     notation = Notation(path)
     notation.learn(written.values(), delimiter)
@@ -92,7 +107,7 @@ def _from_table(path: Path, lines: list[tuple[int, str]], rate_hz: float | None)
 def _lines(file: TextFile) -> list[tuple[int, str]]:
     lines: list[tuple[int, str]] = []
     for first, batch in file.batches():
-        lines += [(i, line) for i, line in enumerate(batch, first) if not _is_comment(line)]
+        lines += enumerate(batch, first)
         if len(lines) > _MOST_LINES:
             raise CotsideError(f"{file.path} has over {_MOST_LINES} lines. Give a file that lists only the times.")
     return lines
@@ -112,7 +127,7 @@ def _delimiter(lines: list[str]) -> str:
 
 def _headings(above: Sequence[list[str]]) -> list[_Heading]:
     """The last row, or the last but one if the last holds units."""
-    if not above:
+    if not (above := [row for row in above if not all(map(is_missing, row))]):
         return []
     units = [cell.strip("()[] ") for cell in above[-1]]
     if len(above) > 1 and len(above[-2]) >= len(units) and any(is_voltage_or_time(u) or u == "samples" for u in units):
@@ -140,6 +155,7 @@ def _time_column(path: Path, headings: list[_Heading], width: int) -> int:
     for wanted in (
         lambda label, _: label.casefold() == "onset",
         lambda label, _: label.casefold().startswith(_ONSET_HEADINGS),
+        lambda label, _: "onset" in words(label),
         lambda label, unit: names_time(label, unit) and not re.match("dur|resp|react|end|stop|off", label.casefold()),
         lambda label, unit: _counts_samples(label, unit) and "sample" in f"{label} {unit}".casefold(),
     ):

@@ -9,6 +9,7 @@ with the least before it, since transport can delay a packet but never hasten it
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -70,7 +71,9 @@ def timing_of(path: Path, times: Values, period: float | None = None) -> Timing:
     if not 1e-12 < nominal < 1e12:
         raise CotsideError(f"The times in {path} do not rise from row to row. Sort the rows by time, oldest first.")
     if period is None and _comes_in_packets(first_times, nominal):
-        return _packet_timing(path, times, nominal)
+        return _packet_timing(path, times, nominal, _packet_ends)
+    if period is None and _is_spaced_within_packets(first_times, nominal):
+        return _packet_timing(path, times, nominal, _uneven_steps)
     if period is None:
         _check_one_rate(path, times)
     return _row_timing(path, times, nominal, stated=period is not None)
@@ -178,20 +181,38 @@ def _comes_in_packets(times: Floats, period: float) -> bool:
     return bool(np.median(np.diff(ends)) >= _PACKET_ROWS[0])
 
 
-def _packet_timing(path: Path, times: Values, nominal: float) -> Timing:
+def _uneven_steps(times: Floats, period: float) -> Rows:
+    return np.flatnonzero(np.abs(np.diff(times) - period) > 0.6 * period)
+
+
+def _is_spaced_within_packets(times: Floats, period: float) -> bool:
+    """Whether a logger has counted back from each packet's arrival, so that the steps between packets go either way."""
+    ends = _uneven_steps(times, period)
+    if len(ends) < _WINDOW_PACKETS or not 0.2 < (times[ends + 1] - times[ends] < period).mean() < 0.8:
+        return False
+    return (_fixed_size(ends) or 0) >= _PACKET_ROWS[0]
+
+
+def _fixed_size(ends: Rows) -> int | None:
+    """The commonest size of a packet, if packets that came together explain the others."""
+    sizes = np.diff(ends)
+    commonest = np.bincount(sizes).argmax()
+    return int(commonest) if (sizes % commonest == 0).mean() > 0.9 else None
+
+
+def _packet_timing(path: Path, times: Values, nominal: float, ends_of: Callable[[Floats, float], Rows]) -> Timing:
     rows = len(times)
-    found = [at + _packet_ends(floats(times, at, at + _BATCH + 1), nominal) for at in range(0, rows, _BATCH)]
+    found = [at + ends_of(floats(times, at, at + _BATCH + 1), nominal) for at in range(0, rows, _BATCH)]
     # The last packet is left out, as the file may end in the middle of it.
     ends = np.concatenate(found)
     stamps = values_at(times, ends)
-    sizes = np.diff(ends)
-    size = float(np.median(sizes))
+    size = float(np.median(np.diff(ends)))
     period = _packet_period(ends, stamps)
     steps = values_at(times, ends + 1) - stamps
-    if (backwards := steps < -2 * size * nominal).any() or not period > 0:
+    if (backwards := steps < -max(2 * size * nominal, 5 * np.quantile(np.abs(steps), 0.8))).any() or not period > 0:
         raise _runs_backwards(path, int(ends[backwards.argmax()]) + 1)
     stamps -= stamps[0]
-    quantum = size if (sizes % size == 0).mean() > 0.9 else 1.0
+    quantum = _fixed_size(ends) or 1
     for _ in range(3):
         missing = np.rint(_lost_rows(stamps / period - ends, size) / quantum) * quantum
         places = ends + np.concatenate([[0], np.cumsum(missing)])
