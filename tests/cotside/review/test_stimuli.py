@@ -8,6 +8,7 @@ from cotside.api import CotsideError
 from cotside.review.reflex.stimuli import find_stimuli
 from cotside.review.study import Options, Study
 from tests.support.recording_files import noise
+from tests.support.reviewing import cotside, rows_of, simulate, write_bdf
 
 EMG = noise(10_000)
 CODES = {1.0: 1, 2.5: 200, 4.0: 1, 7.25: 3}
@@ -86,3 +87,12 @@ def test_bids_events_of_several_types_are_not_mixed_silently(tmp_path):
 )
 def test_lists_of_other_programs(tmp_path, text):
     assert from_table(tmp_path, text).times_s.tolist() == [1, 2.5]
+
+
+def test_the_command_averages_one_kind_and_names_its_channel(tmp_path):
+    infant, samples = simulate(25)
+    (tmp_path / "events.tsv").write_text("onset\ttrial_type\n15\ttap\n18\tsham\n21\ttap\n")
+    path = write_bdf(tmp_path / "a.bdf", infant.stream, samples)
+    ran = cotside("average", path, "--times", tmp_path / "events.tsv", "--kind", "tap", "--out", tmp_path / "out")
+    assert [float(row["t"]) for row in rows_of(tmp_path / "out" / "stimuli.csv")] == [15, 21]
+    assert f"EMG is channel {infant.stream.channels[0].label!r}" in ran.out

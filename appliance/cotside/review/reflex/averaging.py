@@ -42,7 +42,6 @@ def average(
     marker: str | None = None,
     marker_level: float | None = None,
     times: Times | None = None,
-    kind: str | None = None,
     before_s: float = 1.0,
     after_s: float = 1.0,
     smooth_s: float = 0.01,
@@ -54,11 +53,12 @@ def average(
     """Do what `cotside average` does. With no `out`, nothing is written. `source` and `options` are as for `analyze`.
 
     The stimuli are the annotations with a text, the pulses of a marker channel, or `times`: seconds, or a file of them.
-    `kind` picks one code of the marker channel, or one type of event in the file.
+    One more option, `kind`, picks one code of the marker channel, or one type of event in the file.
     """
     _check_window(before_s, after_s, smooth_s)
     if out is not None and not overwrite:
         check_free(Path(out), files.FILES)
+    kind = options.pop("kind", None)
     study = Study(source, Options(**options), progress)
     chosen = find_stimuli(study, annotation, marker, marker_level, times, kind)
     stimuli = chosen.times_s
