@@ -11,12 +11,13 @@ import math
 import secrets
 import signal
 import time
+from collections import deque
 from datetime import UTC, datetime
 from typing import Final
 
 from cotside_plugins.bridges.hl7.messages import Composer, Message
 from cotside_plugins.bridges.hl7.notices import AlarmNotice, Now
-from cotside_plugins.bridges.hl7.outbox import Entry, Outbox
+from cotside_plugins.bridges.hl7.outbox import Alarm, Entry, Outbox
 from cotside_plugins.bridges.hl7.receiver import Receiver, UnansweredError, UnreachableError
 from cotside_plugins.bridges.hl7.settings import Settings
 from cotside_plugins.bridges.hl7.store import Store
@@ -51,7 +52,9 @@ class Bridge:
         self._heard = asyncio.Event()
         self._queued = asyncio.Event()
         self._stopping = False
-        self._retried_last = False
+        self._turns = deque((self._next_report, self._next_retry, self._next_restatement))
+        self._to_restate: deque[Alarm] = deque()
+        self._sending_report = False
         self._unanswered: tuple[str, int] = ("", 0)
         self._restated_connections = 0
         self._restated_s = -math.inf
@@ -95,24 +98,26 @@ class Bridge:
             if now.s >= tick_s:
                 tick_s = now.s + TICK_S
                 self._ward.advance(now, connected=subscription.connected)
-                self._restate(now)
+                self._plan_restatements(now)
             self._save()
             subscription.acknowledge(deliveries)
             subscription.refresh(self._ward.cots, now.s)
             if self._outbox:
                 self._queued.set()
+                if self._sending_report and self._outbox.next_new():
+                    self._receiver.hurry()
             await _wait(self._heard)
 
-    def _restate(self, now: Now) -> None:
+    def _plan_restatements(self, now: Now) -> None:
         """A receiver on a new connection may have restarted, so it is told of each alarm that stands."""
-        if self._restated_connections == self._receiver.connections or now.s - self._restated_s < RESTATE_EVERY_S:
+        too_soon = self._to_restate or now.s - self._restated_s < RESTATE_EVERY_S
+        if too_soon or self._restated_connections == self._receiver.connections:
             return
         self._restated_connections = self._receiver.connections
-        for device, cot in self._ward.cots.items():
-            for topic in list(cot.record.episodes):
-                if not self._outbox.holds((device, topic)):
-                    cot.restate(topic)
-                    self._restated_s = now.s
+        standing = ((device, topic) for device, cot in self._ward.cots.items() for topic in cot.record.episodes)
+        self._to_restate.extend(alarm for alarm in standing if not self._outbox.holds(alarm))
+        if self._to_restate:
+            self._restated_s = now.s
 
     def _save(self) -> None:
         ward, outbox = self._ward, self._outbox
@@ -126,10 +131,11 @@ class Bridge:
 
     async def _deliver(self) -> None:
         while not self._stopping:
-            entry, message = self._next(_now())
-            if message is None:
+            if (due := self._next(_now())) is None:
                 await _wait(self._queued)
                 continue
+            entry, message = (due, due.message) if isinstance(due, Entry) else (None, due)
+            self._sending_report = entry is None
             try:
                 await self._send(entry, message)
             except (UnreachableError, UnansweredError) as error:
@@ -137,16 +143,32 @@ class Bridge:
                 await asyncio.sleep(RECONNECT_S)
             self._save()
 
-    def _next(self, now: Now) -> tuple[Entry | None, Message | None]:
-        """New alarm changes come first. Rejected ones and vitals take turns, so that neither starves the other."""
+    def _next(self, now: Now) -> Entry | Message | None:
+        """New alarm changes come first. Vitals, rejected changes and restatements take turns, so that none starves."""
         if entry := self._outbox.next_new():
-            return entry, entry.message
-        retry = self._outbox.next_retry(now.s)
-        if (retry is None or self._retried_last) and (report := self._ward.next_report(now)):
-            self._retried_last = False
-            return None, self._compose.report(report, now.utc)
-        self._retried_last = retry is not None
-        return retry, retry.message if retry else None
+            return entry
+        for _ in range(len(self._turns)):
+            self._turns.rotate()
+            if due := self._turns[0](now):
+                return due
+        return None
+
+    def _next_report(self, now: Now) -> Message | None:
+        report = self._ward.next_report(now)
+        return self._compose.report(report, now.utc) if report else None
+
+    def _next_retry(self, now: Now) -> Entry | None:
+        return self._outbox.next_retry(now.s)
+
+    def _next_restatement(self, _: Now) -> Entry | None:
+        """It is queued only when its turn has come, so that no new change ever waits behind many of them."""
+        while self._to_restate:
+            device, topic = alarm = self._to_restate.popleft()
+            cot = self._ward.cots.get(device)
+            if cot and topic in cot.record.episodes and not self._outbox.holds(alarm):
+                cot.restate(topic)
+                return self._outbox.next_new()
+        return None
 
     async def _send(self, entry: Entry | None, message: Message) -> None:
         answer = await self._receiver.send(message)
@@ -170,6 +192,7 @@ class Bridge:
         )
         if isinstance(error, UnreachableError):
             self._restated_s = -math.inf
+            self._to_restate.clear()
         elif entry:
             message_id, tries = self._unanswered
             tries = tries + 1 if message_id == entry.message.id else 1

@@ -69,6 +69,8 @@ class Cot:
         self._measured = now.utc
         self._heard_s = -math.inf
         self._expected_from_s = now.s
+        self._standby_heard_s: float | None = None
+        """When vitals last came in this standby. A box that sends none there is not silent when they stay away."""
         self._settled_s = now.s + SETTLE_S
         self._breaths: deque[tuple[float, dict[str, float | None]]] = deque(maxlen=1000)
         self.report_due_s = now.s + min(settings.period_s, SETTLE_S)
@@ -115,12 +117,14 @@ class Cot:
             return
         self._count(topic, body.get("seq"))
         changed = payloads.moment(body.get("time")) or now.utc
-        patient = record.previous if record.previous and self._predates_admission(changed) else record.patient
+        patient = self._patient_at(changed, payloads.identifier(body.get("admission")))
         if body.get("simulated"):
             patient = dataclasses.replace(patient, simulated=True)
         self._apply(topic, state, changed, patient)
 
     def hear_vitals(self, body: Body, now: Now) -> None:
+        if self.record.standby and now.s - self._expected_from_s > SETTLE_S:
+            self._standby_heard_s = now.s
         if self._is_current(body, now):
             self._vitals = {name: payloads.number(body.get(name)) for name in RATES}
             self._vitals["quality"] = payloads.text(body.get("quality")) or None
@@ -199,6 +203,16 @@ class Cot:
                 self._close(topic, now.utc, "Another patient was admitted")
                 self._open(topic, episode.state, now.utc, self.record.patient)
 
+    def _patient_at(self, moment: datetime, admission: str) -> Patient:
+        """Whose a change is. A box may have had several patients while it could not reach the broker."""
+        present, previous = self.record.patient, self.record.previous
+        if previous is None:
+            return present
+        if not admission:
+            return previous if self._predates_admission(moment) else present
+        key = f"{self._name}/{admission}"
+        return next((known for known in (present, previous) if known.key == key), Patient(key, present.simulated))
+
     def _predates_admission(self, moment: datetime) -> bool:
         admitted = self.record.patient.admitted
         return admitted is not None and moment < admitted
@@ -212,6 +226,7 @@ class Cot:
 
     def _forget_signs(self, now: Now) -> None:
         self._vitals, self._heard_s, self._expected_from_s = {}, -math.inf, now.s
+        self._standby_heard_s = None
         self._breaths.clear()
         self.report_due_s = now.s
 
@@ -221,6 +236,8 @@ class Cot:
             detail = f"The box is offline: {record.offline}"
         elif broker_away_s > limit_s:
             detail = "The bridge has no connection to the broker"
+        elif self._standby_heard_s is not None and now.s - self._standby_heard_s > limit_s:
+            detail = "The box has stopped sending vitals"
         elif now.s - self._heard_s <= limit_s or (record.standby and not broker_away_s):
             detail = ""
         elif now.s - max(self._heard_s, self._expected_from_s) > limit_s and not record.standby:

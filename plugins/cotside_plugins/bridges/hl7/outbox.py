@@ -95,7 +95,10 @@ class Outbox:
         entry.first_rejected_s = min(entry.first_rejected_s, now_s)
         message_at_fault = self._accepted_s > entry.first_rejected_s
         overdue = now_s - entry.first_rejected_s >= self._set_aside_s
-        if message_at_fault and overdue and len(self._queues[entry.alarm]) > 1:
+        superseded = len(self._queues[entry.alarm]) > 1
+        if superseded and entry.phase == "continue":  # It is no change, so nothing is lost with it.
+            self._remove(entry)
+        elif superseded and message_at_fault and overdue:
             log.error("Setting aside message %s, since it holds up %r on %r", entry.message.id, *entry.alarm[::-1])
             self._remove(entry)
             self.abandoned.append(entry)

@@ -13,6 +13,7 @@ from cotside_plugins.bridges.hl7.messages import Message
 ACCEPTED: Final = ("AA", "CA")
 MOST_PATIENCE: Final = 8
 """The wait doubles at each timeout, up to this many times the setting, so that a slow receiver is still served."""
+LEAST_GRACE_S: Final = 1.0
 
 
 class UnreachableError(Exception):
@@ -40,6 +41,8 @@ class Receiver:
         self._host, self._port, self._tls = host, port, tls
         self._timeout_s = self._patience_s = timeout_s
         self._streams: tuple[Any, Any] | None = None
+        self._deadline: asyncio.Timeout | None = None
+        self._answered_in_s = timeout_s
 
     async def send(self, message: Message) -> Answer:
         if self._streams:
@@ -57,6 +60,12 @@ class Receiver:
         except ConnectionError as error:
             raise UnansweredError(str(error)) from None
 
+    def hurry(self) -> None:
+        """Give the message in flight no longer than this receiver's last answer would lead one to expect."""
+        if self._deadline and not self._deadline.expired() and (due_s := self._deadline.when()):
+            grace_s = max(LEAST_GRACE_S, 2 * self._answered_in_s)
+            self._deadline.reschedule(min(due_s, asyncio.get_running_loop().time() + grace_s))
+
     def close(self) -> None:
         if self._streams:
             self._streams[1].transport.abort()
@@ -66,7 +75,7 @@ class Receiver:
         clock = asyncio.get_running_loop().time
         sent_s = clock()
         try:
-            async with asyncio.timeout(self._patience_s):
+            async with asyncio.timeout(self._patience_s) as self._deadline:
                 if reader.at_eof():
                     raise EOFError
                 writer.writeblock(message.text.encode())
@@ -75,15 +84,18 @@ class Receiver:
                     pass
         except TimeoutError:
             self.close()
-            waited_s, self._patience_s = self._patience_s, min(2 * self._patience_s, MOST_PATIENCE * self._timeout_s)
-            raise UnansweredError(f"no acknowledgement came in {waited_s:g} s") from None
+            self._patience_s = min(2 * self._patience_s, MOST_PATIENCE * self._timeout_s)
+            raise UnansweredError(f"no acknowledgement came in {clock() - sent_s:.1f} s") from None
         except (OSError, EOFError) as error:
             self.close()
             raise ConnectionError(getattr(error, "strerror", None) or "it closed the connection") from None
         except (InvalidBlockError, ValueError):
             self.close()
             raise UnansweredError("its answer is not an HL7 acknowledgement in an MLLP frame") from None
-        if clock() - sent_s < self._timeout_s:
+        finally:
+            self._deadline = None
+        self._answered_in_s = clock() - sent_s
+        if self._answered_in_s < self._timeout_s:
             self._patience_s = self._timeout_s
         return answer
 

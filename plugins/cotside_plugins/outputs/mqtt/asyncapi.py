@@ -23,7 +23,10 @@ _CODES: Final = {
     ("alarm", "name"): [{"system": _MDC, "code": "199680", "when": "apnea"}],
 }
 _LAST_LEVELS: Final = {"alarm": ("name", "The alarm's name"), "wave": ("signal", "raw, clean or envelope")}
-_ARMED: Final = {"type": "boolean", "description": "The box would pass this trigger to its own line"}
+_ADDED: Final[dict[str, Schema]] = {
+    "trigger": {"armed": {"type": "boolean", "description": "The box would pass this trigger to its own line"}},
+    "alarm": {"admission": {"type": ["string", "null"], "description": "The id of the admission that it changed in"}},
+}
 _STAMP: Final = {
     "seq": {
         "type": "integer",
@@ -91,7 +94,7 @@ def _message(name: str, kind: type) -> Schema:
     for key, field in fields.items():
         if codes := _CODES.get((name, key)):
             field["x-codes"] = codes
-    properties = {"type": {"const": name}, **fields, **({"armed": _ARMED} if name == "trigger" else {}), **_STAMP}
+    properties = {"type": {"const": name}, **fields, **_ADDED.get(name, {}), **_STAMP}
     return {
         "summary": " ".join((inspect.getdoc(kind) or "").split()),
         "payload": {"type": "object", "properties": properties, "required": list(properties)},

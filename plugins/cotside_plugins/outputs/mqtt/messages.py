@@ -12,7 +12,7 @@ from urllib.parse import quote
 import numpy as np
 from pydantic_core import to_json
 
-from cotside.api import Alarm, Box, CotsideError, Event, Wave, about, jsonable
+from cotside.api import Admission, Alarm, Box, CotsideError, Event, Wave, about, jsonable
 
 ROOT: Final = "cotside/v1"
 
@@ -83,6 +83,7 @@ class Composer:
         self._prefix = prefix
         self._box = box
         self._counts: Counter[str] = Counter()
+        self._admission: str | None = (box.status().get("admission") or {}).get("id")
 
     def topic(self, *levels: str) -> str:
         """Plugins choose these names, so anything that means something in a topic is escaped."""
@@ -92,6 +93,10 @@ class Composer:
         body = event.to_json()
         if event.type == "trigger":
             body["armed"] = self._box.armed
+        elif isinstance(event, Admission):
+            self._admission = event.id
+        elif isinstance(event, Alarm):
+            body["admission"] = self._admission
         topic = self.topic(event.type, event.name) if isinstance(event, Alarm) else self.topic(event.type)
         return self._message(topic, body, self._box.utc(event.t))
 

@@ -142,6 +142,33 @@ def test_an_alarm_does_not_wait_behind_the_vitals_of_a_slow_receiver(broker, qui
     assert receiver.messages.index(receiver.alarms()[0]) - before < 20
 
 
+def test_an_alarm_does_not_wait_for_an_answer_to_vitals_that_never_comes(broker, quick):
+    quick[-1].write_text("period_s = 0.2\nsilent_s = 60\nack_timeout_s = 120\n")
+    with Receiver() as receiver, bridge(broker, receiver.port, *quick):
+        publish(broker, online())
+        until(receiver.reports)
+        receiver.answer = lambda message: "CA" if message.is_alarm else None
+        until(lambda: not receiver.messages[-1].accepted)
+        publish(broker, *changes([0]))
+        assert until(lambda: heard(receiver)) == [0]
+
+
+def test_restating_many_alarms_holds_up_neither_a_new_one_nor_the_vitals(broker, quick):
+    with Receiver() as receiver, bridge(broker, receiver.port, *quick):
+        publish(broker, online(), *((f"cot-1/alarm/a{number}", {"active": True}) for number in range(120)))
+        until(lambda: len(receiver.alarms(phase="start")) == 120)
+        receiver.stop()
+        time.sleep(0.6)
+        receiver.messages, receiver.answer = [], lambda message: time.sleep(0.05) or "CA"
+        receiver.start()
+        until(lambda: len(receiver.alarms(phase="continue")) > 3)
+        publish(broker, *changes([0]))
+        until(lambda: heard(receiver) and len(receiver.reports()) > 2)
+        assert len(receiver.alarms(phase="continue")) < 120
+        receiver.answer = lambda message: "CA"
+        until(lambda: len({message.code for message in receiver.alarms(phase="continue")} - {"196882"}) == 120)
+
+
 def test_every_standing_alarm_arrives_though_the_retained_ones_overflow_the_brokers_queue(broker, quick):
     devices = [f"cot-{number}" for number in range(64)]
     alarms = [(f"{device}/alarm/a{n}", {"active": n == 29}) for device in devices for n in range(30)]

@@ -39,6 +39,14 @@ def test_a_receiver_that_rejects_everything_for_an_hour_costs_neither_a_change_n
     assert drain(outbox, 3600 if one_more else 3601) == changes + one_more
 
 
+def test_a_rejected_restatement_does_not_hold_up_a_change():
+    outbox = Outbox([], 100, 30)
+    add(outbox, "a continue")
+    assert drain(outbox, 0, ["continue"]) == []
+    add(outbox, "a end")
+    assert (drain(outbox, 1, ["continue"]), outbox.abandoned) == (["a end"], [])
+
+
 def test_a_change_that_is_always_rejected_holds_up_only_its_own_alarm_and_only_for_a_while():
     outbox = Outbox([], 100, 30)
     add(outbox, "a start", "a update", "a end", "b start", "b update")

@@ -239,6 +239,14 @@ def test_standby_is_an_advisory_and_no_silence_until_the_box_or_the_broker_goes(
     assert story.told("code", "phase") == [("cot_silent", "start")]
 
 
+def test_a_box_that_falls_silent_in_standby_raises_an_alarm(story):
+    story.status(standby=True)
+    story.wait(10, vitals=True)
+    story.wait(6)
+    story.wait(1, vitals=True)
+    assert story.told("code", "phase") == [("standby", "start"), ("cot_silent", "start"), ("cot_silent", "end")]
+
+
 def test_a_new_admission_takes_nothing_of_the_last_patient(story):
     story.wait(100, vitals=True)
     story.publish("breath", valid=True, p2p_uv=3.0)
@@ -265,6 +273,16 @@ def test_a_new_admission_takes_nothing_of_the_last_patient(story):
         ("selftest_failed", "start", "cot-1/b"),
         (APNEA, "start", "cot-1/b"),
     ]
+
+
+def test_a_patient_who_came_and_went_within_an_outage_has_an_identifier_of_their_own(story):
+    story.wait(100)
+    story.status("c", began_s=90)
+    story.sent.clear()
+    for at_s, admission in ((10, "a"), (50, "b"), (95, "c")):
+        for active in (True, False):
+            story.alarm(active=active, id=admission, admission=admission, at_s=at_s)
+    assert story.told("patient") == [(f"cot-1/{admission}",) for admission in "aabbcc"]
 
 
 def test_an_alarm_that_outran_its_admissions_status_moves_to_the_new_patient(story):
