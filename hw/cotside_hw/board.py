@@ -31,7 +31,7 @@ class Drdy(Protocol):
     def read_edge_events(self) -> Sequence[Edge]: ...
 
 
-class Clock(Protocol):
+class MonotonicClock(Protocol):
     """The clock that stamps the edges."""
 
     def now_ns(self) -> int: ...
@@ -42,7 +42,7 @@ class Clock(Protocol):
 class Board(NamedTuple):
     spi: Spi
     drdy: Drdy
-    clock: Clock
+    clock: MonotonicClock
 
 
 class SystemClock:
@@ -50,7 +50,7 @@ class SystemClock:
     sleep = staticmethod(time.sleep)
 
 
-def pause(clock: Clock, seconds: float) -> Steps[None]:
+def pause(clock: MonotonicClock, seconds: float) -> Steps[None]:
     end_ns = clock.now_ns() + round(seconds * 1e9)
     while clock.now_ns() < end_ns:
         allowed_s = yield

@@ -35,7 +35,7 @@ _RETEST_NS: Final = 600e9
 """Mains that was there when a test passed starts another only after this long, or once it has doubled."""
 
 
-class _State(enum.Enum):
+class _ElectrodeState(enum.Enum):
     WATCHING = enum.auto()
     TESTING = enum.auto()
     LOOSE = enum.auto()
@@ -55,16 +55,16 @@ class CommonElectrode:
         self._window: list[NDArray[np.float64]] = []
         self._missing = 0
         self._mains_uv = [0.0] * _WINDOWS
-        self._state, self._until_ns = _State.WATCHING, 0.0
+        self._state, self._until_ns = _ElectrodeState.WATCHING, 0.0
         self._passed_uv, self._passed_ns = 0.0, -math.inf
 
     @property
     def loose(self) -> bool:
-        return self._state is _State.LOOSE
+        return self._state is _ElectrodeState.LOOSE
 
     def observe(self, readings: Readings) -> None:
         """Look for mains in a block, or mark it as lost if a test has spoilt it."""
-        if self._state in (_State.TESTING, _State.SETTLING):
+        if self._state in (_ElectrodeState.TESTING, _ElectrodeState.SETTLING):
             readings.values_uv[:], readings.flags[:] = 0.0, LOST
         elif self._missing > 0:
             self._window.append(readings.values_uv)
@@ -74,27 +74,27 @@ class CommonElectrode:
         """Call this about ten times a second, with the newest frame's flags."""
         off = [bool(flags[n] & LEAD_OFF) for n in self._sensed]
         match self._state:
-            case _State.WATCHING if off and now_ns >= self._until_ns and self._missing <= 0:
+            case _ElectrodeState.WATCHING if off and now_ns >= self._until_ns and self._missing <= 0:
                 if self._is_suspect(now_ns) and not any(off):
                     self._chip.sense_negative_inputs(on=False)
-                    self._state, self._until_ns = _State.TESTING, now_ns + _CHARGE_NS
+                    self._state, self._until_ns = _ElectrodeState.TESTING, now_ns + _CHARGE_NS
                 else:
                     self._missing, self._until_ns = self._phasors.shape[1], now_ns + _EVERY_NS
-            case _State.TESTING if all(off):
-                self._state = _State.LOOSE
-            case _State.TESTING if now_ns >= self._until_ns:
+            case _ElectrodeState.TESTING if all(off):
+                self._state = _ElectrodeState.LOOSE
+            case _ElectrodeState.TESTING if now_ns >= self._until_ns:
                 self._passed_uv, self._passed_ns = max(self._mains_uv), now_ns
                 self._end_test(now_ns)
-            case _State.LOOSE if not all(off):
+            case _ElectrodeState.LOOSE if not all(off):
                 self._passed_uv = 0.0
                 self._end_test(now_ns)
-            case _State.SETTLING if now_ns >= self._until_ns:
-                self._state = _State.WATCHING
+            case _ElectrodeState.SETTLING if now_ns >= self._until_ns:
+                self._state = _ElectrodeState.WATCHING
 
     def _end_test(self, now_ns: float) -> None:
         self._chip.sense_negative_inputs(on=True)
         self._mains_uv = [0.0] * _WINDOWS
-        self._state, self._until_ns = _State.SETTLING, now_ns + _SETTLE_NS
+        self._state, self._until_ns = _ElectrodeState.SETTLING, now_ns + _SETTLE_NS
 
     def _is_suspect(self, now_ns: float) -> bool:
         if self._window:

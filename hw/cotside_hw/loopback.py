@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Sequence
 from typing import Any, Final, NamedTuple, Protocol
 
-from cotside_hw.board import Clock
+from cotside_hw.board import MonotonicClock
 from cotside_hw.report import Check
 
 _WAKE_S: Final = 0.001
@@ -27,7 +27,9 @@ class MeasuredPulse(NamedTuple):
         return [rose for _, rose in self.edges] == [active_high, not active_high]
 
 
-def send_pulses(line: LineUnderTest, sense: Any, clock: Clock, *, count: int, period_s: float) -> list[MeasuredPulse]:
+def send_pulses(
+    line: LineUnderTest, sense: Any, clock: MonotonicClock, *, count: int, period_s: float
+) -> list[MeasuredPulse]:
     """`sense` is a `gpiod.LineRequest` for both edges. The inspiration never ends, so a hold runs to its limit."""
 
     def wait_until(end_s: float) -> None:

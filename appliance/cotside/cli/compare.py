@@ -47,12 +47,12 @@ def command(file: Path, methods: Sequence[str], more: Sequence[str], out: Path |
         found = compare(file, [*methods, *more], out, progress=progress, **arguments)
     warn(found.warnings)
     _print_tables(found)
-    for trial in found.trials:
-        if trial.note:
-            click.echo(f"{'Failed' if trial.failed else 'Skipped'}: {trial.name}. {trial.note}", err=trial.failed)
+    for result in found.trials:
+        if result.note:
+            click.echo(f"{'Failed' if result.failed else 'Skipped'}: {result.name}. {result.note}", err=result.failed)
     name_emg(found.emg)
     click.echo(f"The table is {out / TABLE}, and the figure {out / FIGURE}.")
-    if failed := sum(trial.failed for trial in found.trials):
+    if failed := sum(result.failed for result in found.trials):
         raise CotsideError(f"{failed} of {len(found.trials)} methods failed. The table says why.")
 
 
@@ -66,7 +66,7 @@ def _print_tables(found: "Comparison") -> None:
 
     # A narrow terminal wraps the lines. Rich would cut digits off to make them fit.
     console = Console(width=_UNBOUNDED_WIDTH)
-    ran = [trial for trial in found.trials if trial.figures]
+    ran = [result for result in found.trials if result.figures]
     for title, group in GROUPS.items():
         if columns := [
             c for c in group if c.heading and any(math.isfinite(t.figures.get(c.key, math.nan)) for t in ran)
@@ -74,8 +74,10 @@ def _print_tables(found: "Comparison") -> None:
             table = Table("Method", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
             for column in columns:
                 table.add_column(column.heading, justify="right")
-            for trial in ran:
-                table.add_row(Text(trial.name), *(_cell(trial.figures.get(c.key, math.nan), c.digits) for c in columns))
+            for result in ran:
+                table.add_row(
+                    Text(result.name), *(_cell(result.figures.get(c.key, math.nan), c.digits) for c in columns)
+                )
             console.print(Text(title.format(truth=found.truth or "the truth file"), "bold"), table, "")
 
 

@@ -82,15 +82,15 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=1.0)
-        with _told_of_compiling(lambda text: bar.update(task, description=text)):
+        with _compile_notices(lambda text: bar.update(task, description=text)):
             yield lambda share: bar.update(task, completed=share, description=label)
 
 
 @contextmanager
-def _told_of_compiling(tell: Callable[[str], None]) -> Iterator[None]:
+def _compile_notices(notify: Callable[[str], None]) -> Iterator[None]:
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            tell(record.getMessage())
+            notify(record.getMessage())
 
     log, handler = logging.getLogger("cotside.compiler"), Handler()
     log.setLevel(logging.INFO)

@@ -27,7 +27,7 @@ def class_of(factory: Factory) -> Any:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutput:
     events: list[Event]
     signals: dict[str, Floats]
 
@@ -52,7 +52,7 @@ class Subject:
     def pipeline(self, start: int = 0) -> Pipeline:
         return Pipeline(self.config, self.stream, start)
 
-    def run(self, samples: Samples, sizes: Sequence[int] = (20_000,), start: int = 0) -> Outcome:
+    def run(self, samples: Samples, sizes: Sequence[int] = (20_000,), start: int = 0) -> RunOutput:
         """Every stage gets the same blocks, whose sizes go round `sizes`."""
         pipeline, events = self.pipeline(start), list[Event]()
         pieces: dict[str, list[Floats]] = {name: [] for name in SIGNALS}
@@ -62,7 +62,7 @@ class Subject:
             events += found
             for each, name in itertools.product(settled, SIGNALS):
                 pieces[name].append(getattr(each, name).astype(float))
-        return Outcome(events, {name: np.concatenate(pieces[name] or [np.empty(0)]) for name in SIGNALS})
+        return RunOutput(events, {name: np.concatenate(pieces[name] or [np.empty(0)]) for name in SIGNALS})
 
 
 def _cut(samples: Samples, sizes: Sequence[int]) -> Iterable[Samples]:

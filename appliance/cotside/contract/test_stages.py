@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cotside.api import LIMIT_UV, Beat, Event, Factory, Floats, Inspiration, Profile, Samples, Trigger
 from cotside.contract.footprint import footprint
-from cotside.contract.subjects import SIGNALS, Outcome, Subject, each_plugin
+from cotside.contract.subjects import SIGNALS, RunOutput, Subject, each_plugin
 from cotside.engine.config import STAGES
 
 _SECONDS = 24.0
@@ -24,7 +24,7 @@ seeded = settings(
 
 
 @functools.lru_cache(maxsize=1)
-def _in_one_block(factory: Factory) -> tuple[Subject, Samples, Outcome]:
+def _in_one_block(factory: Factory) -> tuple[Subject, Samples, RunOutput]:
     """The signal has a gap in it, so that recovery is compared too."""
     subject = Subject(factory)
     samples = subject.signal(_SECONDS)
@@ -32,7 +32,7 @@ def _in_one_block(factory: Factory) -> tuple[Subject, Samples, Outcome]:
     return subject, samples, subject.run(samples, [len(samples)])
 
 
-def _assert_begins(whole: Outcome, part: Outcome) -> None:
+def _assert_begins(whole: RunOutput, part: RunOutput) -> None:
     for name in SIGNALS if len(part) else ():
         np.testing.assert_allclose(part.signals[name], whole.signals[name][: len(part)], 1e-7, 1e-7, err_msg=name)
     expected = [event for event in whole.events if event.at < len(part)]
@@ -89,7 +89,7 @@ def test_its_state_is_bounded(factory: Factory) -> None:
     assert growth <= _SLACK_BYTES
 
 
-_SPOILERS: dict[str, Callable[[Floats], Floats]] = {
+_CORRUPTIONS: dict[str, Callable[[Floats], Floats]] = {
     "flat": lambda values: np.zeros_like(values),
     "clipped": lambda values: np.sign(values) * 10 * LIMIT_UV,
     "nan": lambda values: np.full_like(values, np.nan),
@@ -98,12 +98,12 @@ _SPOILERS: dict[str, Callable[[Floats], Floats]] = {
 
 
 @each_stage
-@pytest.mark.parametrize("kind", _SPOILERS)
+@pytest.mark.parametrize("kind", _CORRUPTIONS)
 def test_it_survives_bad_input_and_nothing_triggers_on_it(factory: Factory, kind: str) -> None:
     subject = Subject(factory)
     samples, second = subject.signal(40.0), subject.stream.samples(1)
     for stretch in (slice(0, 12 * second), slice(28 * second, 34 * second)):
-        samples.values[stretch] = _SPOILERS[kind](samples.values[stretch])
+        samples.values[stretch] = _CORRUPTIONS[kind](samples.values[stretch])
     outcome = subject.run(samples, [2 * second])
     assert len(outcome) > 20 * second
     assert [

@@ -46,7 +46,7 @@ _LEAST_HEART_RATIO: Final = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class ElectrodeReading:
     label: str
     role: str
     verdict: Verdict
@@ -61,7 +61,7 @@ class Reading:
     interference: str = ""
 
 
-def assess(stream: Stream, samples: Samples, events: Sequence[Event], vitals: Vitals | None) -> list[Reading]:
+def assess(stream: Stream, samples: Samples, events: Sequence[Event], vitals: Vitals | None) -> list[ElectrodeReading]:
     """One reading for each channel that has electrodes. The events' times count from the first of `samples`."""
     return [
         _assess(stream, column, samples, events, vitals)
@@ -69,11 +69,13 @@ def assess(stream: Stream, samples: Samples, events: Sequence[Event], vitals: Vi
     ]
 
 
-def _assess(stream: Stream, column: int, samples: Samples, events: Sequence[Event], vitals: Vitals | None) -> Reading:
+def _assess(
+    stream: Stream, column: int, samples: Samples, events: Sequence[Event], vitals: Vitals | None
+) -> ElectrodeReading:
     channel, values, flags = stream.channels[column], samples.values[:, column], samples.flags[:, column]
 
-    def unmeasured(verdict: Verdict, finding: str, advice: str = "") -> Reading:
-        return Reading(label=channel.label, role=channel.role, verdict=verdict, finding=finding, advice=advice)
+    def unmeasured(verdict: Verdict, finding: str, advice: str = "") -> ElectrodeReading:
+        return ElectrodeReading(label=channel.label, role=channel.role, verdict=verdict, finding=finding, advice=advice)
 
     newest = slice(-stream.samples(_NEWEST_S), None)
     is_only_emg = stream.columns("emg") == [column]
@@ -182,12 +184,12 @@ def _ramp(x: Floats) -> Floats:
     return np.asarray(np.sin(np.pi / 2 * np.clip(x, 0.0, 1.0)) ** 2)
 
 
-def _judge(label: str, role: str, measures: _Measures, vitals: Vitals | None) -> Reading:
+def _judge(label: str, role: str, measures: _Measures, vitals: Vitals | None) -> ElectrodeReading:
     quality = vitals.quality if vitals and role == "emg" else None
     interference = f"A tone at {measures.tone[0]:.0f} Hz, {measures.tone[1]:.1f} µV" if measures.tone else ""
     interference = interference or (vitals.reason if vitals and quality == "interference" else "")
     verdict, finding, advice = _verdict(role, measures, quality, interference)
-    return Reading(
+    return ElectrodeReading(
         label=label,
         role=role,
         verdict=verdict,

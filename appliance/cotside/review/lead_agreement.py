@@ -12,12 +12,12 @@ from cotside.review.statistics import Agreement
 from cotside.review.study import Study
 
 _SAME_BEAT_S = 0.05
-_LONGEST_RR_S = 3.0
+_MAX_RR_S = 3.0
 _BLOCK = 1 << 15
 
 
 def rr_agreement(study: Study, label: str, *, outside: bool) -> Agreement:
-    """The beats of each are found with no sight of the other. Only intervals whose ends both have count."""
+    """Beats are detected in each lead independently. An interval counts only if both leads have both its beats."""
     lead = study.open_lead(label, outside=outside)
     offset_s = study.options.reference_offset_s if outside and study.options.reference_file else 0.0
     reference = (t + offset_s for t in _beats(study.config, lead))
@@ -41,7 +41,7 @@ def _compare(ours: Iterator[float], reference: Iterator[float]) -> Agreement:
     one, other = next(ours, None), next(reference, None)
     while one is not None and other is not None:
         if abs(one - other) <= _SAME_BEAT_S:
-            if last and one - last[0] < _LONGEST_RR_S:
+            if last and one - last[0] < _MAX_RR_S:
                 agreement.add(one - last[0], other - last[1])
             last, one, other = (one, other), next(ours, None), next(reference, None)
         elif one < other:

@@ -30,11 +30,11 @@ READABLE = ("good", "weak")
 
 Note: TypeAlias = Admission | Arming | Change | Mark | Standby | Trial
 
-_LONGEST_BREATH_INTERVAL_S = 15.0
+_MAX_BREATH_INTERVAL_S = 15.0
 
 
 @dataclass(slots=True)
-class Spell:
+class AlarmInterval:
     """One time that an alarm's condition held. It has no `end` if it outlasted the recording."""
 
     alarm: Alarm
@@ -46,12 +46,12 @@ class Tally:
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
-        self.spells: list[Spell] = []
+        self.intervals: list[AlarmInterval] = []
         self.alarms_off: set[str] = set()
         """Those that were switched off at any time."""
         self.notes: list[Note] = []
         self.episodes: list[Episode] = []
-        """The last word on each."""
+        """The latest event of each."""
         self.delays_s = Distribution()
         self.breath_intervals = Agreement()
         self._valid_breaths = 0
@@ -61,7 +61,7 @@ class Tally:
         self._quality: Counter[str] = Counter()
         self._outcomes: Counter[str] = Counter()
         self._ongoing: dict[str, int] = {}
-        self._standing: dict[str, Spell] = {}
+        self._active: dict[str, AlarmInterval] = {}
         self._last_pairing: Pairing | None = None
 
     def add(self, event: Event) -> None:
@@ -82,11 +82,11 @@ class Tally:
                 if event.quality not in READABLE:
                     # Breaths may have gone unseen, so the next one paired need not be the next one taken.
                     self._last_pairing = None
-            case Alarm(active=True) if event.name not in self._standing:
-                self._standing[event.name] = Spell(event)
-                self.spells.append(self._standing[event.name])
-            case Alarm(active=False) if event.name in self._standing:
-                self._standing.pop(event.name).end = event.t
+            case Alarm(active=True) if event.name not in self._active:
+                self._active[event.name] = AlarmInterval(event)
+                self.intervals.append(self._active[event.name])
+            case Alarm(active=False) if event.name in self._active:
+                self._active.pop(event.name).end = event.t
             case Episode():
                 self._note_episode(event)
             case Pairing():
@@ -115,7 +115,7 @@ class Tally:
         self.delays_s.add(pairing.delay_s)
         if last and last.outcome == "matched" and last.delay_s is not None:
             interval_s = pairing.t - last.t
-            if interval_s < _LONGEST_BREATH_INTERVAL_S:
+            if interval_s < _MAX_BREATH_INTERVAL_S:
                 self.breath_intervals.add(interval_s, interval_s + pairing.delay_s - last.delay_s)
 
     def figures(self, seconds: float) -> dict[str, Any]:
@@ -149,10 +149,10 @@ class Tally:
 
     def _alarms(self, seconds: float) -> dict[str, Any]:
         alarms: dict[str, Any] = {}
-        for spell in self.spells:
-            totals = alarms.setdefault(spell.alarm.name, {"count": 0, "seconds": 0.0})
+        for interval in self.intervals:
+            totals = alarms.setdefault(interval.alarm.name, {"count": 0, "seconds": 0.0})
             totals["count"] += 1
-            totals["seconds"] += (seconds if spell.end is None else spell.end) - spell.alarm.t
+            totals["seconds"] += (seconds if interval.end is None else interval.end) - interval.alarm.t
         return alarms
 
     def _episodes(self, seconds: float) -> dict[str, Any]:

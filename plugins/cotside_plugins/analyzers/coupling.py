@@ -17,7 +17,7 @@ DIFFERENCE_S: Final = 0.002
 DELAY_S: Final = 1.0
 """By this time a stretch's beats have been reported."""
 
-FEWEST_BINS: Final = 20
+MIN_BINS: Final = 20
 
 
 class Coupling:
@@ -58,6 +58,6 @@ class Coupling:
     def take(self) -> float | None:
         """The correlation since the last call."""
         bins, self._bins = np.concatenate([np.empty((0, 2)), *self._bins]), []
-        if len(bins) < FEWEST_BINS or not bins.std(axis=0).all():
+        if len(bins) < MIN_BINS or not bins.std(axis=0).all():
             return None
         return float(np.corrcoef(bins.T)[0, 1])

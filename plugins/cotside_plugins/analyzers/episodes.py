@@ -1,4 +1,4 @@
-"""Keeps the books on one kind of episode: its start, its end, its length and how often it comes."""
+"""Tracks one kind of episode: its start, its end, its length and how often it comes."""
 
 from collections import deque
 from collections.abc import Mapping

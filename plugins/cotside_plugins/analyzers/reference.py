@@ -28,7 +28,7 @@ NOISE_MEMORY_S: Final = 2.0
 LEARNING_S: Final = 3.0
 FOOT_SHARE: Final = 0.1
 CYCLE_SHARE: Final = 0.3
-CYCLE_NOISES: Final = 8.0
+MIN_CYCLE_SNR: Final = 8.0
 """A cycle also clears the noise by this factor, or a long pause would shrink the range until noise made cycles."""
 
 
@@ -80,9 +80,9 @@ def _find(state: Records, start: int, values: Floats) -> NDArray[np.int64]:
         step = s.smoothing * (value - s.smooth)
         s.smooth += step
         s.slope += s.smoothing * (step - s.slope)
-        level, rough = (s.slope, step) if s.uses_slope else (s.smooth, value)
+        level, unsmoothed = (s.slope, step) if s.uses_slope else (s.smooth, value)
         # What the smoothing takes out, scaled to what it lets through.
-        s.noise += (abs(rough - level) * math.sqrt(s.smoothing) - s.noise) / min(s.seen, s.noise_samples)
+        s.noise += (abs(unsmoothed - level) * math.sqrt(s.smoothing) - s.noise) / min(s.seen, s.noise_samples)
         s.high, s.low = max(s.high, level), min(s.low, level)
         rest = 0.0 if s.rests_at_zero else s.low
         span = s.high - rest
@@ -90,7 +90,7 @@ def _find(state: Records, start: int, values: Floats) -> NDArray[np.int64]:
         s.low += s.forgetting * span
         if level <= rest + FOOT_SHARE * span:
             s.foot, s.armed = start + i + 1, True
-        elif s.armed and level > rest + max(CYCLE_SHARE * span, CYCLE_NOISES * s.noise):
+        elif s.armed and level > rest + max(CYCLE_SHARE * span, MIN_CYCLE_SNR * s.noise):
             s.armed = False
             if s.seen > s.learning:
                 found[count] = start + i, s.foot

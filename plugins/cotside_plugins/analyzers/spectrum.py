@@ -69,7 +69,7 @@ class Spectrum:
 
 
 @kernel
-def _eased(share: float) -> float:
+def _smoothstep(share: float) -> float:
     x = min(1.0, max(0.0, share))
     return x * x * (3.0 - 2.0 * x)
 
@@ -82,20 +82,20 @@ def _slope_without_heart(emg: Floats, beats: NDArray[np.int64], mean_beat: Float
         return out
     count = len(emg) - 1
     per_edge, per_gate = 1 / (EDGE_SHARE * count), 1 / (GATE_SHARE * lead)
-    owner = -1
+    current_beat = -1
     for i in range(count):
-        # A beat owns the samples from its P wave on, but never the first half of the interval before it.
-        while owner + 1 < len(beats) and i >= beats[owner + 1] - lead:
-            if owner >= 0 and 2 * i < beats[owner] + beats[owner + 1]:
+        # Samples belong to a beat from its P wave on, but not before the middle of the preceding RR interval.
+        while current_beat + 1 < len(beats) and i >= beats[current_beat + 1] - lead:
+            if current_beat >= 0 and 2 * i < beats[current_beat] + beats[current_beat + 1]:
                 break
-            owner += 1
+            current_beat += 1
         slope = emg[i + 1] - emg[i]
-        if owner >= 0 and i - beats[owner] + lead < len(mean_beat):
-            point = i - beats[owner] + lead
+        if current_beat >= 0 and i - beats[current_beat] + lead < len(mean_beat):
+            point = i - beats[current_beat] + lead
             mean_beat[point, 1] = min(mean_beat[point, 1] + 1, MEAN_OF_BEATS)
             mean_beat[point, 0] += (slope - mean_beat[point, 0]) / mean_beat[point, 1]
-            slope = (slope - mean_beat[point, 0]) * _eased(abs(point - lead) * per_gate - 1)
-        out[i] = slope * _eased(min(i + 0.5, count - i - 0.5) * per_edge)
+            slope = (slope - mean_beat[point, 0]) * _smoothstep(abs(point - lead) * per_gate - 1)
+        out[i] = slope * _smoothstep(min(i + 0.5, count - i - 0.5) * per_edge)
     return out
 
 

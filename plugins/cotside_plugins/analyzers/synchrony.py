@@ -21,10 +21,10 @@ from cotside_plugins.analyzers.watcher import Watcher
 RISE_S: Final = 0.5
 """How long after its onset a cycle may still be unrecognised."""
 
-LONGEST_EFFORT_S: Final = 4.0
+MAX_EFFORT_S: Final = 4.0
 RECOVERY_S: Final = 1.0
 RELEARNING_S: Final = 10.0
-"""After doubt, a cycle with no effort is held against the ventilator only once an effort was seen, or after this."""
+"""After doubt, a cycle with no effort counts as an auto trigger only once an effort was seen, or after this."""
 
 DOUBTS_KEPT: Final = 60
 
@@ -86,7 +86,7 @@ class Synchrony(Watcher[SynchronyParams]):
         while self._efforts and self._efforts[0].end + p.late_s + RISE_S <= self.t:
             self._pair(self._efforts.popleft())
         if not self._efforts:
-            self._pair_with_nothing(self.t - self._lag.seconds - LONGEST_EFFORT_S)
+            self._report_auto_triggers(self.t - self._lag.seconds - MAX_EFFORT_S)
         self._seconds += 1
         if self.ticks % p.period_s == 0:
             self.emit(self._summary())
@@ -103,7 +103,7 @@ class Synchrony(Watcher[SynchronyParams]):
             self._onsets = Onsets(kind, self.rate_hz, inverted=params.inverted)
 
     def _pair(self, effort: Breath) -> None:
-        self._pair_with_nothing(effort.t - self.params.early_s)
+        self._report_auto_triggers(effort.t - self.params.early_s)
         self._last_effort_t = effort.t
         closes = effort.end + self.params.late_s
         cycles = self._take_cycles(min(closes, self._efforts[0].t if self._efforts else math.inf))
@@ -114,7 +114,7 @@ class Synchrony(Watcher[SynchronyParams]):
         else:
             self._report(effort.t, "missed")
 
-    def _pair_with_nothing(self, before: float) -> None:
+    def _report_auto_triggers(self, before: float) -> None:
         for onset in self._take_cycles(before):
             relearning = any(max(self._last_effort_t, onset - RELEARNING_S) < end <= onset for end in self._doubted)
             if not (relearning or self._in_doubt(onset)):

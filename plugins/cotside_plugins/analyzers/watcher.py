@@ -1,4 +1,4 @@
-"""The frame of an analyzer that follows events and acts at a steady beat, whatever the size of the blocks."""
+"""A base class for analyzers that follow events and act on a fixed tick, whatever the size of the blocks."""
 
 import math
 from abc import abstractmethod

@@ -14,7 +14,7 @@ from rich.live import Live
 from cotside.api import CotsideError, Host
 from cotside_plugins.commands.broker_options import broker_options, broker_settings
 from cotside_plugins.outputs.mqtt.settings import MqttParams, new_client
-from cotside_plugins.outputs.mqtt.ward import TOPICS, Ward
+from cotside_plugins.outputs.mqtt.ward import TOPICS, WardTable
 
 REDRAW_S = 1.0
 
@@ -43,7 +43,7 @@ class _Watcher:
     """A subscription that keeps the ward up to date. Once it has worked, it outlasts the broker's restarts."""
 
     def __init__(self, params: MqttParams) -> None:
-        self.ward = Ward()
+        self.ward = WardTable()
         self._address = params.address
         self._client = new_client(params)
         self._client.on_connect = self._subscribe

@@ -27,9 +27,9 @@ from cotside_plugins.dsp.wavelets import NeighbourParams, NeighbourThreshold, ro
 from cotside_plugins.dsp.windows import Overlap, Windows
 
 _FIT_SAMPLES: Final = 5000
-_MOST_ITERATIONS: Final = 40
-_LEAST_FIT_S: Final = 1.0
-_LEAST_VARIANCE_UV2: Final = 1e-4
+_MAX_ITERATIONS: Final = 40
+_MIN_FIT_S: Final = 1.0
+_MIN_VARIANCE_UV2: Final = 1e-4
 
 
 class IcaWaveletParams(NeighbourParams):
@@ -54,7 +54,7 @@ class IcaWavelet(EcgRemover[IcaWaveletParams]):
         super().__init__(params, context)
         samples = context.stream.samples
         self._emg = Highpassed(context, params.highpass_hz)
-        self._ica = FastICA(whiten=False, fun="logcosh", max_iter=_MOST_ITERATIONS)
+        self._ica = FastICA(whiten=False, fun="logcosh", max_iter=_MAX_ITERATIONS)
         self._history = Windows(samples(params.fit_s), samples(params.refit_s))
         self._unmixing = self._mixing = np.eye(self._emg.columns)
         self._cardiac = np.ones(self._emg.columns, np.bool_)
@@ -87,17 +87,17 @@ class IcaWavelet(EcgRemover[IcaWaveletParams]):
         return np.asarray(window - heart @ self._mixing[:, self._cardiac].T)
 
     def _fit(self, history: Floats) -> None:
-        if len(history) < _LEAST_FIT_S * self.rate_hz:
+        if len(history) < _MIN_FIT_S * self.rate_hz:
             return
         centred = history - history.mean(axis=0)
-        thinned = centred[:: math.ceil(len(centred) / _FIT_SAMPLES)]
-        variances, axes = np.linalg.eigh(thinned.T @ thinned / len(thinned))
-        live = variances > _LEAST_VARIANCE_UV2 + 1e-12 * variances[-1]
+        decimated = centred[:: math.ceil(len(centred) / _FIT_SAMPLES)]
+        variances, axes = np.linalg.eigh(decimated.T @ decimated / len(decimated))
+        live = variances > _MIN_VARIANCE_UV2 + 1e-12 * variances[-1]
         if not live.any():
             return
-        colouring, whitening = axes[:, live] * variances[live] ** 0.5, axes[:, live] / variances[live] ** 0.5
-        rotation = self._rotation(thinned @ whitening, self._unmixing @ colouring)
-        self._unmixing, self._mixing = rotation @ whitening.T, colouring @ rotation.T
+        dewhitening, whitening = axes[:, live] * variances[live] ** 0.5, axes[:, live] / variances[live] ** 0.5
+        rotation = self._rotation(decimated @ whitening, self._unmixing @ dewhitening)
+        self._unmixing, self._mixing = rotation @ whitening.T, dewhitening @ rotation.T
         spectra = np.abs(np.fft.rfft(centred @ self._unmixing.T, axis=0)) ** 2
         low = np.fft.rfftfreq(len(centred), 1 / self.rate_hz) < self.params.cardiac_hz
         self._cardiac = spectra[low].sum(axis=0) > spectra[~low].sum(axis=0)

@@ -56,11 +56,11 @@ class Nlms(EcgRemover[NlmsParams]):
 
 @kernel
 def _cancel(
-    signal: Floats, reference: Floats, learn: NDArray[np.bool_], taps: Floats, step: float, least_energy: float
+    signal: Floats, reference: Floats, learn: NDArray[np.bool_], taps: Floats, step: float, regularisation: float
 ) -> None:
     length = taps.shape[1]
     for row in range(len(signal)):
-        energy = least_energy
+        energy = regularisation
         for i in range(length):
             energy += reference[row + i] ** 2
         for column in range(len(taps)):

@@ -23,7 +23,7 @@ from cotside_plugins.dsp.gate import Gate
 from cotside_plugins.dsp.wavelets import Basis, levels_for, round_up, support
 from cotside_plugins.dsp.windows import Overlap
 
-_MEDIAN_SIZE_OF_UNIT_NORMAL: Final = 0.6745
+_MAD_OF_UNIT_NORMAL: Final = 0.6745
 
 
 class SwtParams(Params):
@@ -48,8 +48,8 @@ class Swt(EcgRemover[SwtParams]):
         hop = round_up(context.stream.samples(params.hop_s), grid)
         noise_margin = round_up(max(context.stream.samples(params.noise_s) - hop, 0) // 2, grid)
         edge = support(params.basis, self._levels)
-        self._sound = slice(edge, -edge)
-        self._wanted = slice(noise_margin, noise_margin + hop + 2 * edge)
+        self._free_of_edges = slice(edge, -edge)
+        self._central = slice(noise_margin, noise_margin + hop + 2 * edge)
         """The coefficients that bear on the middle of a window. The rest only give the deviation."""
         self._overlap = Overlap(self._clean, hop=hop, margin=noise_margin + edge, columns=self._columns)
         self.lookahead = self._gate.lookahead + self._overlap.lookahead
@@ -62,12 +62,12 @@ class Swt(EcgRemover[SwtParams]):
         emg, closed = np.ascontiguousarray(window[:, :-1].T), window[:, -1] > 0
         _, *details = pywt.swt(emg, self.params.basis, self._levels, trim_approx=True)
         bands = np.array(details)
-        between_beats = bands[..., self._sound][..., ~closed[self._sound]]
+        between_beats = bands[..., self._free_of_edges][..., ~closed[self._free_of_edges]]
         noise = np.abs(between_beats if between_beats.size else bands)
-        deviation = np.median(noise, axis=-1, keepdims=True, overwrite_input=True) / _MEDIAN_SIZE_OF_UNIT_NORMAL
+        deviation = np.median(noise, axis=-1, keepdims=True, overwrite_input=True) / _MAD_OF_UNIT_NORMAL
 
-        bands, closed = bands[..., self._wanted], closed[self._wanted]
+        bands, closed = bands[..., self._central], closed[self._central]
         bands[np.abs(bands) > deviation * np.where(closed, self.params.gate_deviations, self.params.deviations)] = 0
         clean = np.zeros(emg.shape)
-        clean[:, self._wanted] = pywt.iswt([np.zeros_like(bands[0]), *bands], self.params.basis)
+        clean[:, self._central] = pywt.iswt([np.zeros_like(bands[0]), *bands], self.params.basis)
         return clean.T

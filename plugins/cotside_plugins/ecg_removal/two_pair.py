@@ -9,7 +9,7 @@ Neither source gives a procedure, so these choices are ours:
 - The output is (a - g b) / (1 + |g|), one channel. The gain g is the regression of a on b under `split_hz`, where
   the heart outweighs the muscle. For equal hearts this is half the difference.
 - With three channels or more, in the array's order, a and b are the two with one between them whose signs agree
-  least above `split_hz`. Signs are compared because beats would rule a correlation.
+  least above `split_hz`. Signs are compared because beats would dominate a correlation.
 - Both are worked out from the undisturbed samples of the last `fit_s`, and hold until the next fit.
 """
 
@@ -39,31 +39,33 @@ class TwoPair(EcgRemover[TwoPairParams]):
         self._heart_band = Cascade(butterworth(self.rate_hz, 4, high_hz=params.split_hz))
         self._muscle_band = Cascade(butterworth(self.rate_hz, 4, low_hz=params.split_hz))
         refit = context.stream.samples(params.refit_s)
-        self._fresh = Windows(refit, refit)
+        self._new_samples = Windows(refit, refit)
         self._history = Windows(context.stream.samples(params.fit_s), refit)
-        self._apart = 1 if self._columns == 2 else 2
+        self._spacing = 1 if self._columns == 2 else 2
         self._first = 0
         self._gain = 1.0
 
     def process(self, block: Block) -> Cleaned:
         emg = block.filtered[:, : self._columns]
         pieces, done = [], 0
-        for count, fresh in self._fresh.push(np.concatenate([emg, block.doubt[:, None] & DISTURBED], axis=1)):
+        for count, new_samples in self._new_samples.push(
+            np.concatenate([emg, block.doubt[:, None] & DISTURBED], axis=1)
+        ):
             pieces.append(self._combine(emg[done:count]))
             done = count
-            self._fit(fresh[:, :-1], fresh[:, -1] > 0)
+            self._fit(new_samples[:, :-1], new_samples[:, -1] > 0)
         return trusted(np.concatenate([*pieces, self._combine(emg[done:])])[:, None])
 
     def _combine(self, emg: Floats) -> Floats:
-        return (emg[:, self._first] - self._gain * emg[:, self._first + self._apart]) / (1 + abs(self._gain))
+        return (emg[:, self._first] - self._gain * emg[:, self._first + self._spacing]) / (1 + abs(self._gain))
 
-    def _fit(self, fresh: Floats, disturbed: NDArray[np.bool_]) -> None:
-        bands = np.hstack([self._heart_band(fresh), np.sign(self._muscle_band(fresh))])
+    def _fit(self, new_samples: Floats, disturbed: NDArray[np.bool_]) -> None:
+        bands = np.hstack([self._heart_band(new_samples), np.sign(self._muscle_band(new_samples))])
         bands[disturbed] = 0
         [(_, history)] = self._history.push(bands)
         heart, muscle_signs = np.hsplit(history, 2)
-        agreement = (muscle_signs[:, : -self._apart] * muscle_signs[:, self._apart :]).sum(axis=0)
+        agreement = (muscle_signs[:, : -self._spacing] * muscle_signs[:, self._spacing :]).sum(axis=0)
         first = int(agreement.argmin())
-        a, b = heart[:, first], heart[:, first + self._apart]
+        a, b = heart[:, first], heart[:, first + self._spacing]
         if energy := float((b * b).sum()):
             self._first, self._gain = first, float((a * b).sum()) / energy

@@ -4,7 +4,7 @@ from cotside.api import Device, Health, Samples, Source, Stream, param
 from cotside_plugins.sources.infant import COMMANDS, Infant, InfantParams
 from cotside_plugins.sources.pace import Pace
 
-_MOST_AT_ONCE_S = 1.0
+_MAX_READ_S = 1.0
 
 
 class SimulatorParams(InfantParams):
@@ -28,10 +28,12 @@ class Simulator(Source[SimulatorParams]):
 
     def read(self, timeout_s: float) -> Samples | None:
         infant, stream = self._infant, self._infant.stream
-        most = stream.samples(_MOST_AT_ONCE_S)
-        if self.params.seconds and not (most := min(most, stream.samples(self.params.seconds) - infant.position)):
+        max_rows = stream.samples(_MAX_READ_S)
+        if self.params.seconds and not (
+            max_rows := min(max_rows, stream.samples(self.params.seconds) - infant.position)
+        ):
             return None
-        samples = infant.take(min(self._pace.wait(infant.position, timeout_s), most))
+        samples = infant.take(min(self._pace.wait(infant.position, timeout_s), max_rows))
         self.arrived_s = self._pace.due_s(infant.position - 1)
         return samples
 

@@ -97,7 +97,7 @@ def test_its_configuration_repeats_the_analysis(night, out, tmp_path):
 def test_when_room_is_short_the_most_urgent_alarms_stay_and_the_page_says_so(night, out, tmp_path, monkeypatch):
     without_strips = re.sub(rb'(?s)<figure id="alarm-.*?</figure>', b"", (out / "report.html").read_bytes())
     monkeypatch.setattr(page, "PAGE_BYTES", len(without_strips) + 12_000)
-    monkeypatch.setattr(page, "_MOST_ENTRIES", 4)
+    monkeypatch.setattr(page, "_MAX_LOG_ENTRIES", 4)
     report = Page(analyze(night, tmp_path, start_s=40, duration_s=5).folder / "report.html")
     assert (tmp_path / "report.html").stat().st_size < page.PAGE_BYTES + 1000
     strips = report.text.partition("The signal around each alarm")[2]

@@ -6,7 +6,7 @@ from rich.console import Console
 
 from cotside.api import CotsideError, Vitals
 from cotside_plugins.commands.watch import command
-from cotside_plugins.outputs.mqtt.ward import STALE_AFTER_S, Ward
+from cotside_plugins.outputs.mqtt.ward import STALE_AFTER_S, WardTable
 from tests.support.brokers import Broker, Subscriber, free_port
 from tests.support.publishing import Publisher
 
@@ -23,7 +23,7 @@ def tell(ward, topic, now_s=0.0, **body):
 
 
 def test_a_silent_cot_is_marked_stale_and_its_numbers_go():
-    ward = Ward()
+    ward = WardTable()
     tell(ward, "cot-1/status", state="online", armed=True)
     tell(ward, "cot-1/vitals", heart_rate=151.2, respiratory_rate=None, quality="lead_off")
     tell(ward, "cot-1/alarm/lead_off", active=True, priority="medium")
@@ -34,14 +34,14 @@ def test_a_silent_cot_is_marked_stale_and_its_numbers_go():
 
 
 def test_alarms_that_are_off_are_named():
-    ward = Ward()
+    ward = WardTable()
     tell(ward, "cot-1/status", state="online", alarms_off=["apnea", "cannot_tell"])
     tell(ward, "cot-1/vitals", quality="good")
     assert rows(ward, 1.0) == ["cot-1 live -- -- good not armed OFF: apnea, cannot_tell"]
 
 
 def test_a_standby_is_shown_and_a_new_patient_has_none_of_the_last_ones_numbers():
-    ward = Ward()
+    ward = WardTable()
     tell(ward, "cot-1/status", state="online", admission={"id": "a", "standby": False})
     tell(ward, "cot-1/vitals", heart_rate=150, quality="good")
     tell(ward, "cot-1/status", state="online", admission={"id": "a", "standby": True})
@@ -51,7 +51,7 @@ def test_a_standby_is_shown_and_a_new_patient_has_none_of_the_last_ones_numbers(
 
 
 def test_strange_messages_are_shown_as_text_or_ignored():
-    ward = Ward()
+    ward = WardTable()
     for payload in (b"\xff", b"[]", b"{", b"[" * 100_000):
         ward.hear("cotside/v1/cot-2/vitals", payload, 0.0)
     tell(ward, "cot-[red]/vitals", heart_rate="fast", respiratory_rate=10**400, quality="[/x]\x1b[2J")

@@ -4,46 +4,46 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     key: str
     heading: str
     """Empty for a figure that is in the CSV file alone."""
     digits: int = 0
 
 
-GROUPS: Mapping[str, tuple[Column, ...]] = {
+GROUPS: Mapping[str, tuple[TableColumn, ...]] = {
     "The cleaned signal": (
-        Column("residue", "Residue\nat beat", 2),
-        Column("kept_pct", "EMG\nkept %"),
-        Column("rms_uv", "RMS\nµV", 1),
-        Column("median_hz", "Median\nHz"),
-        Column("wave_error_pct", "Wave\nerror %"),
-        Column("envelope_error_pct", "Envelope\nerror %"),
-        Column("median_error_hz", ""),
-        Column("between_beats_uv", "", 2),
-        Column("measured_s", ""),
+        TableColumn("residue", "Residue\nat beat", 2),
+        TableColumn("kept_pct", "EMG\nkept %"),
+        TableColumn("rms_uv", "RMS\nµV", 1),
+        TableColumn("median_hz", "Median\nHz"),
+        TableColumn("wave_error_pct", "Wave\nerror %"),
+        TableColumn("envelope_error_pct", "Envelope\nerror %"),
+        TableColumn("median_error_hz", ""),
+        TableColumn("between_beats_uv", "", 2),
+        TableColumn("measured_s", ""),
     ),
     "What was found, and at what price": (
-        Column("breaths", "Breaths"),
-        Column("triggers", "Triggers"),
-        Column("beats", "Beats"),
-        Column("lookahead_ms", "Look-ahead\nms"),
-        Column("can_trigger", "Can drive\nthe line"),
-        Column("cost_pct", "Cost, %\nof a core", 2),
+        TableColumn("breaths", "Breaths"),
+        TableColumn("triggers", "Triggers"),
+        TableColumn("beats", "Beats"),
+        TableColumn("lookahead_ms", "Look-ahead\nms"),
+        TableColumn("can_trigger", "Can drive\nthe line"),
+        TableColumn("cost_pct", "Cost, %\nof a core", 2),
     ),
     "Against {truth}": (
-        Column("true_breaths", ""),
-        Column("hit_pct", "Hits\n%", 1),
-        Column("false_triggers", "False"),
-        Column("delay_ms", "Delay\nms"),
-        Column("delay_p95_ms", "95th\nms"),
-        Column("counted_pct", "Counted\n%", 1),
-        Column("extra_breaths", "Extra"),
-        Column("onset_sd_ms", ""),
-        Column("size_r", "Size\nr", 2),
-        Column("beat_pct", "Beats\n%", 1),
-        Column("false_beats", ""),
-        Column("rr_sd_ms", "", 2),
+        TableColumn("true_breaths", ""),
+        TableColumn("hit_pct", "Hits\n%", 1),
+        TableColumn("false_triggers", "False"),
+        TableColumn("delay_ms", "Delay\nms"),
+        TableColumn("delay_p95_ms", "95th\nms"),
+        TableColumn("counted_pct", "Counted\n%", 1),
+        TableColumn("extra_breaths", "Extra"),
+        TableColumn("onset_sd_ms", ""),
+        TableColumn("size_r", "Size\nr", 2),
+        TableColumn("beat_pct", "Beats\n%", 1),
+        TableColumn("false_beats", ""),
+        TableColumn("rr_sd_ms", "", 2),
     ),
 }
 COLUMNS = tuple(column for group in GROUPS.values() for column in group)

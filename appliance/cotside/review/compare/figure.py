@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cotside.recordings import Recording
-from cotside.review.compare.meter import Spectrum, median_hz
-from cotside.review.compare.trial import Terms, Trial
+from cotside.review.compare.meter import PowerSpectrum, median_hz
+from cotside.review.compare.method_run import MethodResult, SharedInputs
 from cotside.review.compare.truth import Truth
 from cotside.review.report.charts import BLUE, GREY, INK, RED, STYLE
 from cotside.review.study import Study
@@ -29,16 +29,18 @@ _HEADROOM = 1.3
 
 
 @mpl.rc_context(STYLE)
-def draw(trials: Sequence[Trial], terms: Terms, study: Study, pure: Recording | None, path: Path) -> None:
+def draw(
+    trials: Sequence[MethodResult], inputs: SharedInputs, study: Study, pure: Recording | None, path: Path
+) -> None:
     """The first row, with the heart left in, has a scale of its own. The others share one."""
     baseline, *others = trials
     rate_hz = study.stream.rate_hz
     shown = [each for each in others if each.figures]
     if pure:
-        emg = pure.read(*map(study.stream.samples, terms.stretch)).values[:, 0]
-        shown.insert(0, Trial("pure EMG", clean=emg, spectrum=baseline.pure_spectrum))
-    guide = baseline.pure_spectrum or baseline.spectrum
-    reach_uv = _HEADROOM * float(np.median([_reach_uv(each) for each in shown] or [1.0]))
+        emg = pure.read(*map(study.stream.samples, inputs.stretch)).values[:, 0]
+        shown.insert(0, MethodResult("pure EMG", clean=emg, spectrum=baseline.pure_spectrum))
+    baseline_spectrum = baseline.pure_spectrum or baseline.spectrum
+    limit_uv = _HEADROOM * float(np.median([_peak_uv(each) for each in shown] or [1.0]))
 
     height_in = _TOP_IN + _BOTTOM_IN + _ROW_IN * (1 + len(shown))
     figure = Figure((_WIDTH_IN, height_in))
@@ -47,10 +49,10 @@ def draw(trials: Sequence[Trial], terms: Terms, study: Study, pure: Recording | 
     rows = figure.subplots(1 + len(shown), 2, sharex="col", squeeze=False, gridspec_kw=layout)
     top_db = max((_db(each.spectrum).max() for each in (baseline, *shown) if each.spectrum), default=0.0)
     for (left, right), each in zip(rows, (baseline, *shown), strict=True):
-        _breaths(left, terms.truth, terms.stretch)
-        _trace(left, each, terms.stretch, rate_hz, 1.1 * _reach_uv(each) if each is baseline else reach_uv)
-        _spectrum(right, each.spectrum, guide, top_db)
-    rows[-1, 0].set(xlim=terms.stretch, xlabel="Time, s")
+        _breaths(left, inputs.truth, inputs.stretch)
+        _trace(left, each, inputs.stretch, rate_hz, 1.1 * _peak_uv(each) if each is baseline else limit_uv)
+        _spectrum(right, each.spectrum, baseline_spectrum, top_db)
+    rows[-1, 0].set(xlim=inputs.stretch, xlabel="Time, s")
     rows[-1, 1].set(xlim=(0, min(rate_hz / 2, _HIGHEST_HZ)), xlabel="Frequency, Hz; power in dB re 1 µV²/Hz")
 
     title = f"{study.name or 'Recording'}{' (simulated)' if study.recording.simulated else ''}"
@@ -59,7 +61,7 @@ def draw(trials: Sequence[Trial], terms: Terms, study: Study, pure: Recording | 
         Line2D([], [], color=BLUE, label="cleaned EMG"),
         Line2D([], [], color=_ENVELOPE_COLOUR, label="envelope"),
         Line2D([], [], color=RED, marker="v", linestyle="", label="trigger"),
-        *([Patch(color=_BREATH_COLOUR, label=f"breath in {terms.truth.source}")] if terms.truth.source else []),
+        *([Patch(color=_BREATH_COLOUR, label=f"breath in {inputs.truth.source}")] if inputs.truth.source else []),
         Line2D([], [], color=GREY, label="spectrum of the pure EMG" if pure else "spectrum with the heart left in"),
     ]
     figure.legend(handles=keys, ncols=len(keys), loc="upper left", bbox_to_anchor=(0.048, 1 - 0.36 / height_in))
@@ -68,8 +70,8 @@ def draw(trials: Sequence[Trial], terms: Terms, study: Study, pure: Recording | 
         figure.savefig(path, dpi=110)
 
 
-def _reach_uv(trial: Trial) -> float:
-    return float(np.abs(trial.clean).max(initial=1.0))
+def _peak_uv(result: MethodResult) -> float:
+    return float(np.abs(result.clean).max(initial=1.0))
 
 
 def _breaths(axes: Axes, truth: Truth, stretch: Span) -> None:
@@ -79,14 +81,14 @@ def _breaths(axes: Axes, truth: Truth, stretch: Span) -> None:
             axes.axvspan(onset, end, color=_BREATH_COLOUR, linewidth=0, zorder=0)
 
 
-def _trace(axes: Axes, trial: Trial, stretch: Span, rate_hz: float, reach_uv: float) -> None:
-    t = stretch[0] + np.arange(len(trial.clean)) / rate_hz
-    axes.plot(t, trial.clean, color=BLUE if trial.figures else INK, linewidth=0.45)
-    axes.plot(t[: len(trial.envelope)], trial.envelope, color=_ENVELOPE_COLOUR, linewidth=1)
-    triggers = trial.triggers[(trial.triggers >= stretch[0]) & (trial.triggers <= stretch[1])]
-    axes.plot(triggers, np.full(len(triggers), 0.85 * reach_uv), "v", color=RED, markersize=5)
-    axes.set(ylim=(-reach_uv, reach_uv), ylabel="µV")
-    axes.set_title(trial.name if len(trial.name) <= 70 else f"{trial.name[:69]}…")
+def _trace(axes: Axes, result: MethodResult, stretch: Span, rate_hz: float, limit_uv: float) -> None:
+    t = stretch[0] + np.arange(len(result.clean)) / rate_hz
+    axes.plot(t, result.clean, color=BLUE if result.figures else INK, linewidth=0.45)
+    axes.plot(t[: len(result.envelope)], result.envelope, color=_ENVELOPE_COLOUR, linewidth=1)
+    triggers = result.triggers[(result.triggers >= stretch[0]) & (result.triggers <= stretch[1])]
+    axes.plot(triggers, np.full(len(triggers), 0.85 * limit_uv), "v", color=RED, markersize=5)
+    axes.set(ylim=(-limit_uv, limit_uv), ylabel="µV")
+    axes.set_title(result.name if len(result.name) <= 70 else f"{result.name[:69]}…")
     remarks = [
         template.format(value)
         for key, template in (
@@ -94,13 +96,15 @@ def _trace(axes: Axes, trial: Trial, stretch: Span, rate_hz: float, reach_uv: fl
             ("kept_pct", "EMG kept {:.0f} %"),
             ("lookahead_ms", "looks {:.0f} ms ahead"),
         )
-        if math.isfinite(value := trial.figures.get(key, math.nan))
+        if math.isfinite(value := result.figures.get(key, math.nan))
     ]
     _remark(axes, ", ".join(remarks))
 
 
-def _spectrum(axes: Axes, spectrum: Spectrum | None, guide: Spectrum | None, top_db: float) -> None:
-    for each, colour in ((guide, GREY), (spectrum, BLUE)):
+def _spectrum(
+    axes: Axes, spectrum: PowerSpectrum | None, baseline_spectrum: PowerSpectrum | None, top_db: float
+) -> None:
+    for each, colour in ((baseline_spectrum, GREY), (spectrum, BLUE)):
         if each:
             axes.plot(each.hz, _db(each), color=colour, linewidth=0.8)
     axes.set_ylim(top_db - _RANGE_DB, top_db + 3)
@@ -111,5 +115,5 @@ def _remark(axes: Axes, text: str) -> None:
     axes.set_title(text, loc="right", fontweight="normal", fontsize=8.5)
 
 
-def _db(spectrum: Spectrum) -> np.ndarray:
+def _db(spectrum: PowerSpectrum) -> np.ndarray:
     return np.asarray(10 * np.log10(np.maximum(spectrum.power, 1e-12)))

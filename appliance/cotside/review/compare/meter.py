@@ -24,7 +24,7 @@ _LEVELS_PER_S = 20
 _LOWEST_HZ = 5
 
 
-class Spectrum(NamedTuple):
+class PowerSpectrum(NamedTuple):
     hz: Floats
     power: Floats
     """In µV²/Hz."""
@@ -61,8 +61,8 @@ class _Welch:
         self._cross += both[0] * both[1].conj()
         self.count += 1
 
-    def spectra(self) -> tuple[Spectrum | None, Spectrum | None]:
-        clean, pure = (Spectrum(self._hz, power / self.count) if power.any() else None for power in self._powers)
+    def spectra(self) -> tuple[PowerSpectrum | None, PowerSpectrum | None]:
+        clean, pure = (PowerSpectrum(self._hz, power / self.count) if power.any() else None for power in self._powers)
         return clean, pure
 
     def incoherent_share(self) -> float:
@@ -75,7 +75,7 @@ class _Welch:
         return math.sqrt(ratio(max(clean.sum() - explained, 0.0), clean.sum()))
 
 
-class Meter:
+class SignalMeter:
     """Takes the first channel of `Block.clean`. Only whole seconds count that are judged, and free of doubt."""
 
     def __init__(self, truth: Truth, pure: Recording | None, rate_hz: float, profile: Profile) -> None:
@@ -84,8 +84,8 @@ class Meter:
         self._beats = np.concatenate([[-np.inf], truth.beats, [np.inf]])
         self._at_beat_s, self._between_s = _AROUND_R_S[profile]
         starts_s = np.arange(truth.judged[1] * rate_hz // self._size) * self._size / rate_hz
-        spoilt = [(start - 1, end) for start, end in truth.disturbed]
-        self._counted = (starts_s >= truth.judged[0]) & ~within(starts_s, spoilt)
+        excluded = [(start - 1, end) for start, end in truth.disturbed]
+        self._counted = (starts_s >= truth.judged[0]) & ~within(starts_s, excluded)
         self._highpass = signal.butter(4, _EMG_ABOVE_HZ, "highpass", fs=rate_hz, output="sos")
         self._highpass_state = np.zeros((len(self._highpass), 2))
         self._waiting = np.empty((0, 3))
@@ -115,7 +115,7 @@ class Meter:
         self._level_error.add(_levels(clean) - _levels(pure))
         self._welch.add(clean, pure)
 
-    def spectra(self) -> tuple[Spectrum | None, Spectrum | None]:
+    def spectra(self) -> tuple[PowerSpectrum | None, PowerSpectrum | None]:
         """Of the cleaned signal and of the pure EMG."""
         return self._welch.spectra()
 
@@ -141,7 +141,7 @@ def ratio(part: float, whole: float) -> float:
     return part / whole if whole else math.nan
 
 
-def median_hz(spectrum: Spectrum | None) -> float:
+def median_hz(spectrum: PowerSpectrum | None) -> float:
     if spectrum is None:
         return math.nan
     return float(spectrum.hz[np.searchsorted(np.cumsum(spectrum.power), spectrum.power.sum() / 2)])

@@ -25,7 +25,7 @@ class Method:
     optional: bool = False
     """It came with its whole stage, so it is skipped if the recording does not suit it."""
 
-    def laid_over(self, options: Options) -> Options:
+    def applied_to(self, options: Options) -> Options:
         return replace(options, preset=self.preset or options.preset, overrides=(*options.overrides, *self.overrides))
 
 
@@ -38,7 +38,7 @@ def parse(words: Sequence[str], registry: Registry) -> list[Method]:
     methods = {BASELINE.name: BASELINE}
     listed = [name.strip() for word in words for name in ([word] if "=" in word else word.split(","))]
     for word in listed or ["ecg_removal"]:
-        for method in _whole_stage(word, registry) if word in STAGES else [_joined(word, registry)]:
+        for method in _whole_stage(word, registry) if word in STAGES else [_parse_joined(word, registry)]:
             methods.setdefault(method.name, method)
     return list(methods.values())
 
@@ -46,7 +46,7 @@ def parse(words: Sequence[str], registry: Registry) -> list[Method]:
 def _whole_stage(stage: str, registry: Registry) -> list[Method]:
     return [
         Method(
-            factory.name if len(_meanings(factory.name, registry)) == 1 else f"{stage}={factory.name}",
+            factory.name if len(_candidates(factory.name, registry)) == 1 else f"{stage}={factory.name}",
             overrides=(f"{stage}.plugin={factory.name}",),
             optional=True,
         )
@@ -54,7 +54,7 @@ def _whole_stage(stage: str, registry: Registry) -> list[Method]:
     ]
 
 
-def _joined(word: str, registry: Registry) -> Method:
+def _parse_joined(word: str, registry: Registry) -> Method:
     settings = [_setting(part, registry) for part in _JOIN.split(word.strip()) if part != "default"]
     presets = [setting.removeprefix("preset=") for setting in settings if setting.startswith("preset=")]
     if len(presets) > 1:
@@ -70,7 +70,7 @@ def _setting(part: str, registry: Registry) -> str:
     key, equals, value = part.partition("=")
     if equals:
         return f"{key}.plugin={value}" if key in STAGES else part
-    match _meanings(part, registry):
+    match _candidates(part, registry):
         case []:
             plugins = [factory.name for stage in STAGES for factory in registry.factories(stage)]
             known = {"default", *plugins, *registry.presets(), *STAGES} - {part}
@@ -81,6 +81,6 @@ def _setting(part: str, registry: Registry) -> str:
             raise CotsideError(f"{part!r} could mean several things. Write {' or '.join(several)}.")
 
 
-def _meanings(name: str, registry: Registry) -> list[str]:
+def _candidates(name: str, registry: Registry) -> list[str]:
     stages = [stage for stage in STAGES if any(factory.name == name for factory in registry.factories(stage))]
     return [f"{key}={name}" for key in (*stages, *(["preset"] if name in registry.presets() else []))]

@@ -21,8 +21,8 @@ def score(truth: Truth, triggers: Floats, breaths: Mapping[float, float], beats:
 def _breath_scores(truth: Truth, triggers: Floats, breaths: Mapping[float, float]) -> dict[str, float]:
     if truth.onsets is None or truth.ends is None:
         return {}
-    excused = (*truth.disturbed, *truth.unknown)
-    due = _judged(truth.onsets, truth, excused)
+    exempt = (*truth.disturbed, *truth.unknown)
+    due = _is_scored(truth.onsets, truth, exempt)
     hits, false = match(triggers, truth.onsets - truth.early_s, truth.ends)
     counted, extra = match(np.array(list(breaths)), truth.onsets - max(truth.early_s, _EARLIEST_ONSET_S), truth.ends)
     delays_ms, errors_ms = (1e3 * (found - truth.onsets)[due & np.isfinite(found)] for found in (hits, counted))
@@ -33,7 +33,7 @@ def _breath_scores(truth: Truth, triggers: Floats, breaths: Mapping[float, float
         "delay_ms": float(np.median(delays_ms)) if len(delays_ms) else np.nan,
         "delay_p95_ms": float(np.percentile(delays_ms, 95)) if len(delays_ms) else np.nan,
         "counted_pct": _percent(len(errors_ms), due),
-        "extra_breaths": int(_judged(extra, truth, excused).sum()),
+        "extra_breaths": int(_is_scored(extra, truth, exempt).sum()),
         "onset_sd_ms": _deviation(errors_ms),
         "size_r": _correlation(np.array([breaths.get(onset, np.nan) for onset in counted]), truth.sizes_uv, due),
     }
@@ -42,18 +42,18 @@ def _breath_scores(truth: Truth, triggers: Floats, breaths: Mapping[float, float
 def _beat_scores(truth: Truth, beats: Floats) -> dict[str, float]:
     if not truth.beats_are_true:
         return {}
-    due = _judged(truth.beats, truth, truth.disturbed)
+    due = _is_scored(truth.beats, truth, truth.disturbed)
     hits, false = match(beats, truth.beats - BEAT_WITHIN_S, truth.beats + BEAT_WITHIN_S)
     errors_ms = 1e3 * np.diff(hits - truth.beats)[due[1:]]
     return {
         "beat_pct": _percent(int(np.isfinite(hits[due]).sum()), due),
-        "false_beats": int(_judged(false, truth, truth.disturbed).sum()),
+        "false_beats": int(_is_scored(false, truth, truth.disturbed).sum()),
         "rr_sd_ms": _deviation(errors_ms[np.isfinite(errors_ms)]),
     }
 
 
-def _judged(times: Floats, truth: Truth, excused: Sequence[Span]) -> NDArray[np.bool_]:
-    return within(times, [truth.judged]) & ~within(times, excused)
+def _is_scored(times: Floats, truth: Truth, exempt: Sequence[Span]) -> NDArray[np.bool_]:
+    return within(times, [truth.judged]) & ~within(times, exempt)
 
 
 def _percent(found: int, due: NDArray[np.bool_]) -> float:

@@ -1,4 +1,4 @@
-"""What every method is held against: a truth file, a reference channel, or just the beats of the usual chain."""
+"""The ground truth for scoring: a truth file, a reference channel, or else only the default chain's beats."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -72,7 +72,7 @@ class Truth:
     """The recording, less the time for learning and the look-ahead at its end."""
     beats: Floats
     beats_are_true: bool = False
-    """Otherwise they are the usual chain's, and only say where to measure."""
+    """Otherwise they are the default chain's, and only say where to measure."""
     source: str = ""
     """Where the breaths come from, in words; empty if they are not known."""
     onsets: Floats | None = None
@@ -86,7 +86,7 @@ class Truth:
     """Nothing is judged here."""
 
 
-def establish(study: Study, file: TruthFile | None, progress: Progress | None) -> Truth:
+def load_truth(study: Study, file: TruthFile | None, progress: Progress | None) -> Truth:
     """A channel named with `--reference` comes before a truth file, and that before the recording's own reference."""
     duration_s = study.recording.duration_s
     truth = Truth((min(_LEARNING_S, duration_s / 4), duration_s - min(_TAIL_S, duration_s / 4)), np.empty(0))

@@ -17,7 +17,7 @@ from cotside.api import MEASURES, title
 from cotside.review.report.clock import ticks
 from cotside.review.report.spectra import Spectra
 from cotside.review.report.strips import runs
-from cotside.review.report.time_series import Binned, Course
+from cotside.review.report.time_series import Binned, TimeSeries
 from cotside.review.statistics import Agreement
 from cotside.scoring.distribution import Distribution
 
@@ -53,7 +53,7 @@ STYLE: Any = {
 _WIDTH_IN = 10.0
 _LEFT, _RIGHT = 0.135, 0.97
 """The same for every figure on the recording's time axis, so that they line up down the page."""
-_MOST_DOTS = 1200
+_MAX_DOTS = 1200
 _TIMELINE_COLUMNS = 600
 _TIME_OF_DAY_FROM_S = 600
 
@@ -73,23 +73,25 @@ class Row(NamedTuple):
 
 
 @mpl.rc_context(STYLE)
-def trends(course: Course, limits: Sequence[Limit], trials: Sequence[tuple[float, float]]) -> str:
-    activity, frequency = MEASURES[course.measure], MEASURES["median_frequency_hz"]
+def trends(time_series: TimeSeries, limits: Sequence[Limit], trials: Sequence[tuple[float, float]]) -> str:
+    activity, frequency = MEASURES[time_series.measure], MEASURES["median_frequency_hz"]
     panels = {
         "heart_rate": "Heart rate, /min",
         "respiratory_rate": "Respiratory rate, /min",
-        course.measure: f"Diaphragm activity: {activity.label}, {activity.display_unit}",
+        time_series.measure: f"Diaphragm activity: {activity.label}, {activity.display_unit}",
         "undisturbed_share": "Share of time in undisturbed breathing",
         "median_frequency_hz": f"{frequency.label}, {frequency.display_unit}",
     }
-    figure, rows = _over_time(course, len(panels), 1.05 * len(panels) + 0.4)
+    figure, rows = _over_time(time_series, len(panels), 1.05 * len(panels) + 0.4)
     for axes, (key, label) in zip(rows, panels.items(), strict=True):
         axes.set_title(label)
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
-        _series(axes, (course.rates | course.trends)[key])
-        if key == course.measure and len(course.onsets) <= _MOST_DOTS:
-            good = course.valid > 0
-            axes.plot(course.onsets[good], course.sizes[good], ".", color=BLUE, alpha=0.4, markersize=3, mew=0)
+        _series(axes, (time_series.rates | time_series.trends)[key])
+        if key == time_series.measure and len(time_series.onsets) <= _MAX_DOTS:
+            good = time_series.valid > 0
+            axes.plot(
+                time_series.onsets[good], time_series.sizes[good], ".", color=BLUE, alpha=0.4, markersize=3, mew=0
+            )
         for start_s, stop_s in trials:
             axes.axvspan(start_s, stop_s, color=COLOURS["note"], alpha=0.09, linewidth=0)
         _limits(axes, [limit for limit in limits if limit.series == key])
@@ -106,7 +108,7 @@ def _series(axes: Axes, series: Binned) -> None:
 
     t = stepped(series.edges_s)[1:-1]
     if max(series.counts) > 1:
-        axes.fill_between(t, stepped(series.least), stepped(series.most), color=BLUE, alpha=0.25, linewidth=0)
+        axes.fill_between(t, stepped(series.minima), stepped(series.maxima), color=BLUE, alpha=0.25, linewidth=0)
     axes.plot(t, stepped(series.means), color=BLUE, linewidth=1.1)
     if not any(series.counts):
         axes.text(0.5, 0.5, "Not known", transform=axes.transAxes, ha="center", va="center", color=GREY)
@@ -122,9 +124,9 @@ def _limits(axes: Axes, limits: Sequence[Limit]) -> None:
 
 
 @mpl.rc_context(STYLE)
-def timeline(course: Course, rows: Sequence[Row]) -> str:
-    figure, [axes] = _over_time(course, 1, 0.22 * len(rows) + 0.7)
-    column_s = course.duration_s / _TIMELINE_COLUMNS
+def timeline(time_series: TimeSeries, rows: Sequence[Row]) -> str:
+    figure, [axes] = _over_time(time_series, 1, 0.22 * len(rows) + 0.7)
+    column_s = time_series.duration_s / _TIMELINE_COLUMNS
     for y, row in enumerate(rows):
         held = np.zeros(_TIMELINE_COLUMNS, bool)
         for start_s, stop_s in row.spans:
@@ -138,12 +140,12 @@ def timeline(course: Course, rows: Sequence[Row]) -> str:
 
 
 @mpl.rc_context(STYLE)
-def quality(course: Course) -> str:
-    figure, [axes] = _over_time(course, 1, 1.5)
-    if states := [state for state in COLOURS if state in course.quality]:
-        counts = np.array([course.quality[state].counts for state in states])
+def quality(time_series: TimeSeries) -> str:
+    figure, [axes] = _over_time(time_series, 1, 1.5)
+    if states := [state for state in COLOURS if state in time_series.quality]:
+        counts = np.array([time_series.quality[state].counts for state in states])
         shares = np.repeat(100 * counts / np.maximum(counts.sum(axis=0), 1), 2, axis=1)
-        t = np.repeat(course.quality[states[0]].edges_s, 2)[1:-1]
+        t = np.repeat(time_series.quality[states[0]].edges_s, 2)[1:-1]
         axes.stackplot(t, shares, colors=[COLOURS[s] for s in states], labels=map(title, states), linewidth=0)
         axes.legend(ncols=len(states), loc="lower left", bbox_to_anchor=(0, 1), borderpad=0, borderaxespad=0.3)
     axes.set(ylim=(0, 100), ylabel="% of time")
@@ -198,16 +200,16 @@ def _bland_altman(axes: Axes, agreement: Agreement, heading: str) -> None:
         axes.text(1.01, value, label, transform=axes.get_yaxis_transform(), va="center", fontsize=8)
 
 
-def _over_time(course: Course, rows: int, height_in: float) -> tuple[Figure, list[Axes]]:
+def _over_time(time_series: TimeSeries, rows: int, height_in: float) -> tuple[Figure, list[Axes]]:
     figure = Figure((_WIDTH_IN, height_in))
     figure.subplots_adjust(left=_LEFT, right=_RIGHT, bottom=0.42 / height_in, top=1 - 0.25 / height_in, hspace=0.45)
     panels = list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
-    labels, name = ticks(0, course.duration_s), "From the start"
-    if (start := course.start) and course.duration_s >= _TIME_OF_DAY_FROM_S:
+    labels, name = ticks(0, time_series.duration_s), "From the start"
+    if (start := time_series.start) and time_series.duration_s >= _TIME_OF_DAY_FROM_S:
         labels = {t: f"{label}\n{start + timedelta(seconds=t):%H:%M}" for t, label in labels.items()}
         name += f"\n{start.tzname() or 'Time of day'}"
     panels[-1].set_xticks(list(labels), list(labels.values()))
-    panels[-1].set_xlim(0, course.duration_s)
+    panels[-1].set_xlim(0, time_series.duration_s)
     panels[-1].annotate(name, (0, 0), (-26, -7), "axes fraction", "offset points", ha="right", va="top", color=GREY)
     return figure, panels
 

@@ -4,7 +4,7 @@ import math
 
 _STEPS_S = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200)
 _DAY_S = 86_400
-_MOST_TICKS = 10
+_MAX_TICKS = 10
 
 
 def clock(t: float, decimals: int = 0) -> str:
@@ -24,7 +24,7 @@ def length(seconds: float) -> str:
 
 def ticks(start_s: float, stop_s: float) -> dict[float, str]:
     """Round times within a span, each with its label."""
-    step_s = next((step for step in _STEPS_S if stop_s - start_s <= step * _MOST_TICKS), _DAY_S)
+    step_s = next((step for step in _STEPS_S if stop_s - start_s <= step * _MAX_TICKS), _DAY_S)
     decimals = 0 if step_s >= 1 else 1 if step_s >= 0.1 else 2
     counts = range(math.ceil(start_s / step_s), math.floor(stop_s / step_s) + 1)
     return {count * step_s: clock(count * step_s, decimals) for count in counts}

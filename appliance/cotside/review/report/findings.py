@@ -10,9 +10,9 @@ from cotside.api.alarm_rules import PRIORITIES, rule_of
 from cotside.api.events import Priority
 from cotside.review.report.clock import clock, length
 from cotside.review.report.formatting import whole
-from cotside.review.tally import READABLE, Note, Spell, Tally
+from cotside.review.tally import READABLE, AlarmInterval, Note, Tally
 
-_TOGETHER_S = 10.0
+_ASSOCIATED_WITHIN_S = 10.0
 _CHANGES = {"swap": "Settings changed", "settings": "Settings changed", "restart": "Restart"}
 _EXTREMES = {"bradycardia": "lowest", "tachycardia": "highest", "bradypnea": "lowest", "tachypnea": "highest"}
 
@@ -23,13 +23,13 @@ class Finding(NamedTuple):
     text: str
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     t: float
     priority: Priority | None
     name: str
     duration: str
     detail: str
-    spell: int | None = None
+    interval: int | None = None
     """The number of the alarm whose strip shows it."""
 
 
@@ -39,7 +39,7 @@ def findings(tally: Tally, summary: Mapping[str, Any]) -> list[Finding]:
     for episode in sorted(tally.episodes, key=lambda episode: episode.name):
         by_name.setdefault(episode.name, []).append(episode)
     found = [Finding(_priority(name), _episodes(name, by_name)) for name in by_name]
-    priorities = {spell.alarm.name: spell.alarm.priority for spell in tally.spells}
+    priorities = {interval.alarm.name: interval.alarm.priority for interval in tally.intervals}
     for name, totals in summary["alarms"].items():
         if name not in by_name:
             text = f"{title(name)}: {_count(totals['count'], 'alarm')}, active for {length(totals['seconds'])}."
@@ -83,7 +83,10 @@ def _episodes(name: str, by_name: Mapping[str, Sequence[Episode]]) -> str:
 
 
 def _follows(later: Episode, first: Episode) -> bool:
-    return first.onset <= later.onset + later.duration_s and later.onset <= first.onset + first.duration_s + _TOGETHER_S
+    return (
+        first.onset <= later.onset + later.duration_s
+        and later.onset <= first.onset + first.duration_s + _ASSOCIATED_WITHIN_S
+    )
 
 
 def _readability(summary: Mapping[str, Any]) -> Finding:
@@ -97,52 +100,52 @@ def _readability(summary: Mapping[str, Any]) -> Finding:
     return Finding("medium" if share < 0.8 else None, text + (f" The rest: {causes}." if unread else ""))
 
 
-def log(tally: Tally, drawn: Collection[int], most: int) -> tuple[list[Entry], int]:
+def log(tally: Tally, drawn: Collection[int], most: int) -> tuple[list[LogEntry], int]:
     """In order of time, and how many are left out. Those are the least urgent."""
     entries = [*_episode_entries(tally), *_alarm_entries(tally), *map(_note_entry, _notes(tally))]
     kept = sorted(entries, key=lambda entry: -PRIORITIES.index(entry.priority or "high"))[:most]
-    kept = [entry if entry.spell in drawn else entry._replace(spell=None) for entry in kept]
+    kept = [entry if entry.interval in drawn else entry._replace(interval=None) for entry in kept]
     return sorted(kept, key=lambda entry: entry.t), len(entries) - len(kept)
 
 
-def _with_spells(tally: Tally) -> Iterator[tuple[Episode, int | None]]:
+def _with_intervals(tally: Tally) -> Iterator[tuple[Episode, int | None]]:
     """Each episode with the number of the alarm that stood when it ended. Episodes in quick succession share one."""
     numbers: dict[str, list[int]] = {}
-    for number, spell in enumerate(tally.spells):
-        numbers.setdefault(spell.alarm.name, []).append(number)
+    for number, interval in enumerate(tally.intervals):
+        numbers.setdefault(interval.alarm.name, []).append(number)
     for episode in tally.episodes:
         own = numbers.get(episode.name, [])
-        raised = bisect.bisect_right(own, episode.at, key=lambda number: tally.spells[number].alarm.at)
-        end = tally.spells[own[raised - 1]].end if raised else -math.inf
+        raised = bisect.bisect_right(own, episode.at, key=lambda number: tally.intervals[number].alarm.at)
+        end = tally.intervals[own[raised - 1]].end if raised else -math.inf
         yield episode, own[raised - 1] if end is None or end >= episode.onset else None
 
 
-def _episode_entries(tally: Tally) -> Iterator[Entry]:
-    for episode, spell in _with_spells(tally):
+def _episode_entries(tally: Tally) -> Iterator[LogEntry]:
+    for episode, interval in _with_intervals(tally):
         rate = episode.extreme_rate
         detail = "" if rate is None else f"{_EXTREMES.get(episode.name, 'extreme').capitalize()} rate {rate:.0f}/min. "
-        detail += "" if spell is None else f"Alarm at {clock(tally.spells[spell].alarm.t)}."
-        yield Entry(episode.onset, _priority(episode.name), title(episode.name), _lasted(episode), detail, spell)
+        detail += "" if interval is None else f"Alarm at {clock(tally.intervals[interval].alarm.t)}."
+        yield LogEntry(episode.onset, _priority(episode.name), title(episode.name), _lasted(episode), detail, interval)
 
 
-def _alarm_entries(tally: Tally) -> Iterator[Entry]:
-    told = {spell for _, spell in _with_spells(tally)}
-    for number, spell in enumerate(tally.spells):
-        if number not in told:
-            alarm = spell.alarm
-            yield Entry(alarm.t, alarm.priority, title(alarm.name), _held(spell), alarm.detail, number)
+def _alarm_entries(tally: Tally) -> Iterator[LogEntry]:
+    in_episodes = {interval for _, interval in _with_intervals(tally)}
+    for number, interval in enumerate(tally.intervals):
+        if number not in in_episodes:
+            alarm = interval.alarm
+            yield LogEntry(alarm.t, alarm.priority, title(alarm.name), _active_for(interval), alarm.detail, number)
 
 
 def _notes(tally: Tally) -> Iterator[Note]:
     return (note for note in tally.notes if not isinstance(note, Change) or note.reason != "start")
 
 
-def _note_entry(note: Note) -> Entry:
+def _note_entry(note: Note) -> LogEntry:
     if isinstance(note, Mark):
-        return Entry(note.t, None, "Mark", "", note.label)
+        return LogEntry(note.t, None, "Mark", "", note.label)
     if isinstance(note, Admission | Arming | Standby):
-        return Entry(note.t, None, title(note.type), "", note.summary)
-    return Entry(
+        return LogEntry(note.t, None, title(note.type), "", note.summary)
+    return LogEntry(
         note.t, None, f"Trial {note.state}" if isinstance(note, Trial) else _CHANGES[note.reason], "", note.summary
     )
 
@@ -155,8 +158,8 @@ def _lasted(episode: Episode) -> str:
     return f"{'' if episode.state == 'ended' else 'at least '}{length(episode.duration_s)}"
 
 
-def _held(spell: Spell) -> str:
-    return "to the end" if spell.end is None else length(spell.end - spell.alarm.t)
+def _active_for(interval: AlarmInterval) -> str:
+    return "to the end" if interval.end is None else length(interval.end - interval.alarm.t)
 
 
 def _count(number: int, noun: str) -> str:

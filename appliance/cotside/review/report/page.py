@@ -15,22 +15,22 @@ from cotside.review.report import charts, clock, findings, formatting, strips
 from cotside.review.report.annotations import annotations_of
 from cotside.review.report.charts import Limit, Row
 from cotside.review.report.spectra import spectra
-from cotside.review.report.time_series import Course
+from cotside.review.report.time_series import TimeSeries
 from cotside.review.results import REPORT, Results
 from cotside.review.statistics import Agreement
 from cotside.review.study import Study
-from cotside.review.tally import Spell, Tally
+from cotside.review.tally import AlarmInterval, Tally
 
 PAGE_BYTES = 4_500_000
 """The strips around alarms share what the rest of the page leaves of this."""
 
 _BYTES_PER_STRIP, _BYTES_PER_POINT = 3500, 4
-_FEWEST_COLUMNS, _MOST_COLUMNS, _DETAIL_COLUMNS = 200, 1000, 2500
-_AFTER_ALARM_S, _MOST_OF_ALARM_S = 8.0, 30.0
-_MOST_ENTRIES = 400
+_MIN_COLUMNS, _MAX_COLUMNS, _DETAIL_COLUMNS = 200, 1000, 2500
+_AFTER_ALARM_S, _MAX_ALARM_SHOWN_S = 8.0, 30.0
+_MAX_LOG_ENTRIES = 400
 
 
-class _Setting(NamedTuple):
+class _SettingsSpan(NamedTuple):
     """The analyzers' settings over a stretch of time."""
 
     start_s: float
@@ -45,15 +45,15 @@ def write_report(
     settings = _settings(summary["configuration"], tally, duration_s)
     weaning = settings[-1].analyzers.get("weaning", {})
     period_s = max(setting.analyzers.get("trends", {}).get("period_s", 30) for setting in settings)
-    course = Course(results, weaning.get("measure", "p2p_uv"), period_s)
+    time_series = TimeSeries(results, weaning.get("measure", "p2p_uv"), period_s)
     trials = list(_trials(tally, duration_s))
-    drawn = strips.Strips(study, results, course)
+    drawn = strips.Strips(study, results, time_series)
     spectrum = spectra(study, results)
     templates = _templates(study.recording.start)
     figures = {
-        "trends": charts.trends(course, list(_limits(settings, trials)), [(t.t, stop_s) for t, stop_s in trials]),
-        "timeline": charts.timeline(course, rows) if (rows := _timeline(tally, trials, duration_s)) else None,
-        "quality": charts.quality(course),
+        "trends": charts.trends(time_series, list(_limits(settings, trials)), [(t.t, stop_s) for t, stop_s in trials]),
+        "timeline": charts.timeline(time_series, rows) if (rows := _timeline(tally, trials, duration_s)) else None,
+        "quality": charts.quality(time_series),
         "spectrum": charts.spectrum(spectrum) if spectrum else None,
         "synchrony": charts.synchrony(tally.delays_s, tally.breath_intervals) if tally.delays_s.count else None,
         "rr": charts.rr_agreement(rr) if rr else None,
@@ -63,7 +63,7 @@ def write_report(
         "figures": figures,
         "weaning": weaning,
         "spectra": spectrum,
-        "spells": tally.spells,
+        "intervals": tally.intervals,
         "findings": findings.findings(tally, summary),
         "annotations": annotations_of(study.recording),
         "watched": findings.watched(tally, summary),
@@ -72,13 +72,13 @@ def write_report(
     }
 
     def page(alarm_strips: Mapping[int, Markup]) -> Iterator[bytes]:
-        log, left_out = findings.log(tally, alarm_strips, _MOST_ENTRIES)
+        log, left_out = findings.log(tally, alarm_strips, _MAX_LOG_ENTRIES)
         shown = {"alarm_strips": list(alarm_strips.values()), "log": log, "left_out": left_out}
         return map(_encoded, templates.get_template("page.html").generate(parts | shown))
 
-    room = PAGE_BYTES - sum(map(len, page({})))
+    free_bytes = PAGE_BYTES - sum(map(len, page({})))
     with (results.folder / REPORT).open("wb") as file:
-        file.writelines(page(_alarm_strips(tally.spells, drawn, templates.get_template("alarm.html"), room)))
+        file.writelines(page(_alarm_strips(tally.intervals, drawn, templates.get_template("alarm.html"), free_bytes)))
 
 
 def _encoded(html: str) -> bytes:
@@ -110,27 +110,27 @@ def _templates(start: datetime | None) -> jinja2.Environment:
 
 
 def _alarm_strips(
-    spells: Sequence[Spell], drawn: strips.Strips, template: jinja2.Template, room: int
+    intervals: Sequence[AlarmInterval], drawn: strips.Strips, template: jinja2.Template, free_bytes: int
 ) -> dict[int, Markup]:
     """By number. The more alarms, the coarser each strip; if they still do not fit, the least urgent go."""
-    each = room // max(len(spells), 1) - _BYTES_PER_STRIP
-    columns = min(max(each // (_BYTES_PER_POINT * drawn.points_per_column), _FEWEST_COLUMNS), _MOST_COLUMNS)
+    each = free_bytes // max(len(intervals), 1) - _BYTES_PER_STRIP
+    columns = min(max(each // (_BYTES_PER_POINT * drawn.points_per_column), _MIN_COLUMNS), _MAX_COLUMNS)
     shown = {}
-    for i, spell in sorted(enumerate(spells), key=lambda pair: -PRIORITIES.index(pair[1].alarm.priority)):
-        alarm = spell.alarm
+    for i, interval in sorted(enumerate(intervals), key=lambda pair: -PRIORITIES.index(pair[1].alarm.priority)):
+        alarm = interval.alarm
         before_s = rule_of(alarm.name).lead_in_s
-        stop_s = min(spell.end or alarm.t, alarm.t + _MOST_OF_ALARM_S) + _AFTER_ALARM_S
-        html = template.render(number=i, spell=spell, strip=drawn.strip(alarm.t - before_s, stop_s, columns))
-        if (room := room - len(_encoded(html))) < 0:
+        stop_s = min(interval.end or alarm.t, alarm.t + _MAX_ALARM_SHOWN_S) + _AFTER_ALARM_S
+        html = template.render(number=i, interval=interval, strip=drawn.strip(alarm.t - before_s, stop_s, columns))
+        if (free_bytes := free_bytes - len(_encoded(html))) < 0:
             break
         shown[i] = Markup(html)
     return dict(sorted(shown.items()))
 
 
-def _settings(first: Mapping[str, Any], tally: Tally, duration_s: float) -> list[_Setting]:
+def _settings(first: Mapping[str, Any], tally: Tally, duration_s: float) -> list[_SettingsSpan]:
     changes = [(0.0, first), *((note.t, note.processing) for note in tally.notes if isinstance(note, Change))]
     stops_s = [*(t for t, _ in changes[1:]), duration_s]
-    return [_Setting(t, stop_s, given["analyzers"]) for (t, given), stop_s in zip(changes, stops_s, strict=True)]
+    return [_SettingsSpan(t, stop_s, given["analyzers"]) for (t, given), stop_s in zip(changes, stops_s, strict=True)]
 
 
 def _trials(tally: Tally, duration_s: float) -> Iterator[tuple[Trial, float]]:
@@ -141,7 +141,7 @@ def _trials(tally: Tally, duration_s: float) -> Iterator[tuple[Trial, float]]:
             yield event, events[i + 1].t if i + 1 < len(events) else duration_s
 
 
-def _limits(settings: Sequence[_Setting], trials: Sequence[tuple[Trial, float]]) -> Iterator[Limit]:
+def _limits(settings: Sequence[_SettingsSpan], trials: Sequence[tuple[Trial, float]]) -> Iterator[Limit]:
     for start_s, stop_s, analyzers in settings:
         heart, weaning = analyzers.get("heart", {}), analyzers.get("weaning", {})
         for series, value, label in (
@@ -163,9 +163,9 @@ def _timeline(tally: Tally, trials: Sequence[tuple[Trial, float]], duration_s: f
     for episode in tally.episodes:
         row = title(episode.name), RULES[episode.name].priority
         spans[row].append((episode.onset, episode.onset + episode.duration_s))
-    for spell in tally.spells:
-        alarm = spell.alarm
-        spans[title(alarm.name), alarm.priority].append((alarm.t, duration_s if spell.end is None else spell.end))
+    for interval in tally.intervals:
+        alarm = interval.alarm
+        spans[title(alarm.name), alarm.priority].append((alarm.t, duration_s if interval.end is None else interval.end))
     for trial, stop_s in trials:
         spans["Weaning trial", "note"].append((trial.t, stop_s))
     for standby in tally.standbys(duration_s):

@@ -8,7 +8,7 @@ from cotside.api import Floats
 from cotside.review.results import Results
 from cotside.review.study import Study
 
-_MOST_SECONDS = 300
+_MAX_SECONDS = 300
 _LOWEST_HZ = 5
 
 
@@ -30,7 +30,7 @@ def spectra(study: Study, results: Results) -> Spectra | None:
     whole = study.recording.samples // size
     window = np.hanning(size)
     total, count = np.zeros((2, size // 2 + 1)), 0
-    for start in size * np.linspace(0, whole, min(whole, _MOST_SECONDS), endpoint=False).astype(int):
+    for start in size * np.linspace(0, whole, min(whole, _MAX_SECONDS), endpoint=False).astype(int):
         signals = results.signals(start / rate_hz, size / rate_hz)
         both = np.array([study.recording.read(start, start + size).values[:, column], signals.clean[:, 0]])
         if not signals.doubt.any():

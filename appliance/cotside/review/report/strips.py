@@ -8,7 +8,7 @@ import numpy as np
 
 from cotside.api import CLIPPED, LEAD_OFF, LOST, Floats
 from cotside.review.report.clock import ticks
-from cotside.review.report.time_series import Course
+from cotside.review.report.time_series import TimeSeries
 from cotside.review.results import Results
 from cotside.review.study import Study
 
@@ -17,7 +17,7 @@ WIDTH = 1000
 LEVELS = 99
 
 _CHUNK = 1 << 17
-_MOST_MARKS = 300
+_MAX_MARKS = 300
 _RAIL_COLUMNS = 3
 _CLEAN_PER_ENVELOPE = 3.0
 
@@ -49,8 +49,8 @@ class Strip(NamedTuple):
 
 
 class Strips:
-    def __init__(self, study: Study, results: Results, course: Course) -> None:
-        self._study, self._results, self._course = study, results, course
+    def __init__(self, study: Study, results: Results, time_series: TimeSeries) -> None:
+        self._study, self._results, self._time_series = study, results, time_series
         stream = study.stream
         self._inputs = stream.columns("emg")[:1] + stream.columns("reference")[:1]
         emg, *references = (stream.channels[column] for column in self._inputs)
@@ -69,7 +69,7 @@ class Strips:
         start = min(max(study.stream.samples(start_s), 0), study.recording.samples - 1)
         stop = min(max(study.stream.samples(stop_s), start + 1), study.recording.samples)
         columns = min(columns, stop - start)
-        least, most = self._extremes(start, stop, columns)
+        minima, maxima = self._extremes(start, stop, columns)
         start_s, stop_s = start / study.stream.rate_hz, stop / study.stream.rate_hz
 
         def across(times: Floats) -> Floats:
@@ -77,47 +77,47 @@ class Strips:
 
         def marks(times: Floats) -> str:
             inside = across(times[(times >= start_s) & (times < stop_s)])
-            return "".join(f"M{x:.0f} 0v1" for x in inside) if len(inside) <= _MOST_MARKS else ""
+            return "".join(f"M{x:.0f} 0v1" for x in inside) if len(inside) <= _MAX_MARKS else ""
 
-        railed = np.convolve(most[:, -2] > 0, np.ones(2 * _RAIL_COLUMNS + 1))[_RAIL_COLUMNS:-_RAIL_COLUMNS] > 0
-        course = self._course
-        seen = (course.ends > start_s) & (course.onsets < stop_s)
-        breaths = np.transpose([across(course.onsets[seen]), across(course.ends[seen])])
+        railed = np.convolve(maxima[:, -2] > 0, np.ones(2 * _RAIL_COLUMNS + 1))[_RAIL_COLUMNS:-_RAIL_COLUMNS] > 0
+        time_series = self._time_series
+        seen = (time_series.ends > start_s) & (time_series.onsets < stop_s)
+        breaths = np.transpose([across(time_series.onsets[seen]), across(time_series.ends[seen])])
         return Strip(
             start_s,
             stop_s,
             columns,
-            lanes=[self._lane(i, least[:, i], most[:, i], railed) for i in range(len(self._lanes))],
+            lanes=[self._lane(i, minima[:, i], maxima[:, i], railed) for i in range(len(self._lanes))],
             ticks=[(int(across(np.array(t))), label) for t, label in ticks(start_s, stop_s).items()],
             triggers=marks(self._results.triggers),
             beats=marks(self._results.beats),
-            breaths=_bands(breaths) if len(breaths) <= _MOST_MARKS else "",
-            doubt=_bands(runs(most[:, -1] > 0) * WIDTH / columns),
+            breaths=_bands(breaths) if len(breaths) <= _MAX_MARKS else "",
+            doubt=_bands(runs(maxima[:, -1] > 0) * WIDTH / columns),
         )
 
-    def _lane(self, index: int, least: Floats, most: Floats, railed: np.ndarray) -> Lane:
+    def _lane(self, index: int, minima: Floats, maxima: Floats, railed: np.ndarray) -> Lane:
         """A loose lead does not set the scale, and the noise of an apnea is not blown up to look like breathing."""
         name, label, unit = self._lanes[index]
-        known = np.isfinite(least)
+        known = np.isfinite(minima)
         if not known.any():
             return Lane(name, label, unit, math.nan, math.nan, "")
         sound = known & ~railed if name != "reference" and (known & ~railed).any() else known
         if name == "raw":
-            offset = np.median(least[sound] + most[sound]) / 2
-            least, most = least - offset, most - offset
-        low, high = float(least[sound].min()), float(most[sound].max())
+            offset = np.median(minima[sound] + maxima[sound]) / 2
+            minima, maxima = minima - offset, maxima - offset
+        low, high = float(minima[sound].min()), float(maxima[sound].max())
         if name == "envelope":
             low, high = 0.0, max(high, self._usual_peak_uv)
         elif name == "clean":
             high = max(high, -low, _CLEAN_PER_ENVELOPE * self._usual_peak_uv)
             low = -high
         low, high = _rounded_outwards(low, high)
-        tops, bottoms = (np.rint(np.clip((high - edge) / (high - low), 0, 1) * LEVELS) for edge in (most, least))
+        tops, bottoms = (np.rint(np.clip((high - edge) / (high - low), 0, 1) * LEVELS) for edge in (maxima, minima))
         return Lane(name, label, unit, low, high, _path(tops, None if name == "envelope" else bottoms))
 
     def _extremes(self, start: int, stop: int, columns: int) -> tuple[Floats, Floats]:
-        """The least and most in each column, so that no peak is lost: of each lane, a loose lead, and any doubt."""
-        least, most = np.full((2, columns, len(self._lanes) + 2), np.nan)
+        """Each column's minimum and maximum, so that no peak is lost: for each lane, for lead-off and for doubt."""
+        minima, maxima = np.full((2, columns, len(self._lanes) + 2), np.nan)
         rate_hz = self._study.stream.rate_hz
         for first in range(start, stop, _CHUNK):
             last = min(first + _CHUNK, stop)
@@ -128,9 +128,9 @@ class Strips:
                 [raw, made.clean[:, 0], made.envelope, *references, made.doubt & (CLIPPED | LEAD_OFF), made.doubt]
             )
             filled, edges = np.unique((np.arange(first, last) - start) * columns // (stop - start), return_index=True)
-            least[filled] = np.fmin(least[filled], np.fmin.reduceat(rows, edges))
-            most[filled] = np.fmax(most[filled], np.fmax.reduceat(rows, edges))
-        return least, most
+            minima[filled] = np.fmin(minima[filled], np.fmin.reduceat(rows, edges))
+            maxima[filled] = np.fmax(maxima[filled], np.fmax.reduceat(rows, edges))
+        return minima, maxima
 
 
 def runs(held: np.ndarray) -> np.ndarray:

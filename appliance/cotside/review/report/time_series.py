@@ -1,4 +1,4 @@
-"""The course of a recording, thinned to what a page can show."""
+"""A recording's rates and trends over time, binned to what a page can show."""
 
 import math
 from array import array
@@ -10,19 +10,19 @@ import numpy as np
 from cotside.api import MEASURES, Floats
 from cotside.review.results import Results
 
-_MOST_BINS = 720
+_MAX_BINS = 720
 _TRENDED = (*MEASURES, "undisturbed_share")
 
 
 class Binned:
-    """The least, mean and most of a series in each bin. They are NaN where it has no value."""
+    """The minimum, mean and maximum of a series in each bin. They are NaN where it has no value."""
 
     def __init__(self, duration_s: float, period_s: float) -> None:
         """A bin is a whole number of the series' periods, so that none is left empty by chance."""
-        self.width_s = period_s * math.ceil(duration_s / period_s / _MOST_BINS)
+        self.width_s = period_s * math.ceil(duration_s / period_s / _MAX_BINS)
         count = math.ceil(duration_s / self.width_s)
         self.edges_s = np.minimum(np.arange(count + 1) * self.width_s, duration_s)
-        self.least, self.most = [math.nan] * count, [math.nan] * count
+        self.minima, self.maxima = [math.nan] * count, [math.nan] * count
         self.counts = [0] * count
         self._sums = [0.0] * count
 
@@ -32,7 +32,7 @@ class Binned:
         i = min(max(int(t / self.width_s), 0), len(self.counts) - 1)
         self.counts[i] += 1
         self._sums[i] += value
-        self.least[i], self.most[i] = min(value, self.least[i]), max(value, self.most[i])
+        self.minima[i], self.maxima[i] = min(value, self.minima[i]), max(value, self.maxima[i])
 
     @property
     def means(self) -> Floats:
@@ -40,7 +40,7 @@ class Binned:
         return np.asarray(self._sums / np.where(counts, counts, np.nan))
 
 
-class Course:
+class TimeSeries:
     """One pass over the events. `measure` names the size of a breath that is kept."""
 
     def __init__(self, results: Results, measure: str, trend_period_s: float) -> None:

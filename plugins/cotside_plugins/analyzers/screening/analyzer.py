@@ -153,16 +153,16 @@ class Screener(Analyzer[ScreeningParams]):
             **measures,
         )
 
-    def _shape(self, breath: Breath, at: int) -> shape.Shape:
+    def _shape(self, breath: Breath, at: int) -> shape.BreathShape:
         assert self._baseline is not None
         step = self._baseline.step
         onset, end = round(breath.t * self.rate_hz), round(breath.end * self.rate_hz)
         start, last = (onset - self._reach) // step * step, end + self._tail
         if start < at - self._memory or end < onset:
-            return shape.Shape()
+            return shape.BreathShape()
         envelope, baseline = self._envelope.read(start, end + self._reach), self._baseline.read(start, last)
         rows = onset - start, end - start, last - start
-        return shape.Shape(*shape.measure(envelope, baseline, step, self._baseline.stride, *rows, self.rate_hz))
+        return shape.BreathShape(*shape.measure(envelope, baseline, step, self._baseline.stride, *rows, self.rate_hz))
 
 
 def _ratio(value: float, reference: float) -> float:

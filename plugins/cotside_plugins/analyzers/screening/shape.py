@@ -17,7 +17,7 @@ SMOOTHING_PARTS: Final = 10
 EXPIRATION_SHARE: Final = 0.7
 
 
-class Shape(NamedTuple):
+class BreathShape(NamedTuple):
     """Areas are in µV·s. What cannot be measured is NaN."""
 
     snr: float = math.nan
@@ -37,7 +37,7 @@ class Shape(NamedTuple):
 def measure(
     envelope: Floats, baseline: Floats, step: int, stride: int, onset: int, end: int, last: int, rate_hz: float
 ) -> tuple[float, float, float, float, float, float, float, float]:
-    """The fields of a `Shape`. Each value of `baseline` holds for `step` samples, and it is known up to `last`."""
+    """A `BreathShape` as a tuple. Each value of `baseline` holds for `step` samples, and it is known up to `last`."""
     nan = math.nan
     peak = onset + int(np.argmax(envelope[onset : end + 1]))
     rise, fall = _crossing(envelope, baseline, step, peak, 0), _crossing(envelope, baseline, step, peak, last)

@@ -39,7 +39,7 @@ _STAMP: Final = {
 
 
 @dataclass(frozen=True, slots=True)
-class _Wave:
+class _WavePayload:
     """A stretch of one signal. Each begins where the last one ended."""
 
     signal: Annotated[Literal["raw", "clean", "envelope"], about("Which signal")]
@@ -50,7 +50,7 @@ class _Wave:
 
 
 def document() -> Schema:
-    kinds: dict[str, type] = {"status": Status, **_published_events(), "wave": _Wave}
+    kinds: dict[str, type] = {"status": Status, **_published_events(), "wave": _WavePayload}
     return {
         "asyncapi": "3.0.0",
         "info": {

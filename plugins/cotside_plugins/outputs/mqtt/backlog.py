@@ -9,10 +9,10 @@ from cotside_plugins.outputs.mqtt.messages import Message
 class Backlog:
     """Two bounded queues, so that trends can neither delay an alarm nor push one out. When full, the oldest goes."""
 
-    def __init__(self, most: int) -> None:
+    def __init__(self, capacity: int) -> None:
         self._alarms: deque[Message] = deque()
         self._others: deque[Message] = deque()
-        self._most = most
+        self._capacity = capacity
         self.overflowed = 0
 
     def __len__(self) -> int:
@@ -24,7 +24,7 @@ class Backlog:
     def add(self, message: Message) -> None:
         queue = self._queue_of(message)
         queue.append(message)
-        while len(queue) > self._most:
+        while len(queue) > self._capacity:
             queue.popleft()
             self.overflowed += 1
 

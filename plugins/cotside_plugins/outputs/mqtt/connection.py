@@ -74,7 +74,7 @@ class Connection:
         return list(self._unacknowledged.values())
 
     def send(self, message: Message) -> bool:
-        """False if the connection broke. The next `turn` then raises."""
+        """False if the connection broke. The next `read_replies` then raises."""
         if message.type == "trigger":
             self._probe(TRIGGER_STALLED_S)
         info = self._client.publish(message.topic, message.payload, message.qos, message.retain)
@@ -82,7 +82,7 @@ class Connection:
             self._unacknowledged[info.mid] = message
         return not info.rc
 
-    def turn(self, wait_s: float = 0.0) -> None:
+    def read_replies(self, wait_s: float = 0.0) -> None:
         """Take in the broker's answers. Raises `ConnectionError` if it has gone or stalled."""
         self._exchange(wait_s)
         now_s = time.monotonic()
@@ -130,11 +130,11 @@ class Connection:
     def _on_unsubscribe(self, _client: Client, _userdata: Any, mid: int, *_: Any) -> None:
         self._probes.pop(mid, None)
 
-    def _probe(self, patience_s: float) -> None:
+    def _probe(self, timeout_s: float) -> None:
         self._probed_s = time.monotonic()
         _, mid = self._client.unsubscribe(self._probe_topic)
         if mid is not None:
-            self._probes[mid] = (self._probed_s, self._probed_s + patience_s)
+            self._probes[mid] = (self._probed_s, self._probed_s + timeout_s)
 
     def _exchange(self, wait_s: float) -> None:
         while self._readable(wait_s):

@@ -17,9 +17,9 @@ from cotside_plugins.outputs.mqtt.settings import MqttParams
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_S: Final = 0.2
-LONGEST_RETRY_S: Final = 2.0
+MAX_RETRY_S: Final = 2.0
 BACKLOG: Final = 10_000
-FAREWELL_S: Final = 1.0
+CLOSE_TIMEOUT_S: Final = 1.0
 
 
 class Link:
@@ -52,7 +52,9 @@ class Link:
         """Work towards a connection. True when a new one has just come up."""
         if self._connection is None and self._attempt is None and time.monotonic() >= self._retry_at_s:
             self._attempt = futures.Future()
-            threading.Thread(target=self._dial, args=(self._attempt, self._will()), name="mqtt", daemon=True).start()
+            threading.Thread(
+                target=self._open_connection, args=(self._attempt, self._will()), name="mqtt", daemon=True
+            ).start()
         if self._attempt is None or not futures.wait([self._attempt], wait_s).done:
             return False
         attempt, self._attempt = self._attempt, None
@@ -69,25 +71,25 @@ class Link:
 
     def send_now(self, message: Message, still_wanted: Callable[[], bool] = lambda: True) -> bool:
         """Send it if the broker is there and keeping up; it is never kept."""
-        connection = self._turn()
+        connection = self._poll()
         sent = connection is not None and connection.keeping_up and still_wanted() and connection.send(message)
         self.sent += sent
         return sent
 
     def flush(self, wait_s: float = 0.0) -> None:
         """Send as much of the backlog as the broker has room for."""
-        if connection := self._turn(wait_s):
+        if connection := self._poll(wait_s):
             connection.keep_probing()
             while self.backlog and connection.has_room and connection.send(self.backlog.take()):
                 self.sent += 1
 
-    def close(self, farewell: Message) -> None:
-        """Give the backlog a moment to drain. If the farewell is not acknowledged, the will speaks in its place."""
+    def close(self, last_message: Message) -> None:
+        """Give the backlog a moment to drain. If the last message is not acknowledged, the broker sends the will."""
         if self._attempt is not None:
-            self._attempt.add_done_callback(_hang_up)
+            self._attempt.add_done_callback(_close_when_connected)
             self._attempt = None
-        self.backlog.add(farewell)
-        deadline_s = time.monotonic() + FAREWELL_S
+        self.backlog.add(last_message)
+        deadline_s = time.monotonic() + CLOSE_TIMEOUT_S
         while connection := self._connection:
             if not self.backlog and not connection.unacknowledged:
                 connection.close()
@@ -98,21 +100,21 @@ class Link:
                 continue
             self._connection = None
 
-    def _dial(self, attempt: futures.Future[Connection], will: Message) -> None:
+    def _open_connection(self, attempt: futures.Future[Connection], will: Message) -> None:
         try:
             attempt.set_result(Connection(self._params, self._client_id, will))
         except Exception as error:
             attempt.set_exception(error)
 
-    def _turn(self, wait_s: float = 0.0) -> Connection | None:
+    def _poll(self, wait_s: float = 0.0) -> Connection | None:
         if connection := self._connection:
             try:
-                connection.turn(wait_s)
+                connection.read_replies(wait_s)
             except OSError as error:
                 connection.abort()
                 self.backlog.put_back([message for message in connection.unacknowledged if message.type != "status"])
                 self._connection = None
-                if time.monotonic() - self._up_s > LONGEST_RETRY_S:
+                if time.monotonic() - self._up_s > MAX_RETRY_S:
                     self._retry_s = FIRST_RETRY_S
                 self._silent_from_s = time.monotonic() - connection.late_s
                 self._failed(error)
@@ -124,9 +126,9 @@ class Link:
             log.warning("No connection to the broker at %s: %s", self._params.address, reason)
         self.error = reason
         self._retry_at_s = time.monotonic() + self._retry_s
-        self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
+        self._retry_s = min(2 * self._retry_s, MAX_RETRY_S)
 
 
-def _hang_up(attempt: futures.Future[Connection]) -> None:
+def _close_when_connected(attempt: futures.Future[Connection]) -> None:
     with contextlib.suppress(OSError, CotsideError, ValueError):
         attempt.result().close()

@@ -1,4 +1,4 @@
-"""Where the broker is, and how to prove to each other who we are."""
+"""The broker's address, and the settings for TLS and authentication."""
 
 import os
 import ssl

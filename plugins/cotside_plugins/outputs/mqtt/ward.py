@@ -25,7 +25,7 @@ class _Cot:
     """When its last vitals came. Retained messages may be of any age, so they are no sign of life."""
 
 
-class Ward:
+class WardTable:
     def __init__(self) -> None:
         self._cots: dict[str, _Cot] = {}
 

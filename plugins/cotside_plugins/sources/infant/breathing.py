@@ -7,8 +7,8 @@ import numpy as np
 
 from cotside.api import Floats
 from cotside_plugins.sources.infant.params import InfantParams
-from cotside_plugins.sources.infant.textures import Overlay
-from cotside_plugins.sources.infant.timeline import Timeline
+from cotside_plugins.sources.infant.textures import OverlapAdd
+from cotside_plugins.sources.infant.timeline import EpisodeSchedule
 
 _FIRST_ONSET_S = 0.5
 _PEAK_AT = 0.85
@@ -31,7 +31,7 @@ class Cycle(NamedTuple):
     """When the next breath comes, unless an apnea holds it back."""
 
 
-class Breaths(NamedTuple):
+class RespiratorySignals(NamedTuple):
     """Each relative to a mean breath."""
 
     drive: Floats
@@ -45,13 +45,15 @@ def inspiratory_drive(params: InfantParams, since_s: Floats, length_s: float) ->
     return np.asarray(params.onset_step + (1 - params.onset_step) * ramp)
 
 
-class Breathing:
-    def __init__(self, params: InfantParams, rng: np.random.Generator, timeline: Timeline, *, keep: bool) -> None:
+class RespiratoryModel:
+    def __init__(
+        self, params: InfantParams, rng: np.random.Generator, timeline: EpisodeSchedule, *, keep: bool
+    ) -> None:
         self._params = params
         self._rng = rng
         self._timeline = timeline
         self._keep = keep
-        self._overlay = Overlay(len(Breaths._fields))
+        self._overlap_add = OverlapAdd(len(RespiratorySignals._fields))
         self._drift_phase = rng.uniform(0, math.tau)
         self._onset_s = _FIRST_ONSET_S
         self._last_onset_s = self._last_end_s = 0.0
@@ -62,7 +64,7 @@ class Breathing:
         self.pauses: list[tuple[float, float]] = []
         """From the end of one breath to the onset of the next, which is infinite until it has come."""
 
-    def render(self, start: int, stop: int) -> Breaths:
+    def render(self, start: int, stop: int) -> RespiratorySignals:
         self.cycles = [cycle for cycle in self.cycles if cycle.next_onset * self._params.rate_hz >= start - 1]
         while self._onset_s * self._params.rate_hz < stop:
             if apnea := self._timeline.holds("apnea", self._onset_s):
@@ -71,7 +73,7 @@ class Breathing:
             else:
                 self._set_pausing(False)
                 self._breathe()
-        return Breaths(*self._overlay.read(start, stop))
+        return RespiratorySignals(*self._overlap_add.read(start, stop))
 
     def _set_pausing(self, pausing: bool) -> None:
         if self._keep and pausing and not self._pausing:
@@ -94,13 +96,13 @@ class Breathing:
         if params.apnea_fade_s:
             left_s = [apnea.start - onset_s for apnea in self._timeline.near("apnea") if apnea.start > onset_s]
             size *= min([params.apnea_fade_s, *left_s]) / params.apnea_fade_s
-        self._lay_down(onset_s, length_s, size)
+        self._add_waveform(onset_s, length_s, size)
         self.cycles.append(Cycle(onset_s, onset_s + length_s, onset_s + cycle_s))
         self._last_onset_s, self._last_end_s, self._onset_s = onset_s, onset_s + length_s, onset_s + cycle_s
         if self._keep:
             self.breaths.append(TrueBreath(onset_s, onset_s + length_s, size * params.emg_uv))
 
-    def _lay_down(self, onset_s: float, length_s: float, size: float) -> None:
+    def _add_waveform(self, onset_s: float, length_s: float, size: float) -> None:
         params = self._params
         first = math.ceil(onset_s * params.rate_hz)
         exhale_s = 1.4 * length_s
@@ -115,4 +117,4 @@ class Breathing:
         exhaled = np.clip((t - params.flow_delay_s - length_s) / exhale_s, 0, 1)
         angle = np.pi * (inhaled + exhaled)
         flow = np.sin(angle) * np.where(exhaled > 0, length_s / exhale_s, 1)
-        self._overlay.add(first, size * np.array([drive, (1 - np.cos(angle)) / 2, flow]))
+        self._overlap_add.add(first, size * np.array([drive, (1 - np.cos(angle)) / 2, flow]))

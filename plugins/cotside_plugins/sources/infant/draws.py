@@ -36,47 +36,47 @@ def random_params(seed: int, profile: Profile = "neonate", **given: Any) -> Infa
     rng = np.random.default_rng([seed, 1])
     ranges, usual = _RANGES[profile], InfantParams.for_profile(profile)
 
-    def spread(low: float, high: float) -> float:
+    def log_uniform(low: float, high: float) -> float:
         return math.exp(rng.uniform(math.log(low), math.log(high)))
 
-    emg_uv = spread(*ranges.emg_uv)
+    emg_uv = log_uniform(*ranges.emg_uv)
     drawn = {
         "seed": seed,
         "rate_hz": float(rng.choice(ranges.rates_hz)),
-        "breath_rate": spread(*ranges.breath_rate),
+        "breath_rate": log_uniform(*ranges.breath_rate),
         "breath_variability": rng.uniform(0.05, 0.22),
         "inspiratory_share": rng.uniform(0.27, 0.45),
-        "ramp_power": spread(0.45, 1.5),
+        "ramp_power": log_uniform(0.45, 1.5),
         "onset_step": rng.uniform(0, 0.25),
-        "after_activity": spread(0.06, 0.25),
+        "after_activity": log_uniform(0.06, 0.25),
         "emg_uv": emg_uv,
         "size_variability": rng.uniform(0.1, 0.3),
-        "size_drift": spread(1, 3),
-        "size_drift_s": spread(80, 400),
-        "tonic_uv": emg_uv * spread(0.03, 0.18),
-        "emg_low_hz": usual.emg_low_hz * spread(0.6, 1.5),
-        "emg_high_hz": usual.emg_high_hz * spread(0.7, 1.4),
+        "size_drift": log_uniform(1, 3),
+        "size_drift_s": log_uniform(80, 400),
+        "tonic_uv": emg_uv * log_uniform(0.03, 0.18),
+        "emg_low_hz": usual.emg_low_hz * log_uniform(0.6, 1.5),
+        "emg_high_hz": usual.emg_high_hz * log_uniform(0.7, 1.4),
         "spikiness": max(rng.uniform(-0.6, 0.6), 0.0),
-        "heart_rate": spread(*ranges.heart_rate),
+        "heart_rate": log_uniform(*ranges.heart_rate),
         "heart_variability": rng.uniform(0.01, 0.05),
-        "ecg_uv": min(emg_uv * spread(*ranges.ecg_to_emg), 2500.0),
+        "ecg_uv": min(emg_uv * log_uniform(*ranges.ecg_to_emg), 2500.0),
         "qrs_polarity": int(rng.choice((1, -1))),
-        "qrs_width_s": spread(*ranges.qrs_width_s),
+        "qrs_width_s": log_uniform(*ranges.qrs_width_s),
         "q_share": rng.uniform(0, 0.3),
         "s_share": rng.uniform(0.05, 1.1),
         "t_share": rng.uniform(-0.2, 0.35),
         "ecg_modulation": rng.uniform(0.03, 0.2),
         "ectopic_share": rng.uniform(0.01, 0.1) * (rng.random() < 0.2),
-        "noise_uv": min(usual.noise_uv * spread(0.5, 2), emg_uv / 5),
-        "mains_uv": spread(1, 300),
+        "noise_uv": min(usual.noise_uv * log_uniform(0.5, 2), emg_uv / 5),
+        "mains_uv": log_uniform(1, 300),
         "mains_hz": float(rng.choice((50, 60))) + rng.uniform(-0.1, 0.1),
-        "mains_harmonics": spread(0.02, 0.4),
-        "wander_uv": spread(20, 400),
+        "mains_harmonics": log_uniform(0.02, 0.4),
+        "wander_uv": log_uniform(20, 400),
         "offset_uv": rng.uniform(-30_000, 30_000),
-        "movement_uv": spread(200, 1500),
-        "movement_emg_uv": emg_uv * spread(0.7, 4),
+        "movement_uv": log_uniform(200, 1500),
+        "movement_emg_uv": emg_uv * log_uniform(0.7, 4),
         "lead_off_style": str(rng.choice(("rail", "floating"))),
-        "qrs_notching": spread(0.002, 0.025),
+        "qrs_notching": log_uniform(0.002, 0.025),
     }
     return InfantParams.for_profile(profile, drawn | given)
 

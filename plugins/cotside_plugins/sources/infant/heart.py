@@ -10,8 +10,8 @@ import numpy as np
 
 from cotside.api import Floats
 from cotside_plugins.sources.infant.params import InfantParams
-from cotside_plugins.sources.infant.textures import Drift, Overlay
-from cotside_plugins.sources.infant.timeline import Episode, Timeline
+from cotside_plugins.sources.infant.textures import Drift, OverlapAdd
+from cotside_plugins.sources.infant.timeline import EpisodeSchedule, ScheduledEpisode
 
 LEAD_S = 0.4
 """No beat begins this long before its R peak."""
@@ -29,13 +29,15 @@ _NOTCH_BAND_HZ = (100.0, 400.0)
 _NOTCH_TONES = 8
 
 
-class Heart:
-    def __init__(self, params: InfantParams, rng: np.random.Generator, timeline: Timeline, *, keep: bool) -> None:
+class HeartModel:
+    def __init__(
+        self, params: InfantParams, rng: np.random.Generator, timeline: EpisodeSchedule, *, keep: bool
+    ) -> None:
         self._params = params
         self._rng = rng
         self._timeline = timeline
         self._keep = keep
-        self._overlay = Overlay(2)
+        self._overlap_add = OverlapAdd(2)
         self._drift = Drift(rng, step_s=4.0)
         self._heights = np.array([[0.07, -params.q_share, 1.0, -params.s_share, params.t_share], _SECOND_AXIS])
         [notches] = rng.spawn(1)
@@ -53,7 +55,7 @@ class Heart:
         self.coming = [t for t in self.coming if t * self._params.rate_hz >= start]
         while (row := int(self._beat_s * self._params.rate_hz) - start) < len(volume):
             self._beat(min(float(volume[row]), 2.0))
-        return self._overlay.read(start, stop)
+        return self._overlap_add.read(start, stop)
 
     def _beat(self, volume: float) -> None:
         params, t = self._params, self._beat_s
@@ -64,7 +66,7 @@ class Heart:
         swing = 0.85 * self._drift.at(t) + 0.6 * (volume - 0.3) + 0.25 * rhythm_z
         interval_s = 60 / self._rate(t) * math.exp(-params.heart_variability * swing)
         size = (1 - params.ecg_modulation * volume) * (1 + _BEAT_JITTER * size_z)
-        self._lay_down(t, interval_s, size, 1 + _BEAT_JITTER * width_z / 2, params.ecg_modulation * volume)
+        self._add_waveform(t, interval_s, size, 1 + _BEAT_JITTER * width_z / 2, params.ecg_modulation * volume)
         self.coming.append(t)
         if self._keep:
             self.beats.append(t)
@@ -80,7 +82,7 @@ class Heart:
         rate += (params.tachycardia_rate - rate) * _depth(self._timeline.near("tachycardia"), t)
         return rate + (params.bradycardia_rate - rate) * _depth(self._timeline.near("bradycardia"), t)
 
-    def _lay_down(self, t: float, interval_s: float, size: float, stretch: float, turn: float) -> None:
+    def _add_waveform(self, t: float, interval_s: float, size: float, stretch: float, turn: float) -> None:
         params = self._params
         qrs_s = params.qrs_width_s * stretch * (_ECTOPIC_WIDTH if self._ectopic else 1)
         t_wave_s = min(0.26 * math.sqrt(interval_s), 0.42 * interval_s, 0.36)
@@ -95,7 +97,7 @@ class Heart:
             qrs = np.abs(since_s) < qrs_s / 2
             waves[_R_WAVE, qrs] += self._notches(since_s[qrs], qrs_s, turn)
         axes = size * params.ecg_uv * params.qrs_polarity * np.array([[1, turn], [-turn, 1]])
-        self._overlay.add(first, axes @ (_ECTOPIC_HEIGHTS if self._ectopic else self._heights) @ waves)
+        self._overlap_add.add(first, axes @ (_ECTOPIC_HEIGHTS if self._ectopic else self._heights) @ waves)
 
     def _notches(self, since_s: Floats, qrs_s: float, turn: float) -> Floats:
         """A real QRS is not smooth: it has fine detail in the EMG's own band, which shifts as the heart turns."""
@@ -104,7 +106,7 @@ class Heart:
         return np.asarray(self._params.qrs_notching * detail * np.cos(np.pi * since_s / qrs_s) ** 2)
 
 
-def _depth(episodes: list[Episode], t: float) -> float:
-    """From 0 to 1: how far an episode has taken hold."""
+def _depth(episodes: list[ScheduledEpisode], t: float) -> float:
+    """From 0 to 1: how far the rate has moved towards an episode's."""
     inside_s = max((min(t - e.start, e.end + _RATE_RAMP_S - t) for e in episodes), default=0.0)
     return min(max(inside_s / _RATE_RAMP_S, 0.0), 1.0)

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from cotside.api import STEPS_PER_UV, Channel, CotsideError, Floats, Profile, Samples, Stream, nearest
 from cotside_plugins.sources.infant import heart, montage
-from cotside_plugins.sources.infant.breathing import Breathing, Breaths
-from cotside_plugins.sources.infant.disturbances import Disturbances, Patient
+from cotside_plugins.sources.infant.breathing import RespiratoryModel, RespiratorySignals
+from cotside_plugins.sources.infant.disturbances import Disturbances, PatientModels
 from cotside_plugins.sources.infant.params import DisturbanceParams, InfantParams
 from cotside_plugins.sources.infant.pickup import RAIL_UV, Mains, Pickup
 from cotside_plugins.sources.infant.textures import MuscleNoise
-from cotside_plugins.sources.infant.timeline import Episode, Kind, Timeline
+from cotside_plugins.sources.infant.timeline import EpisodeSchedule, Kind, ScheduledEpisode
 
 TRUTH_VERSION = 1
 
@@ -32,10 +32,10 @@ COMMANDS: dict[str, tuple[Kind | Literal["pump"], float]] = {
 }
 """The episode or disturbance that each command starts, and its duration in seconds."""
 
-_SHORTEST_STRETCH_S = 0.15
-_LONGEST_STRETCH = 16_384
-_COMMAND_DELAY_S = _SHORTEST_STRETCH_S + heart.LEAD_S + 0.05
-"""A command acts just beyond what may already have been decided."""
+_MIN_CHUNK_S = 0.15
+_MAX_CHUNK = 16_384
+_COMMAND_DELAY_S = _MIN_CHUNK_S + heart.LEAD_S + 0.05
+"""A command acts just after the signal that may already have been generated."""
 _PEAK_FLOW_ML_S: dict[Profile, float] = {"neonate": 30.0, "adult": 500.0, "rodent": 10.0}
 _MARKER_S = 0.01
 _PUMP_HZ, _PUMP_TO_EMG = 117.0, 3.0
@@ -56,9 +56,9 @@ class Infant:
 
         # Adding a channel changes nothing on the others.
         events, lungs, pulse, mains, ribs, regions, leads, ward = np.random.default_rng(params.seed).spawn(8)
-        self._timeline = Timeline(params, events, keep=keep_truth)
-        self._breathing = Breathing(params, lungs, self._timeline, keep=keep_truth)
-        self._heart = heart.Heart(params, pulse, self._timeline, keep=keep_truth)
+        self._timeline = EpisodeSchedule(params, events, keep=keep_truth)
+        self._breathing = RespiratoryModel(params, lungs, self._timeline, keep=keep_truth)
+        self._heart = heart.HeartModel(params, pulse, self._timeline, keep=keep_truth)
         self._mains = Mains(params, mains)
         self._intercostal, *self._regions = (
             MuscleNoise(rng, params.rate_hz, params.emg_low_hz, params.emg_high_hz, params.spikiness)
@@ -67,7 +67,7 @@ class Infant:
         self._pickups = [
             Pickup(params, rng, self._timeline, first=not i) for i, rng in enumerate(leads.spawn(len(self._leads)))
         ]
-        patient = Patient(params, self._breathing, self._heart, self._mains, keep_truth)
+        patient = PatientModels(params, self._breathing, self._heart, self._mains, keep_truth)
         self._disturbances = Disturbances(patient, ward, len(self._leads))
         self._ready = Samples.gap(0, len(self.stream.channels))
         self._ready_emg: Floats = np.empty((0, len(self.stream.columns("emg"))))
@@ -85,7 +85,7 @@ class Infant:
     def take_with_emg(self, count: int) -> tuple[Samples, Floats]:
         """The next `count` samples, and the pure diaphragm EMG in them: a column per EMG channel, in µV."""
         if count > len(self._ready):
-            self._make_ready(count)
+            self._render_ahead(count)
         taken = self._ready[:count], self._ready_emg[:count]
         self._ready, self._ready_emg = self._ready[count:], self._ready_emg[count:]
         self._disturbances.add_inflations(self.position, taken[0])
@@ -113,7 +113,7 @@ class Infant:
                 )
             )
         else:
-            self._timeline.add(Episode(start_s, start_s + duration_s, kind))
+            self._timeline.add(ScheduledEpisode(start_s, start_s + duration_s, kind))
 
     def truth(self) -> dict[str, Any]:
         """All that has happened in the samples taken so far, in JSON's types. Times are in seconds."""
@@ -160,14 +160,14 @@ class Infant:
             channels.append(Channel("Stimulus", "unused", ""))
         return tuple(channels)
 
-    def _make_ready(self, count: int) -> None:
+    def _render_ahead(self, count: int) -> None:
         done = len(self._ready)
-        total = max(count, done + self.stream.samples(_SHORTEST_STRETCH_S))
+        total = max(count, done + self.stream.samples(_MIN_CHUNK_S))
         ready = Samples.of(np.empty((total, len(self.stream.channels))))
         emg = np.empty((total, self._ready_emg.shape[1]))
         ready.values[:done], ready.flags[:done], emg[:done] = self._ready.values, self._ready.flags, self._ready_emg
-        for row in range(done, total, _LONGEST_STRETCH):
-            rows = slice(row, row + _LONGEST_STRETCH)
+        for row in range(done, total, _MAX_CHUNK):
+            rows = slice(row, row + _MAX_CHUNK)
             self._render(self.position + row, ready[rows], emg[rows])
         # On the box's own grid, so that a file holds exactly what was made.
         for signal in (ready.values[done:], emg[done:]):
@@ -180,7 +180,7 @@ class Infant:
         t = np.arange(start, start + count) / params.rate_hz
         self._timeline.advance(t[0], horizon / params.rate_hz + params.apnea_fade_s)
         ahead = self._breathing.render(start, horizon)
-        breaths = Breaths(*(signal[:count] for signal in ahead))
+        breaths = RespiratorySignals(*(signal[:count] for signal in ahead))
         axes = self._heart.render(start, start + count, ahead.volume)
         hum = self._mains.render(t)
         disturbed = self._disturbances.render(start, start + count)

@@ -43,7 +43,7 @@ class DisturbanceParams(Params):
 
     @model_validator(mode="before")
     @classmethod
-    def _a_kind_alone_will_do(cls, given: Any) -> Any:
+    def _accept_bare_kind(cls, given: Any) -> Any:
         return {"kind": given} if isinstance(given, str) else given
 
     @model_validator(mode="after")

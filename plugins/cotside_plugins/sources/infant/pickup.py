@@ -8,7 +8,7 @@ import numpy as np
 from cotside.api import CLIPPED, LEAD_OFF, Floats, Samples
 from cotside_plugins.sources.infant.params import InfantParams
 from cotside_plugins.sources.infant.textures import Drift, MuscleNoise
-from cotside_plugins.sources.infant.timeline import Kind, Timeline
+from cotside_plugins.sources.infant.timeline import EpisodeSchedule, Kind
 
 RAIL_UV = 200_000.0
 """The amplifier's range: that of an ADS1298 at a gain of 12."""
@@ -21,9 +21,11 @@ _FLOATING_DRIFT_UV, _FLOATING_HUM_UV = 20_000.0, 6000.0
 
 
 class Pickup:
-    """That of one lead."""
+    """The noise and artefacts of one lead."""
 
-    def __init__(self, params: InfantParams, rng: np.random.Generator, timeline: Timeline, *, first: bool) -> None:
+    def __init__(
+        self, params: InfantParams, rng: np.random.Generator, timeline: EpisodeSchedule, *, first: bool
+    ) -> None:
         self._params = params
         self._timeline = timeline
         self._rng, limbs = rng.spawn(2)

@@ -1,4 +1,4 @@
-"""Raw material for signals. Each gives the same values however the run is cut into stretches."""
+"""Signal generators. Each gives the same values for any block size."""
 
 import math
 from collections import deque
@@ -9,7 +9,7 @@ from cotside.api import Floats
 
 
 class Drift:
-    """A smooth random curve of about unit size, which takes a new turn every `step_s`."""
+    """A smooth random curve of about unit size, with a new random knot every `step_s`."""
 
     _KNOTS = 4099
 
@@ -64,8 +64,8 @@ class MuscleNoise:
         return white * np.abs(white) ** self._spikiness if self._spikiness else white
 
 
-class Overlay:
-    """The sum of short shapes, each laid down at a sample index. A shape has a row per signal."""
+class OverlapAdd:
+    """The sum of short shapes, each added at a sample index. A shape has a row per signal."""
 
     def __init__(self, signals: int) -> None:
         self._signals = signals

@@ -30,13 +30,13 @@ _RESTLESS_GAP_S = (12.0, 45.0)
 _FIRST_STIMULUS_S = 12.0
 
 
-class Episode(NamedTuple):
+class ScheduledEpisode(NamedTuple):
     start: float
     end: float
     kind: Kind
 
 
-class Timeline:
+class EpisodeSchedule:
     """Holds only the episodes near the present, unless asked to keep them all."""
 
     def __init__(self, params: InfantParams, rng: np.random.Generator, *, keep: bool) -> None:
@@ -46,11 +46,11 @@ class Timeline:
             streams.append(_restless(restless))
         self._coming = heapq.merge(*streams)
         self._next = next(self._coming, None)
-        self._near: list[Episode] = []
+        self._near: list[ScheduledEpisode] = []
         self._keep = keep
-        self.history: list[Episode] = []
+        self.history: list[ScheduledEpisode] = []
 
-    def add(self, episode: Episode) -> None:
+    def add(self, episode: ScheduledEpisode) -> None:
         self._near.append(episode)
         if self._keep:
             self.history.append(episode)
@@ -61,49 +61,49 @@ class Timeline:
             self.add(self._next)
             self._next = next(self._coming, None)
 
-    def near(self, kind: Kind) -> list[Episode]:
+    def near(self, kind: Kind) -> list[ScheduledEpisode]:
         return [episode for episode in self._near if episode.kind == kind]
 
-    def holds(self, kind: Kind, t: float) -> Episode | None:
+    def holds(self, kind: Kind, t: float) -> ScheduledEpisode | None:
         return next((e for e in self._near if e.kind == kind and e.start <= t < e.end), None)
 
 
-def _scheduled(params: InfantParams) -> list[Episode]:
+def _scheduled(params: InfantParams) -> list[ScheduledEpisode]:
     episodes = []
     for kind in _SCHEDULED:
         schedule: Schedule = getattr(params, kind)
-        episodes += [Episode(start, start + duration, kind) for start, duration in schedule]
+        episodes += [ScheduledEpisode(start, start + duration, kind) for start, duration in schedule]
     for start, duration in params.periodic:
         for cycle in range(math.ceil(duration / PERIODIC_CYCLE_S)):
             pause = start + cycle * PERIODIC_CYCLE_S
-            episodes.append(Episode(pause, min(pause + PERIODIC_PAUSE_S, start + duration), "apnea"))
+            episodes.append(ScheduledEpisode(pause, min(pause + PERIODIC_PAUSE_S, start + duration), "apnea"))
     return episodes
 
 
-def _repeated(episodes: list[Episode], period_s: float) -> Iterator[Episode]:
+def _repeated(episodes: list[ScheduledEpisode], period_s: float) -> Iterator[ScheduledEpisode]:
     due = sorted(episodes)
     while due:
         episode = heapq.heappop(due)
         yield episode
         if period_s:
-            heapq.heappush(due, Episode(episode.start + period_s, episode.end + period_s, episode.kind))
+            heapq.heappush(due, ScheduledEpisode(episode.start + period_s, episode.end + period_s, episode.kind))
 
 
-def _restless(rng: np.random.Generator) -> Iterator[Episode]:
+def _restless(rng: np.random.Generator) -> Iterator[ScheduledEpisode]:
     kinds = list(_RESTLESS_DURATIONS_S)
     end = 0.0
     while True:
         kind = kinds[rng.integers(len(kinds))]
         start = end + rng.uniform(*_RESTLESS_GAP_S)
         end = start + rng.uniform(*_RESTLESS_DURATIONS_S[kind])
-        yield Episode(start, end, kind)
+        yield ScheduledEpisode(start, end, kind)
 
 
-def _stimuli(params: InfantParams, rng: np.random.Generator) -> Iterator[Episode]:
+def _stimuli(params: InfantParams, rng: np.random.Generator) -> Iterator[ScheduledEpisode]:
     """On whole samples, and jittered so that they lock to neither the heart nor the breathing."""
     if not params.stimulus_interval_s:
         return
     for count in itertools.count():
         t = _FIRST_STIMULUS_S + (count + rng.uniform(0, 0.4)) * params.stimulus_interval_s
         t = round(t * params.rate_hz) / params.rate_hz
-        yield Episode(t, t, "stimulus")
+        yield ScheduledEpisode(t, t, "stimulus")

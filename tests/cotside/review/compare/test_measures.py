@@ -4,7 +4,7 @@ from scipy import signal
 
 from cotside.api import MOVEMENT, Block
 from cotside.recordings import from_array
-from cotside.review.compare.meter import Meter
+from cotside.review.compare.meter import SignalMeter
 from cotside.review.compare.scores import score
 from cotside.review.compare.truth import Truth
 from cotside.scoring.matching import match, within
@@ -17,7 +17,9 @@ TONE = np.sqrt(2) * np.sin(2 * np.pi * 125 * T)
 
 
 def measure(clean, pure=None, doubt=None, block=777, **truth):
-    meter = Meter(Truth((10, 37), BEATS, **truth), None if pure is None else from_array(pure, 1000), 1000, "neonate")
+    meter = SignalMeter(
+        Truth((10, 37), BEATS, **truth), None if pure is None else from_array(pure, 1000), 1000, "neonate"
+    )
     doubt = np.zeros(len(T), np.uint8) if doubt is None else doubt
     for start in range(0, len(T), block):
         rows = clean[start : start + block, None]
@@ -48,9 +50,11 @@ def test_the_wave_error_forgives_a_filter_and_the_envelope_error_a_phase():
 
 
 def test_seconds_in_doubt_are_left_out_at_any_block_size():
-    spoilt = ((T > 15.2) & (T < 15.4)) | ((T > 20.2) & (T < 20.4))
-    doubt = np.where(spoilt & (T < 18), MOVEMENT, 0).astype(np.uint8)
-    small, large = (measure(TONE + 1e4 * spoilt, None, doubt, block, disturbed=[(20.2, 20.4)]) for block in (50, 9000))
+    excluded = ((T > 15.2) & (T < 15.4)) | ((T > 20.2) & (T < 20.4))
+    doubt = np.where(excluded & (T < 18), MOVEMENT, 0).astype(np.uint8)
+    small, large = (
+        measure(TONE + 1e4 * excluded, None, doubt, block, disturbed=[(20.2, 20.4)]) for block in (50, 9000)
+    )
     assert small == pytest.approx(large)
     assert (small["measured_s"], small["rms_uv"]) == (25, pytest.approx(1))
 

@@ -94,7 +94,7 @@ def test_a_stalled_broker_is_sent_no_more_than_its_buffers_hold(broker, subscrib
 
 
 def test_closing_gives_up_on_a_stalled_broker_and_leaves_the_will(broker, cot, subscriber, monkeypatch):
-    monkeypatch.setattr(link, "FAREWELL_S", 0.05)
+    monkeypatch.setattr(link, "CLOSE_TIMEOUT_S", 0.05)
     with broker.stalled():
         cot.output.close()
     assert subscriber.wait("status", state="offline")

@@ -7,34 +7,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cotside.api import Floats
-from cotside_plugins.sources.infant.breathing import Breathing
-from cotside_plugins.sources.infant.heart import Heart
+from cotside_plugins.sources.infant.breathing import RespiratoryModel
+from cotside_plugins.sources.infant.heart import HeartModel
 from cotside_plugins.sources.infant.params import DisturbanceParams, InfantParams
 from cotside_plugins.sources.infant.pickup import Mains
-from cotside_plugins.sources.infant.textures import MuscleNoise, Overlay
+from cotside_plugins.sources.infant.textures import MuscleNoise, OverlapAdd
 
-_SMALLEST_REFERENCE_UV = 5.0
+_MIN_REFERENCE_UV = 5.0
 """Sizes are drawn relative to the patient's EMG, but a weak patient's disturbances are no smaller for that."""
 
 
-class Patient(NamedTuple):
-    """What a disturbance may follow."""
+class PatientModels(NamedTuple):
+    """The parts of the patient that a disturbance may be synchronised with."""
 
     params: InfantParams
-    breathing: Breathing
-    heart: Heart
+    breathing: RespiratoryModel
+    heart: HeartModel
     mains: Mains
     keep_truth: bool
 
 
 class Disturbance(ABC):
-    def __init__(self, entry: DisturbanceParams, patient: Patient, rng: np.random.Generator) -> None:
+    def __init__(self, entry: DisturbanceParams, patient: PatientModels, rng: np.random.Generator) -> None:
         self.entry = entry
         self.patient = patient
         self.rng = rng
         self.rate_hz = patient.params.rate_hz
         self.breath_hz = patient.params.breath_rate / 60
-        self.emg_uv = max(patient.params.emg_uv, _SMALLEST_REFERENCE_UV)
+        self.emg_uv = max(patient.params.emg_uv, _MIN_REFERENCE_UV)
         self.start_s = entry.start_s
         self.end_s = entry.start_s + (entry.duration_s or math.inf)
         self.figures: dict[str, Any] = {}
@@ -53,13 +53,13 @@ class Disturbance(ABC):
         span = [round(self.start_s, 6), round(min(self.end_s, seconds), 6)]
         return {"kind": self.entry.kind, "span": span, **self.figures}
 
-    def spread(self, low: float, high: float) -> float:
+    def log_uniform(self, low: float, high: float) -> float:
         """A log-uniform draw."""
         return float(low * (high / low) ** self.rng.random())
 
     def draw(self, name: str, low: float, high: float, chance: float = 1.0) -> float:
         """A log-uniform figure for the truth. It is 0 in all but `chance` of the draws."""
-        value = self.figures[name] = self.spread(low, high) * (self.rng.random() < chance)
+        value = self.figures[name] = self.log_uniform(low, high) * (self.rng.random() < chance)
         return value
 
     def draw_flag(self, name: str, chance: float) -> bool:
@@ -68,12 +68,12 @@ class Disturbance(ABC):
 
     def draw_size(self, low_uv: float, high_uv: float) -> float:
         """The entry's own size overrules the draw, and leaves every other draw as it was. Likewise `draw_hz`."""
-        drawn = self.spread(low_uv, high_uv)
+        drawn = self.log_uniform(low_uv, high_uv)
         value = self.figures["size_uv"] = self.entry.size_uv or drawn
         return value
 
     def draw_hz(self, low_hz: float, high_hz: float) -> float:
-        drawn = self.spread(low_hz, high_hz)
+        drawn = self.log_uniform(low_hz, high_hz)
         value = self.figures["hz"] = self.entry.hz or drawn
         return value
 
@@ -91,20 +91,20 @@ class Disturbance(ABC):
 class Bursts(Disturbance):
     """A disturbance made of separate events. Each is made whole when its time comes, so draws keep their order."""
 
-    def __init__(self, entry: DisturbanceParams, patient: Patient, rng: np.random.Generator) -> None:
-        self._overlay = Overlay(1)
+    def __init__(self, entry: DisturbanceParams, patient: PatientModels, rng: np.random.Generator) -> None:
+        self._overlap_add = OverlapAdd(1)
         self.next_s = entry.start_s
         super().__init__(entry, patient, rng)
 
     @abstractmethod
     def burst(self, onset_s: float) -> float:
-        """Lay down one event, and give the time until the next."""
+        """Add one event's waveform, and return the time until the next."""
 
     def render(self, start: int, stop: int) -> Floats:
-        self.lay_down_until(stop / self.rate_hz)
-        return np.asarray(self._overlay.read(start, stop)[0])
+        self.generate_until(stop / self.rate_hz)
+        return np.asarray(self._overlap_add.read(start, stop)[0])
 
-    def lay_down_until(self, stop_s: float) -> None:
+    def generate_until(self, stop_s: float) -> None:
         while self.next_s < stop_s:
             self.next_s += self.burst(self.next_s)
 
@@ -113,8 +113,8 @@ class Bursts(Disturbance):
         first = math.ceil(onset_s * self.rate_hz)
         return np.maximum(self.times(first, first + math.ceil(length_s * self.rate_hz)) - onset_s, 0)
 
-    def lay_down(self, onset_s: float, shape: Floats) -> None:
-        self._overlay.add(math.ceil(onset_s * self.rate_hz), shape[None])
+    def add_waveform(self, onset_s: float, shape: Floats) -> None:
+        self._overlap_add.add(math.ceil(onset_s * self.rate_hz), shape[None])
 
     def varied(self, value: float, relative_sd: float) -> float:
         return value * math.exp(relative_sd * min(max(self.rng.standard_normal(), -2.5), 2.5))

@@ -21,12 +21,14 @@ class Hiccups(Bursts):
         self._noise = MuscleNoise(self.rng, self.rate_hz, params.emg_low_hz, params.emg_high_hz, params.spikiness)
 
     def burst(self, onset_s: float) -> float:
-        length_s, size = self._length_s * self.spread(0.8, 1.25), self.varied(1, 0.2)
+        length_s, size = self._length_s * self.log_uniform(0.8, 1.25), self.varied(1, 0.2)
         since_s = self.since(onset_s, length_s)
-        envelope = gate(since_s, length_s, self.spread(0.002, 0.015), length_s * self.spread(0.15, 0.5))
-        self.lay_down(onset_s, size * self._size_uv * envelope * self._noise.take(len(since_s)))
-        jolt_s, decay_s = onset_s + self.spread(0.01, 0.04), 0.5 / self._jolt_hz
-        self.lay_down(jolt_s, size * self._jolt_uv * ringing(self.since(jolt_s, 6 * decay_s), self._jolt_hz, decay_s))
+        envelope = gate(since_s, length_s, self.log_uniform(0.002, 0.015), length_s * self.log_uniform(0.15, 0.5))
+        self.add_waveform(onset_s, size * self._size_uv * envelope * self._noise.take(len(since_s)))
+        jolt_s, decay_s = onset_s + self.log_uniform(0.01, 0.04), 0.5 / self._jolt_hz
+        self.add_waveform(
+            jolt_s, size * self._jolt_uv * ringing(self.since(jolt_s, 6 * decay_s), self._jolt_hz, decay_s)
+        )
         return max(self.varied(1 / self._hz, 0.25), length_s)
 
 
@@ -42,13 +44,13 @@ class Twitches(Bursts):
         self._noise = self.draw_noise(shift, shift)
 
     def burst(self, onset_s: float) -> float:
-        length_s, size = self.spread(0.05, 0.5), self.varied(1, 0.4)
+        length_s, size = self.log_uniform(0.05, 0.5), self.varied(1, 0.4)
         since_s = self.since(onset_s, length_s)
-        envelope = gate(since_s, length_s, self.spread(0.002, 0.02), length_s * self.spread(0.1, 0.9))
-        self.lay_down(onset_s, size * self._size_uv * envelope * self._noise.take(len(since_s)))
+        envelope = gate(since_s, length_s, self.log_uniform(0.002, 0.02), length_s * self.log_uniform(0.1, 0.9))
+        self.add_waveform(onset_s, size * self._size_uv * envelope * self._noise.take(len(since_s)))
         sway_s = length_s + 0.2
         sway = gate(self.since(onset_s, sway_s), sway_s, sway_s / 2, sway_s / 2)
-        self.lay_down(onset_s, size * self._sway_uv * self.rng.uniform(-1, 1) * sway)
+        self.add_waveform(onset_s, size * self._sway_uv * self.rng.uniform(-1, 1) * sway)
         return max(self.interval_s(self._hz, rhythmic=False), length_s)
 
 
@@ -68,15 +70,15 @@ class Expiratory(Bursts):
         self._last_onset_s = -math.inf
         self.next_s = self.start_s + 1 / self._hz if self._through_apnea else math.inf
 
-    def lay_down_until(self, stop_s: float) -> None:
+    def generate_until(self, stop_s: float) -> None:
         for cycle in self.patient.breathing.cycles:
             if max(self._last_onset_s, self.start_s) < cycle.onset < stop_s:
-                super().lay_down_until(cycle.onset)
+                super().generate_until(cycle.onset)
                 self._expire(cycle)
                 self._last_onset_s = cycle.onset
                 if self._through_apnea:
                     self.next_s = cycle.next_onset
-        super().lay_down_until(stop_s)
+        super().generate_until(stop_s)
 
     def burst(self, onset_s: float) -> float:
         """A cycle whose inspiration is missing."""
@@ -89,7 +91,7 @@ class Expiratory(Bursts):
         onset_s, length_s = cycle.end + self._wait * expiration_s, self._length * expiration_s
         since_s = self.since(onset_s, length_s)
         envelope = gate(since_s, length_s, self._rise * length_s, 0.3 * length_s)
-        self.lay_down(onset_s, self.varied(self._size_uv, 0.2) * envelope * self._noise.take(len(since_s)))
+        self.add_waveform(onset_s, self.varied(self._size_uv, 0.2) * envelope * self._noise.take(len(since_s)))
 
 
 class Patting(Bursts):
@@ -99,7 +101,7 @@ class Patting(Bursts):
         self._size_uv = self.draw_size(50, 2000)
         self._hz = self.draw_hz(1, 4)
         self._ring_hz = self.draw("ring_hz", 4, 25)
-        self._decay_s = self.spread(0.3, 1) / self._ring_hz
+        self._decay_s = self.log_uniform(0.3, 1) / self._ring_hz
         self._noise_uv = self.draw("noise_uv", 0.4 * self.emg_uv, 5 * self.emg_uv)
         self._noise_s = self.draw("noise_s", 0.015, 0.12)
         self._rest_chance = self.draw("rest_chance", 0.02, 0.12, chance=0.5)
@@ -108,9 +110,9 @@ class Patting(Bursts):
     def burst(self, onset_s: float) -> float:
         size = self.varied(1, 0.25)
         thump = ringing(self.since(onset_s, 6 * self._decay_s), self._ring_hz, self._decay_s)
-        self.lay_down(onset_s, size * self._size_uv * thump)
+        self.add_waveform(onset_s, size * self._size_uv * thump)
         since_s = self.since(onset_s, self._noise_s)
         envelope = gate(since_s, self._noise_s, 0.003, 0.7 * self._noise_s)
-        self.lay_down(onset_s, size * self._noise_uv * envelope * self._noise.take(len(since_s)))
-        rest_s = self.spread(1, 5) * (self.rng.random() < self._rest_chance)
+        self.add_waveform(onset_s, size * self._noise_uv * envelope * self._noise.take(len(since_s)))
+        rest_s = self.log_uniform(1, 5) * (self.rng.random() < self._rest_chance)
         return self.interval_s(self._hz, rhythmic=True) + rest_s

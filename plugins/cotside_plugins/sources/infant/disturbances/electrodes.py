@@ -24,7 +24,7 @@ class Crackle(Bursts):
     def burst(self, onset_s: float) -> float:
         length_s = self.varied(self._length_s, 0.3)
         steps = impulses(self.rng, math.ceil(length_s * self.rate_hz), self._impulses_hz / self.rate_hz)
-        self.lay_down(onset_s, self.varied(self._size_uv, 0.3) * np.convolve(steps, self._leak))
+        self.add_waveform(onset_s, self.varied(self._size_uv, 0.3) * np.convolve(steps, self._leak))
         return max(self.interval_s(self._hz, rhythmic=self._rhythmic), 1.2 * length_s)
 
 
@@ -52,7 +52,7 @@ class NoiseBursts(Bursts):
         since_s = self.since(onset_s, length_s)
         noise = np.convolve(self.rng.standard_normal(len(since_s) + len(self._kernel) - 1), self._kernel, "valid")
         envelope = gate(since_s, length_s, self._edge_s, self._edge_s)
-        self.lay_down(onset_s, self.varied(self._size_uv, 0.2) * envelope * noise)
+        self.add_waveform(onset_s, self.varied(self._size_uv, 0.2) * envelope * noise)
         return max(self.interval_s(self._hz, rhythmic=self._rhythmic), 1.2 * length_s)
 
 
@@ -67,6 +67,6 @@ class SampleLoss(Bursts):
         self.next_s += self.interval_s(self._hz, rhythmic=False)
 
     def burst(self, onset_s: float) -> float:
-        self.lay_down(onset_s, np.ones(self._run))
+        self.add_waveform(onset_s, np.ones(self._run))
         # At least one sample arrives between two gaps.
         return max(self.interval_s(self._hz, rhythmic=False), (self._run + 2) / self.rate_hz)

@@ -18,7 +18,7 @@ class _Carrier:
     """A tone or a buzz. Its frequency wanders by about the share `drift` of itself."""
 
     def __init__(self, owner: Disturbance, hz: float, drift: float, harmonics: int, rolloff: float) -> None:
-        step_s = owner.spread(3, 30)
+        step_s = owner.log_uniform(3, 30)
         self._hz = hz
         self._drift = Drift(owner.rng, step_s)
         # Drift's slope has an RMS of about 1.5 per step.
@@ -37,13 +37,13 @@ def _draw_harmonics(owner: Disturbance, low: int, high: int, chance: float = 1.0
 
 def _draw_tone(owner: Disturbance, hz: float) -> _Carrier:
     drift = owner.draw("drift", 0.0003, 0.02, chance=0.5)
-    return _Carrier(owner, hz, drift, _draw_harmonics(owner, 2, 9, chance=0.5), owner.spread(0.5, 2))
+    return _Carrier(owner, hz, drift, _draw_harmonics(owner, 2, 9, chance=0.5), owner.log_uniform(0.5, 2))
 
 
 def _draw_hum(owner: Disturbance) -> Harmonics:
     """Mains that reaches the leads by a path of its own, and so has its own phase and harmonics."""
     count = _draw_harmonics(owner, 3, 9)
-    return Harmonics(owner.rng, owner.patient.params.mains_hz, owner.rate_hz, count, owner.spread(0.7, 2.5))
+    return Harmonics(owner.rng, owner.patient.params.mains_hz, owner.rate_hz, count, owner.log_uniform(0.7, 2.5))
 
 
 class Tone(Disturbance):
@@ -88,7 +88,7 @@ class Pump(Bursts):
         on_s = self.varied(self._on_s, self._jitter)
         since_s = self.since(onset_s, on_s)
         wave = self._carrier(onset_s + since_s, 0.0 if self._continuous else self.rng.random())
-        self.lay_down(onset_s, self._size_uv * gate(since_s, on_s, self._edge_s, self._edge_s) * wave)
+        self.add_waveform(onset_s, self._size_uv * gate(since_s, on_s, self._edge_s, self._edge_s) * wave)
         return on_s + self.varied(self._period_s - self._on_s, self._jitter)
 
 
@@ -119,11 +119,11 @@ class SwellingHum(Bursts):
         self._hum = _draw_hum(self)
 
     def burst(self, onset_s: float) -> float:
-        length_s = self.spread(0.5, 3)
+        length_s = self.log_uniform(0.5, 3)
         since_s = self.since(onset_s, length_s)
-        swell = gate(since_s, length_s, length_s * self.spread(0.1, 0.5), length_s * self.spread(0.1, 0.5))
+        swell = gate(since_s, length_s, length_s * self.log_uniform(0.1, 0.5), length_s * self.log_uniform(0.1, 0.5))
         hum = self._hum(self.patient.mains.cycles(onset_s + since_s))
-        self.lay_down(onset_s, self._size_uv * self.spread(0.2, 1) * swell * hum)
+        self.add_waveform(onset_s, self._size_uv * self.log_uniform(0.2, 1) * swell * hum)
         return max(self.interval_s(self._hz, rhythmic=False), length_s)
 
 
@@ -135,7 +135,7 @@ class Oscillator(Disturbance):
         hz, drift = self.draw_hz(6, 15), self.draw("drift", 0.0001, 0.004)
         self._carrier = _Carrier(self, hz, drift, _draw_harmonics(self, 3, 20), self.draw("rolloff", 1, 2.5))
         self._depth = self.draw("depth", 0.01, 0.15)
-        self._coupling = Drift(self.rng, self.spread(0.5, 8))
+        self._coupling = Drift(self.rng, self.log_uniform(0.5, 8))
 
     def render(self, start: int, stop: int) -> Floats:
         t = self.times(start, stop)
@@ -153,7 +153,7 @@ class BubbleCpap(Disturbance):
         hz, width = self.draw_hz(14, 26), self.draw("bandwidth", 0.2, 0.7)
 
         def amplitude() -> Drift:
-            return Drift(self.rng, self.spread(1.5, 2.5) / (width * hz))
+            return Drift(self.rng, self.log_uniform(1.5, 2.5) / (width * hz))
 
         offsets = np.linspace(-0.4, 0.4, self._CARRIERS)
         self._carriers = [(hz * (1 + width * offset), amplitude(), amplitude()) for offset in offsets]
@@ -178,10 +178,10 @@ class Pacing(Bursts):
         self._captures = self.figures["captures"] = self.rng.random() < 0.75 and not self.entry.hz
         if self._captures:
             self.figures["hz"] = params.heart_rate / 60
-        ventricular_s = params.qrs_width_s * self.spread(0.45, 0.9)
-        av_delay_s = min(60 / params.heart_rate * self.spread(0.18, 0.3), 0.22)
+        ventricular_s = params.qrs_width_s * self.log_uniform(0.45, 0.9)
+        av_delay_s = min(60 / params.heart_rate * self.log_uniform(0.18, 0.3), 0.22)
         spikes = {
-            "atrial": (ventricular_s + av_delay_s, size_uv * self.spread(0.5, 1)),
+            "atrial": (ventricular_s + av_delay_s, size_uv * self.log_uniform(0.5, 1)),
             "ventricular": (ventricular_s, size_uv),
         }
         chambers = self.figures["chambers"] = (["atrial"], ["ventricular"], list(spikes))[self.rng.integers(3)]
@@ -189,9 +189,9 @@ class Pacing(Bursts):
         """How long before the R peak each comes, and its height."""
         self._paced_s = self.start_s + self._spikes[0][0]
 
-    def lay_down_until(self, stop_s: float) -> None:
+    def generate_until(self, stop_s: float) -> None:
         if not self._captures:
-            super().lay_down_until(stop_s)
+            super().generate_until(stop_s)
             return
         for beat_s in self.patient.heart.coming:
             if beat_s > self._paced_s:
@@ -201,7 +201,9 @@ class Pacing(Bursts):
     def burst(self, onset_s: float) -> float:
         for before_s, size_uv in self._spikes:
             spike_s = onset_s + (self._spikes[0][0] - before_s)
-            self.lay_down(spike_s, self.varied(size_uv, 0.03) * self._pulse(self.since(spike_s, self._pulse.length_s)))
+            self.add_waveform(
+                spike_s, self.varied(size_uv, 0.03) * self._pulse(self.since(spike_s, self._pulse.length_s))
+            )
         return 1 / self._hz
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from cotside.api import LOST, STEPS_PER_UV, Floats, Samples
 from cotside_plugins.sources.infant.disturbances import body, electrodes, equipment
-from cotside_plugins.sources.infant.disturbances.base import Disturbance, Patient
+from cotside_plugins.sources.infant.disturbances.base import Disturbance, PatientModels
 from cotside_plugins.sources.infant.disturbances.shapes import gate
 from cotside_plugins.sources.infant.disturbances.ventilator import Ventilator
 from cotside_plugins.sources.infant.params import DisturbanceKind, DisturbanceParams
@@ -44,7 +44,7 @@ class _Coupled(NamedTuple):
 
 
 class Disturbances:
-    def __init__(self, patient: Patient, rng: np.random.Generator, leads: int) -> None:
+    def __init__(self, patient: PatientModels, rng: np.random.Generator, leads: int) -> None:
         self._patient = patient
         self._rng = rng
         self._leads = leads

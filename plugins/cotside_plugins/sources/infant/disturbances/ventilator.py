@@ -24,7 +24,7 @@ class Ventilator(Bursts):
         self._rise_s = self.draw("rise_s", 0.2 * self._inflation_s, self._inflation_s)
         self._fall_s = self.draw("fall_s", 0.6 * self._inflation_s, 1.6 * self._inflation_s)
         self._crackle_uv = self.draw("crackle_uv", 0.3 * self.emg_uv, 3 * self.emg_uv, chance=0.45)
-        self._crackle_hz = self.spread(40, 400)
+        self._crackle_hz = self.log_uniform(40, 400)
         self._stretch_uv = self.draw("stretch_uv", 0.3 * self.emg_uv, 3 * self.emg_uv, chance=0.5)
         self._deflation = self.draw("deflation_share", 0.4, 1.5, chance=0.7)
         self._noise = self.draw_noise((0.2, 1.5), (0.3, 2))
@@ -38,13 +38,13 @@ class Ventilator(Bursts):
         if self.start_s <= now_s < self.end_s:
             self._asked.append(max(min(t, now_s) + self._delay_s, now_s))
 
-    def lay_down_until(self, stop_s: float) -> None:
+    def generate_until(self, stop_s: float) -> None:
         while self._asked and self._asked[0] < stop_s:
             onset_s = self._asked.popleft()
-            super().lay_down_until(onset_s)
+            super().generate_until(onset_s)
             if onset_s >= self._ready_s:
                 self.next_s = onset_s + self._inflate(onset_s, triggered=True)
-        super().lay_down_until(stop_s)
+        super().generate_until(stop_s)
 
     def burst(self, onset_s: float) -> float:
         return self._inflate(onset_s, triggered=False)
@@ -65,7 +65,7 @@ class Ventilator(Bursts):
         )
         noise = self._stretch_uv * self._noise.take(len(since_s))
         noise += self._crackle_uv * impulses(self.rng, len(since_s), self._crackle_hz / self.rate_hz)
-        self.lay_down(onset_s, self.varied(1, 0.08) * (self._size_uv * volume + moving * noise))
+        self.add_waveform(onset_s, self.varied(1, 0.08) * (self._size_uv * volume + moving * noise))
         self._ready_s = onset_s + self._refractory_s
         if self.patient.keep_truth:
             self._inflations.append((onset_s, triggered))

@@ -1,4 +1,4 @@
-"""Which methods can run on a recording, and with which of the user's settings. Settled before anything runs."""
+"""Which methods can run on a recording, and with which of the user's settings. This is decided before any is run."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,10 +11,10 @@ from cotside.review.compare.methods import Method
 from cotside.review.study import Input, Options, Study
 
 
-class Entry(NamedTuple):
+class MethodPlan(NamedTuple):
     name: str
     options: Options
-    objection: str = ""
+    skip_reason: str = ""
     """Why it is skipped."""
 
 
@@ -24,11 +24,11 @@ def is_parameter(override: str) -> bool:
     return stage in STAGES and name not in ("", "plugin")
 
 
-def line_up(methods: Sequence[Method], source: Input, study: Study, parameters: Sequence[str]) -> list[Entry]:
+def plan_methods(methods: Sequence[Method], source: Input, study: Study, parameters: Sequence[str]) -> list[MethodPlan]:
     """Each of `parameters` goes to the methods whose plugins have it. A method that was asked for by name must work."""
-    entries, known = [], set[str]()
+    plans, known = [], set[str]()
     for method in methods:
-        options = method.laid_over(study.options)
+        options = method.applied_to(study.options)
         try:
             keys = _parameter_keys(_config(source, study, options))
             options = replace(options, overrides=(*(p for p in parameters if _key(p) in keys), *options.overrides))
@@ -37,14 +37,14 @@ def line_up(methods: Sequence[Method], source: Input, study: Study, parameters: 
         except CotsideError as error:
             if not method.optional:
                 raise CotsideError(f"{method.name}: {error}") from error
-            entries.append(Entry(method.name, options, str(error)))
+            plans.append(MethodPlan(method.name, options, str(error)))
         else:
-            entries.append(Entry(method.name, options))
+            plans.append(MethodPlan(method.name, options))
     for key in map(_key, parameters):
         if key not in known:
             same_stage = [other for other in known if other.partition(".")[0] == key.partition(".")[0]]
             raise CotsideError(f"None of these methods has the key {key}. {nearest(key, same_stage)}")
-    return entries
+    return plans
 
 
 def _config(source: Input, study: Study, options: Options) -> Config:

@@ -11,8 +11,8 @@ from cotside.api import Beat, Breath, CotsideError, Event, Floats, Profile, Trig
 from cotside.engine.dry_run import dry_run
 from cotside.engine.pipeline import Pipeline, Step
 from cotside.recordings import Progress, Recording, open_recording
-from cotside.review.compare.lineup import Entry
-from cotside.review.compare.meter import Meter, Spectrum
+from cotside.review.compare.meter import PowerSpectrum, SignalMeter
+from cotside.review.compare.planning import MethodPlan
 from cotside.review.compare.scores import score
 from cotside.review.compare.truth import Truth
 from cotside.review.study import Input, Study
@@ -22,7 +22,7 @@ _DRY_RUN_S = 5.0
 
 
 @dataclass(frozen=True)
-class Terms:
+class SharedInputs:
     """What is the same for every method."""
 
     source: Input
@@ -33,7 +33,7 @@ class Terms:
 
 
 @dataclass
-class Trial:
+class MethodResult:
     """A method's figures, and its signals within the stretch that is shown. One that did not run has a `note`."""
 
     name: str
@@ -43,12 +43,12 @@ class Trial:
     clean: Floats = field(default_factory=lambda: np.empty(0))
     envelope: Floats = field(default_factory=lambda: np.empty(0))
     triggers: Floats = field(default_factory=lambda: np.empty(0))
-    spectrum: Spectrum | None = None
-    pure_spectrum: Spectrum | None = None
+    spectrum: PowerSpectrum | None = None
+    pure_spectrum: PowerSpectrum | None = None
 
 
 @dataclass
-class _Found:
+class _FoundEvents:
     triggers: list[float] = field(default_factory=list)
     breaths: dict[float, float] = field(default_factory=dict)
     """The size of each, by its onset."""
@@ -75,21 +75,21 @@ def open_pure(path: Path, study: Study) -> Recording:
     return pure
 
 
-def run(entry: Entry, progress: Progress | None, terms: Terms) -> Trial:
+def run(plan: MethodPlan, progress: Progress | None, inputs: SharedInputs) -> MethodResult:
     try:
-        return _run(entry, progress, terms)
+        return _run(plan, progress, inputs)
     except CotsideError as error:
-        return Trial(entry.name, str(error), failed=True)
+        return MethodResult(plan.name, str(error), failed=True)
 
 
-def _run(entry: Entry, progress: Progress | None, terms: Terms) -> Trial:
-    study = Study(terms.source, entry.options)
+def _run(plan: MethodPlan, progress: Progress | None, inputs: SharedInputs) -> MethodResult:
+    study = Study(inputs.source, plan.options)
     stream = study.stream
-    pure = open_pure(terms.pure_emg, study) if terms.pure_emg else None
-    meter = Meter(terms.truth, pure, stream.rate_hz, terms.profile)
-    first, last = (stream.samples(t) for t in terms.stretch)
+    pure = open_pure(inputs.pure_emg, study) if inputs.pure_emg else None
+    meter = SignalMeter(inputs.truth, pure, stream.rate_hz, inputs.profile)
+    first, last = (stream.samples(t) for t in inputs.stretch)
     shown = [np.empty((0, 2))]
-    found = _Found()
+    found = _FoundEvents()
     # Compiling kernels and importing libraries is no part of a method's cost.
     dry_run(study.config, stream, _DRY_RUN_S)
     cost_s = 0.0
@@ -112,10 +112,10 @@ def _run(entry: Entry, progress: Progress | None, terms: Terms) -> Trial:
         "lookahead_ms": 1e3 * chain.lookahead_s,
         "can_trigger": not chain.lookahead_too_long,
         "cost_pct": 100 * cost_s / study.recording.duration_s,
-        **score(terms.truth, triggers, breaths, beats),
+        **score(inputs.truth, triggers, breaths, beats),
     }
     clean, envelope = np.concatenate(shown).T
-    return Trial(entry.name, "", False, figures, clean, envelope, triggers, *meter.spectra())
+    return MethodResult(plan.name, "", False, figures, clean, envelope, triggers, *meter.spectra())
 
 
 def _timed(steps: Iterator[Step]) -> Iterator[tuple[Step, float]]:
