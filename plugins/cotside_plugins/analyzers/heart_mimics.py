@@ -12,7 +12,7 @@ from cotside.api import Floats
 from cotside.api.kernels import kernel, summing_kernel
 
 _KNOCK: Final = 0.22
-"""A knock's misfit to a damped sine, over its misfit when reversed in time. Without this test, 7 of 48 failing hearts
+"""A knock's misfit to a damped sine, over its misfit when reversed in time. Without this test, 5 of 96 failing hearts
 under simulated patting raise no alarm, and not 1."""
 _CLICK: Final = 0.7
 """The share of its height that a click covers from one sample to the next. Without this test, 4 of 96 failing hearts

@@ -4,7 +4,7 @@ A detector must answer at once and follow any change of shape, so it may also fo
 CPAP. Here the beats of each channel are sorted into templates, of which one is the patient's own. No heart beats twice
 within its refractory period, so a shape that is seen on the flank of an own beat is foreign, and stays so when the own
 beats stop. Any other shape is the heart's if it recurs and is neither a knock nor a click. A run of such beats makes
-their shape the own one.
+their shape the own one. No shape is an infant's heart while it is uneven in both size and timing, as a hand is.
 """
 
 from typing import Final
@@ -28,6 +28,10 @@ _ALIKE: Final = 0.2
 """The most distance between alike waves: that of a correlation of 0.8, or of twice the size."""
 _RUN: Final = 8
 """So many alike in a row become the own shape. It is also the number of beats that a template averages."""
+_UNEVEN_SIZE: Final = {"neonate": 0.15, "adult": np.inf, "rodent": np.inf}
+"""A mean share of the template's size. In most hard MIT-BIH records, adults' hearts exceed this and the next."""
+_UNEVEN_TIMING: Final = 0.05
+"""The mean change from one interval to the next. One change counts for twice this at most, as it may be a lost beat."""
 _TEMPLATES: Final = 6
 _FLANKS: Final = 64
 """Together 6 s of an infant's signal, in which a rhythm fast enough to hide a bradycardia shows about ten times."""
@@ -55,6 +59,10 @@ class HeartShapes:
             unsmoothed=np.zeros((_TEMPLATES, 2 * _TEMPLATE_HALF + 1)),
             counts=np.zeros(_TEMPLATES),
             seen_at=np.full(_TEMPLATES, -np.inf),
+            intervals=np.zeros(_TEMPLATES),
+            size_errors=np.zeros(_TEMPLATES),
+            timing_errors=np.zeros(_TEMPLATES),
+            uneven_size=_UNEVEN_SIZE[context.profile],
             own=-1,
             last=-1,
             run=0,
@@ -128,6 +136,7 @@ def _sort(channel: Record, unsmoothed: Floats, cutout: Floats, at: float) -> Non
         shape, shift = np.argmin(seen_at), _HALF
         channel.counts[shape] = channel.run = 0
     channel.run, channel.last = channel.run + 1 if shape == channel.last else 1, shape
+    _measure_evenness(channel, shape, middle[shift:], at)
     channel.counts[shape], channel.seen_at[shape] = min(channel.counts[shape] + 1, _RUN), at
     first, share = _REACH - _HALF + shift - _TEMPLATE_HALF, 1 / channel.counts[shape]
     for i in range(2 * _TEMPLATE_HALF + 1):
@@ -136,22 +145,41 @@ def _sort(channel: Record, unsmoothed: Floats, cutout: Floats, at: float) -> Non
 
 
 @kernel
+def _measure_evenness(channel: Record, shape: int, slopes: Floats, at: float) -> None:
+    """Compare a beat's size with its template's, and its interval with the last of that shape."""
+    count, interval = channel.counts[shape], at - channel.seen_at[shape]
+    if count < 2:
+        channel.size_errors[shape] = channel.timing_errors[shape] = 0.0
+    else:
+        product = energy = 0.0
+        for i in range(2 * _HALF + 1):
+            usual = channel.templates[shape, _TEMPLATE_HALF - _HALF + i]
+            product, energy = product + usual * slopes[i], energy + usual * usual
+        change = min(abs(interval / channel.intervals[shape] - 1), 2 * _UNEVEN_TIMING)
+        channel.size_errors[shape] += (abs(product / energy - 1) - channel.size_errors[shape]) / count
+        channel.timing_errors[shape] += (change - channel.timing_errors[shape]) / count
+    channel.intervals[shape] = interval
+
+
+@kernel
 def _is_cardiac(channel: Record, cutout: Floats, knocks: Floats) -> bool:
     """Judge the beat that was sorted last, and learn from it."""
     shape, before, after = channel.last, cutout[:_FLANK], cutout[-_FLANK:]
     template = channel.templates[shape]
+    is_uneven = channel.size_errors[shape] > channel.uneven_size and channel.timing_errors[shape] > _UNEVEN_TIMING
     # Knocks that are much like the own shape would take it over by degrees.
     if shape == channel.own and channel.run % _RUN == 0 and heart_mimics.is_knock(knocks, channel.unsmoothed[shape]):
         channel.own, channel.flank_count = -1, 0
     if shape == channel.own:
         _keep_flank(channel, before)
         _keep_flank(channel, after)
-        return not _is_in_either(template, before, after)
+        return not (is_uneven or _is_in_either(template, before, after))
     if channel.own >= 0 and _is_in_either(channel.templates[channel.own], before, after):
         # The detector took this wave in place of the own beat on whose flank it lies.
         _keep_flank(channel, cutout[_REACH - _FLANK // 2 :][:_FLANK])
     if (
         channel.counts[shape] == 1
+        or is_uneven
         or _is_in_either(template, before, after)
         or _is_in_kept_flanks(channel, template)
         or heart_mimics.is_knock(knocks, channel.unsmoothed[shape])

@@ -13,7 +13,9 @@ from tests.support.scenarios import raised, spans, watch
 MIMICS = [
     ("patting", "asystole", 0),
     ("patting", "asystole", 6),
+    ("patting", "asystole", 18),
     ("patting", "bradycardia", 1),
+    ("hiccups", "asystole", 6),
     ("bubble-cpap", "asystole", 3),
     ("bubble-cpap", "bradycardia", 2),
     ("crackle", "bradycardia", 11),
