@@ -29,6 +29,11 @@ def test_no_disturbance_keeps_an_apnea_silent(kind):
     assert [(each.monitoring.apneas, each.monitoring.silent_apneas) for each in outcomes] == [(2, 0)] * 3
 
 
+def test_a_second_muscle_that_passed_for_breathing_keeps_no_apnea_silent():
+    outcome = disturbed.run_patient(5064)
+    assert (outcome.kinds[0], outcome.monitoring.apneas, outcome.monitoring.silent_apneas) == ("expiratory", 2, 0)
+
+
 @pytest.mark.parametrize("start_s", [0, 20])
 @pytest.mark.parametrize("kind", ["pump", "swinging-hum", "hiccups", "patting", "crackle"])
 def test_false_bursts_neither_restart_the_clock_nor_enter_a_rate_or_a_trend(kind, start_s):

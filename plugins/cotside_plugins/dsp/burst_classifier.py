@@ -57,6 +57,9 @@ _DISTINCT: Final = 5.0
 _CHANGED: Final = 16.0
 _CHANGED_ALONE: Final = 21.0
 """The change of the bursts' mean that makes them ambiguous, with artefacts about and without. Half of it ends that."""
+_SLOWER: Final = 1.4
+_CHANGED_SLOWER: Final = 14.0
+"""The same, once their gaps have grown by this factor, as when one of two rhythms stops. True breaths reach 12."""
 MEMORY: Final = 16
 """In bursts, of each model. The change is between means over half and four times as many."""
 _RUN: Final = 3
@@ -313,6 +316,8 @@ def _has_changed(classifier: Record, burst: Record, t: float) -> bool:
     change = burst_model.change(recent, lasting, burst) if lasting.count > _RUN else 0.0
     # Real breaths drift too, with posture and sleep. It takes less to doubt them while artefacts are about.
     limit = _CHANGED if t - classifier.artefacts_t < _MEMORY_S / 2 else classifier.changed_alone
+    if recent.interval_s > _SLOWER * lasting.interval_s and limit < np.inf:
+        limit = _CHANGED_SLOWER
     classifier.changed = change > (limit / 2 if classifier.changed else limit)
     if change < _CHANGED / 2:
         # The recent mean lags by its memory.
