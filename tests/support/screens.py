@@ -32,11 +32,15 @@ class User:
         self.app, self.pilot = app, pilot
 
     @property
-    def text(self):
-        """All that shows, dialogs and what lies behind them alike. Textual has no public way to get plain text."""
+    def strips(self):
+        """All that shows, dialogs and what lies behind them alike. Textual has no public way to get this."""
         with self.app._context():
             update = self.app.screen._compositor.render_update(full=True, screen_stack=self.app._background_screens)
-        return "\n".join("".join(strip.text for strip in line) for line in update.strips)
+        return update.strips
+
+    @property
+    def text(self):
+        return "\n".join("".join(strip.text for strip in line) for line in self.strips)
 
     async def until(self, holds):
         deadline_s = time.monotonic() + PATIENCE_S

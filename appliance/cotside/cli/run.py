@@ -30,3 +30,6 @@ def command(config: Path | None, overrides: Sequence[str]) -> None:
     except CotsideError as error:
         start_failure.record(config, error)
         raise
+    except Exception as error:
+        start_failure.record(config, CotsideError(f"{type(error).__name__}: {error}. Its log has more."))
+        raise

@@ -12,11 +12,15 @@ from cotside.cli.options import config_option
 
 @click.command("tui")
 @config_option
-def command(config: Path | None) -> None:
+@click.option("--kiosk", is_flag=True, help="For the box's own screen: no key quits, and a broken file is shown.")
+def command(config: Path | None, kiosk: bool) -> None:
     """Watch and set up a running box: rates, traces, alarms, trends and settings."""
     from cotside.engine.config import Tables
 
-    state_dir = Tables.read(config).device.state_dir
+    def find_state_dir() -> Path:
+        return Tables.read(config).device.state_dir
+
+    state_dir = find_state_dir if kiosk else find_state_dir()
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise CotsideError("The TUI needs a terminal. Over SSH, use `ssh -t`; in a script, use `cotside status`.")
-    tui.run(state_dir)
+    tui.run(state_dir, kiosk=kiosk)

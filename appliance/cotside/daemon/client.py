@@ -48,14 +48,26 @@ class Client:
                 raise NotRunningError(
                     f"You may not use the daemon in {self.state_dir}. Join the group that owns that folder."
                 ) from error
-            with contextlib.suppress(OSError):
-                cause = (self.state_dir / START_FAILURE_NAME).read_text(encoding="utf-8", errors="replace")
-                raise NotRunningError(f"No daemon is running. Its start failed: {cause}") from error
-            raise NotRunningError(
-                f"No daemon is running in {self.state_dir}. Start one with `cotside run`, "
-                "or name its configuration with --config."
-            ) from error
+            raise NotRunningError(self._why_not_running(error)) from error
         return connection
+
+    def _why_not_running(self, error: OSError) -> str:
+        with contextlib.suppress(OSError):
+            cause = (self.state_dir / START_FAILURE_NAME).read_text(encoding="utf-8", errors="replace")
+            return f"No daemon is running. Its start failed: {cause}"
+        with (
+            contextlib.suppress(OSError),
+            socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe,
+            socket_address(self.state_dir, DISARM_SOCKET_NAME) as address,
+        ):
+            probe.connect(address)  # A daemon binds this socket first, and lets go of it last.
+            return "No daemon is running yet: it is starting or stopping. A first start compiles for some minutes."
+        if isinstance(error, ConnectionRefusedError):
+            return f"No daemon is running in {self.state_dir}. It crashed, was killed or lost power: see its log."
+        return (
+            f"No daemon is running in {self.state_dir}. Start one with `cotside run`, "
+            "or name its configuration with --config."
+        )
 
     def call(self, op: str, **arguments: Any) -> Any:
         """The result of one request. Raises `CotsideError` with the daemon's reason if it refuses."""

@@ -7,11 +7,14 @@ from rich.text import Text
 from cotside.api import title
 from cotside.api.alarm_rules import PRIORITIES, PRIORITY_MARKS
 from cotside.tui import formatting
-from cotside.tui.palette import ALARM, ALARM_TEXT, DIM, DOUBT, PANEL
+from cotside.tui.palette import ALARM, ALARM_TEXT, BACKGROUND, DIM, DOUBT, PANEL, TEXT
 from cotside.tui.readout import justify
 from cotside.tui.state import BoxState, Json
 
 _RANKS: Final[dict[str, int]] = {priority: rank for rank, priority in enumerate(reversed(PRIORITIES))}
+
+_NOTICE: Final = f"bold {DOUBT} on {PANEL}"
+_STANDBY: Final = f"bold {BACKGROUND} on {TEXT}"
 
 
 class _Row(NamedTuple):
@@ -39,22 +42,25 @@ def banner(state: BoxState, width: int, height: int, *, flash: bool = False) -> 
     if others := alarms[own_rows:]:
         most_urgent = min(others, key=lambda alarm: (alarm["acknowledged"], _RANKS[alarm["priority"]]))
         rows.append(_Row(Text(" ").join(map(_name, others)), Text(f" {len(others)} more "), _style(most_urgent)))
+    if (left_s := state.standby_left_s) is not None:
+        left = Text(f" STANDBY  The patient's alarms rest. Ends in {formatting.stopwatch(left_s)}")
+        rows = _with_notice(rows, _Row(left, Text(" r: resume "), _STANDBY), " STANDBY ", height)
     if off := state.alarms_off:
-        rows = _with_alarms_off(rows, off, height)
+        notice = _Row(Text(f" ALARMS OFF  {', '.join(map(title, off))}"), Text(f" {len(off)} off "), _NOTICE)
+        rows = _with_notice(rows, notice, f" {len(off)} OFF ", height)
     rows = rows or [_Row(Text(" No alarms"), Text(), DIM)]
     if paused_until is not None:
-        pause = Text(f" CALL PAUSED {formatting.stopwatch(paused_until - state.t)} ", f"bold {DOUBT} on {PANEL}")
+        pause = Text(f" CALL PAUSED {formatting.stopwatch(paused_until - state.t)} ", _NOTICE)
         rows += [_Row(Text(), Text(), DIM)] if len(rows) < height else []
         rows[-1] = rows[-1]._replace(right=pause)
     return [row.fitted(width) for row in rows]
 
 
-def _with_alarms_off(rows: list[_Row], off: list[str], height: int) -> list[_Row]:
-    """Alarms that are off get a row if one is free. Otherwise their count goes at the end of the first row."""
-    style = f"bold {DOUBT} on {PANEL}"
+def _with_notice(rows: list[_Row], notice: _Row, tag: str, height: int) -> list[_Row]:
+    """A notice gets a row if one is free. Otherwise its tag goes at the end of the first row."""
     if len(rows) < height:
-        return [*rows, _Row(Text(f" ALARMS OFF  {', '.join(map(title, off))}"), Text(f" {len(off)} off "), style)]
-    return [rows[0]._replace(right=Text.assemble((f" {len(off)} OFF ", style), rows[0].right)), *rows[1:]]
+        return [*rows, notice]
+    return [rows[0]._replace(right=Text.assemble((tag, notice.style), rows[0].right)), *rows[1:]]
 
 
 def _name(alarm: Json) -> Text:

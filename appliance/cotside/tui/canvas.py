@@ -1,7 +1,6 @@
 """Turns curves into characters. It is a few array operations, so live traces cost little."""
 
 import math
-import os
 from dataclasses import dataclass
 from typing import Final
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cotside.api import Floats
+from cotside.tui.console import is_linux_console
 
 Dots = NDArray[np.bool_]
 
@@ -37,11 +37,11 @@ BRAILLE: Final = DotMatrix(
     np.array([[1, 8], [2, 16], [4, 32], [64, 128]]), np.array([" ", *map(chr, range(0x2801, 0x2900))])
 )
 BLOCKS: Final = DotMatrix(np.array([[1], [2]]), np.array(list(" ▀▄█")))
+CONSOLE: Final = DotMatrix(np.array([[1], [2], [4]]), np.array(list(' "─■_█■█')))
 
 
 def finest_matrix() -> DotMatrix:
-    """The fonts of the Linux console, which is the box's own screen, have no braille."""
-    return BLOCKS if os.environ.get("TERM") == "linux" else BRAILLE
+    return CONSOLE if is_linux_console() else BRAILLE
 
 
 def extremes(columns: NDArray[np.int64], values: Floats, width: int) -> tuple[Floats, Floats]:

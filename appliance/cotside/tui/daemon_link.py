@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import re
 import threading
 import time
@@ -48,13 +49,18 @@ async def in_background(work: Callable[[], T]) -> T:
 class DaemonLink:
     """Follows one box through every restart. `state` changes only within `apply_updates`, on the caller's thread."""
 
-    def __init__(self, state_dir: Path) -> None:
+    def __init__(self, state_dir: Path | Callable[[], Path]) -> None:
+        """A function that finds the folder is called until it no longer raises `CotsideError`."""
         self.state = BoxState()
-        self._client = Client(state_dir)
+        self._state_dir = state_dir
         self._updates: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
         self._closed = threading.Event()
         self._poll_now = threading.Event()
         self._history_due = threading.Event()
+
+    @functools.cached_property
+    def _client(self) -> Client:
+        return Client(self._state_dir() if callable(self._state_dir) else self._state_dir)
 
     def open(self) -> None:
         for work in (self._poll, self._follow):
@@ -84,10 +90,11 @@ class DaemonLink:
             self._poll_now.clear()
             try:
                 settings, status = sanitize([self._client.call("settings"), self._client.call("status")])
-                if run is None or status["processes"]["service"] != run[0] or status["t"] < run[1]:
+                whose = status["processes"]["service"], status.get("admission", {}).get("id")
+                if run is None or whose != run[0] or status["t"] < run[1]:
                     self._updates.put((self.state.reset_run,))
                     self._history_due.set()
-                run = status["processes"]["service"], status["t"]
+                run = whose, status["t"]
                 self._updates.put((self.state.set_status, status, settings, time.monotonic()))
                 if self._history_due.is_set():
                     self._history_due.clear()
@@ -109,6 +116,6 @@ class DaemonLink:
                 return
             if count == 0:  # The subscription is live now. Fetch the history for the events before it.
                 self._history_due.set()
-            if event["type"] == "alarm":
+            if event["type"] in ("alarm", "admission", "arming", "standby"):
                 self._poll_now.set()
             self._updates.put((self.state.add_event, event if event["type"] == "wave" else sanitize(event)))

@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 class Dialog(ModalScreen[T]):
-    BINDINGS: ClassVar[list[BindingType]] = [("a,A", "app.acknowledge")]
+    BINDINGS: ClassVar[list[BindingType]] = [("a,A", "app.acknowledge"), ("g", "app.disarm")]
 
 
 class Confirm(Dialog[bool]):

@@ -44,8 +44,8 @@ def _describe(event: Json, alarms: dict[str, Json]) -> Iterator[tuple[str, str, 
             yield "Mark", ACCENT, event["label"]
         case "trial":
             yield "Weaning", ACCENT, event["summary"]
-        case "shadow":
-            yield "Shadow", ACCENT, event["summary"]
+        case "arming" | "shadow" | "standby" as kind:
+            yield title(kind), ACCENT, event["summary"]
         case "change":
             yield {"start": "Start", "restart": "Restart"}.get(event["reason"], "Settings"), ACCENT, event["summary"]
 

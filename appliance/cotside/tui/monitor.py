@@ -19,6 +19,7 @@ from cotside.tui.state import BoxState, Json
 from cotside.tui.sweep import Sweep
 
 _QUALITY_COLOURS: Final = {"good": GOOD, "lead_off": BAD, "no_signal": BAD}
+_RESTING: Final = "ALARMS REST"
 _RECENT_EVENTS: Final = 5
 _RECENT_BREATH_S: Final = 15.0
 
@@ -26,8 +27,11 @@ _RECENT_BREATH_S: Final = 15.0
 class MonitorPage(Page, can_focus=True):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("g", "arm", "Arm"),
-        Binding("g", "disarm", "Disarm"),
-        Binding("plus,equals_sign", "zoom(1)", "Zoom", key_display="+-"),
+        Binding("g", "app.disarm", "Disarm"),
+        Binding("s", "app.standby", "Standby"),
+        Binding("n", "app.admit", "Admit"),
+        Binding("e", "app.show_page('electrodes')", "Leads"),
+        Binding("plus,equals_sign", "zoom(1)", show=False),
         Binding("minus", "zoom(-1)", show=False),
     ]
 
@@ -59,21 +63,13 @@ class MonitorPage(Page, can_focus=True):
         self.query_one(Sweep).redraw()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        if action in ("arm", "disarm"):
-            return self.state.line is not None and self.state.status["armed"] == (action == "disarm")
-        return True
+        return action != "arm" or (self.state.line is not None and not self.state.status["armed"])
 
     def action_zoom(self, steps: int) -> None:
         self.query_one(Sweep).zoom(steps)
 
     def action_arm(self) -> None:
-        self.post_message(DaemonRequest("set", self._arming(True), "The trigger is armed.", confirm_arming(self.state)))
-
-    def action_disarm(self) -> None:
-        self.post_message(DaemonRequest("set", self._arming(False), "The trigger is disarmed."))
-
-    def _arming(self, armed: bool) -> Json:
-        return {"values": {f"outputs.{self.state.line}.armed": armed}}
+        self.post_message(DaemonRequest("arm", {}, question=confirm_arming(self.state)))
 
 
 def _active(state: BoxState, vital: str) -> Json | None:
@@ -85,6 +81,8 @@ def _active(state: BoxState, vital: str) -> Json | None:
 def _heart_limits(state: BoxState) -> str:
     if not state.status:
         return ""
+    if state.standby_left_s is not None:
+        return _RESTING
     if "bradycardia" in state.alarms_off or not (heart := state.analyzer("heart")):
         return "HEART ALARMS OFF"
     return f"limits {heart['low_rate']:g} to {heart['high_rate']:g}"
@@ -93,6 +91,8 @@ def _heart_limits(state: BoxState) -> str:
 def _breath_limits(state: BoxState) -> str:
     if not state.status:
         return ""
+    if state.standby_left_s is not None:
+        return _RESTING
     if "apnea" in state.alarms_off or not (apnea := state.analyzer("apnea")):
         return "APNEA ALARM OFF"
     highest = "tachypnea" not in state.alarms_off and state.analyzer("breathing").get("high_rate")

@@ -8,6 +8,7 @@ from cotside.api import title
 from cotside.api.alarm_rules import PRIORITY_MARKS
 from cotside.tui import formatting
 from cotside.tui.canvas import BLOCKS
+from cotside.tui.console import is_linux_console
 from cotside.tui.palette import ALARM, DIM, RULE
 from cotside.tui.picture import CellGrid, Picture
 from cotside.tui.state import Json
@@ -56,11 +57,12 @@ class Numerals(Picture):
         colour = DIM if self.figures == formatting.UNKNOWN else self._colour
         dots = np.hstack([_GLYPHS[:, _CHARACTERS.index(figure)] for figure in self.figures.rjust(3)])[:, :-1]
         scale = min(grid.width // dots.shape[1], BLOCKS.down * (grid.height - 2) // len(dots))
-        if scale < 1:
+        step = BLOCKS.down if is_linux_console() else 1  # Whole cells only, since its font may have no half blocks.
+        if (scale := scale // step * step) < 1:
             grid.write(grid.width - 7, 0, f"{self.figures:>3}", f"bold {colour}")
             return 1
         dots = dots.repeat(scale, axis=0).repeat(scale, axis=1)
-        above = (BLOCKS.down * (grid.height - 2) - len(dots)) // 2
+        above = (BLOCKS.down * (grid.height - 2) - len(dots)) // 2 // step * step
         cells = BLOCKS.cells(np.pad(dots, ((above, (above + len(dots)) % 2), (0, 0))))
         grid.paste((grid.width - cells.shape[1]) // 2, 1, cells, colour)
         return 1 + len(cells) + (above >= 2)

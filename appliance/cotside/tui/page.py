@@ -1,4 +1,4 @@
-"""What the four pages have in common."""
+"""What the pages have in common."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -6,6 +6,7 @@ from textual.theme import Theme
 
 BACKGROUND: Final = "#0b0f14"
 PANEL: Final = "#1a222d"
+CURSOR: Final = "#24466b"
 RULE: Final = "#4a5768"
 DIM: Final = "#93a1b3"
 TEXT: Final = "#e6edf3"
@@ -18,9 +19,11 @@ GOOD: Final = HEART
 DOUBT: Final = "#ffd23f"
 BAD: Final = "#ff7b72"
 
-ALARM: Final = {"high": "#ffffff on #c81e1e", "medium": f"#000000 on {DOUBT}", "low": "#000000 on #4dd0e1"}
+ALARM_RED: Final = "#c81e1e"
+ALARM_CYAN: Final = "#4dd0e1"
+ALARM: Final = {"high": f"#ffffff on {ALARM_RED}", "medium": f"#000000 on {DOUBT}", "low": f"#000000 on {ALARM_CYAN}"}
 """Red, yellow and cyan, as on other bedside monitors."""
-ALARM_TEXT: Final = {"high": BAD, "medium": DOUBT, "low": "#4dd0e1"}
+ALARM_TEXT: Final = {"high": BAD, "medium": DOUBT, "low": ALARM_CYAN}
 
 THEME: Final = Theme(
     name="cotside",
@@ -37,7 +40,7 @@ THEME: Final = Theme(
         "dim": DIM,
         "rule": RULE,
         "footer-background": PANEL,
-        "block-cursor-background": "#24466b",
+        "block-cursor-background": CURSOR,
         "block-cursor-foreground": "#ffffff",
         "block-cursor-blurred-background": PANEL,
         "scrollbar": RULE,

@@ -17,7 +17,9 @@ HISTORY_S: Final = 86_400.0
 STATUS_TIMEOUT_S: Final = 2.5
 """A status older than this is not shown."""
 
-_HISTORY_TYPES: Final = frozenset({"trend", "episode", "alarm", "trial", "mark", "change", "shadow"})
+_HISTORY_TYPES: Final = frozenset(
+    {"trend", "episode", "alarm", "trial", "mark", "change", "shadow", "arming", "standby"}
+)
 
 
 class WaveBuffer:
@@ -107,6 +109,11 @@ class BoxState:
     @property
     def alarms_off(self) -> list[str]:
         return list(self.status.get("alarms_off", ()))
+
+    @property
+    def standby_left_s(self) -> float | None:
+        """None unless the box is in standby."""
+        return None if (until := self.status.get("standby_until")) is None else float(until - self.t)
 
     @property
     def line(self) -> str | None:

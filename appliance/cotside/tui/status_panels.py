@@ -1,6 +1,7 @@
 """The status, sorted into panels and put into words for an engineer. Rows that need attention are `faulty`."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any, Final, NamedTuple
 
 from cotside.api import title
@@ -138,6 +139,11 @@ def _line(gpio: Json | None) -> Iterator[StatusRow]:
 
 def _box(status: Json) -> Iterator[StatusRow]:
     yield StatusRow("Version", f"{status['version']}, {status['device']['profile']} profile")
+    if admission := status.get("admission"):
+        yield StatusRow(
+            "Admission",
+            f"{admission['id']}, since {datetime.fromisoformat(admission['started']).astimezone():%d %b %H:%M}",
+        )
     yield StatusRow("Running", formatting.stopwatch(status["t"]))
     yield StatusRow("Restarts", _counts(status["restarts"]), any(status["restarts"].values()))
     granted = [name.replace("_", " ") for name, given in status["realtime"].items() if given]

@@ -65,6 +65,10 @@ class Sweep(Picture):
         self._state = state
         self._matrix = canvas.finest_matrix()
         self._zoom = 0
+        self._fit_anew()
+
+    def _fit_anew(self) -> None:
+        self._fitted_to = self._state.traces
         self._raw_scale = RawScale()
         self._scales = {"clean": BreathScale(), "envelope": BreathScale()}
 
@@ -79,6 +83,8 @@ class Sweep(Picture):
 
     def draw(self, grid: CellGrid) -> None:
         state = self._state
+        if self._fitted_to is not state.traces:  # Another patient, or another run.
+            self._fit_anew()
         cells_per_s = max(_CELLS_PER_S[min(max(self._speed, 0), len(_CELLS_PER_S) - 1)], grid.width / TRACE_S)
         # The status moves time on when waves stop coming, so that the gap wipes out a trace that has gone stale.
         now = max(state.traces["raw"].end, state.t - 1)
@@ -139,6 +145,8 @@ class Sweep(Picture):
 
 def _warning(state: BoxState) -> str:
     """Written across the traces, where a flat line could otherwise be read as the patient's."""
+    if state.standby_left_s is not None:
+        return "  STANDBY  "
     if not state.vitals:
         return "  NO DATA  "
     return "  LEAD OFF  " if state.vitals["quality"] == "lead_off" else ""

@@ -1,15 +1,16 @@
 """The page for the engineer: is every part of the box doing its job?"""
 
 import itertools
-from typing import Final
+from typing import ClassVar, Final
 
 from rich.cells import set_cell_size
 from rich.console import Console
 from rich.text import Text
 from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 
-from cotside.tui.page import Page
+from cotside.tui.page import DaemonRequest, Page
 from cotside.tui.palette import ACCENT, BAD, DIM, GOOD, RULE, TEXT
 from cotside.tui.readout import Readout
 from cotside.tui.status_panels import StatusRow, panels
@@ -21,6 +22,7 @@ _NAME_CELLS: Final = 12
 
 
 class SystemPage(Page):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("b", "test_buzzer", "Test buzzer")]
     _shown: object = None
 
     def compose(self) -> ComposeResult:
@@ -30,6 +32,9 @@ class SystemPage(Page):
 
     def enter(self) -> None:
         self.query_one(VerticalScroll).focus()
+
+    def action_test_buzzer(self) -> None:
+        self.post_message(DaemonRequest("test_buzzer", {}))
 
     def on_resize(self) -> None:
         self.show()

@@ -60,7 +60,8 @@ class TrendsPage(Page):
     def _counts(self, span_s: float) -> Text:
         episodes = self.state.events("episode")
         names = [each["name"] for each in episodes if each["state"] == "began" and each["t"] > self.state.t - span_s]
-        covered = formatting.duration(min(span_s, self.state.t))
+        began_t = self.state.history[0]["t"] if self.state.history else 0.0
+        covered = formatting.duration(min(span_s, self.state.t - began_t))
         counts = f"apneas {names.count('apnea')} · bradycardias {names.count('bradycardia')}"
         return Text.assemble((f"In {covered}: ", DIM), counts) if self.state.status else Text()
 

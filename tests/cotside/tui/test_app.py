@@ -230,7 +230,7 @@ async def test_a_lost_daemon_blanks_the_screen_until_it_is_back(daemon):
             await user.sees("! Not done")
         finally:
             daemon.start()
-        assert "of the first run" not in await user.sees("The box started", BRAILLE, "SIMULATED")
+        await user.sees("The box started(?s:.*)of the first run", BRAILLE, "SIMULATED")
 
 
 @in_event_loop

@@ -39,3 +39,10 @@ def test_alarms_that_are_off_show_however_full_the_banner_is():
     assert row.startswith(" ALARMS OFF  Apnea, Cannot tell if breathing")
     first, rest = rows(2, alarms=MANY, alarms_off=["asystole", "tachycardia"], paused_until=165.0)
     assert ("APNEA" in first, "2 OFF" in first, "BROKER LOST" in rest) == (True, True, True)
+
+
+def test_a_standby_counts_down_and_shows_however_full_the_banner_is():
+    (row,) = rows(2, standby_until=165.0)
+    assert " ".join(row.split()) == "STANDBY The patient's alarms rest. Ends in 1:05 r: resume"
+    first, _ = rows(2, alarms=MANY, standby_until=165.0, alarms_off=["apnea"])
+    assert ("APNEA" in first, "STANDBY" in first, "1 OFF" in first) == (True, True, True)

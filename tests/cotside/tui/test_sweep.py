@@ -1,6 +1,7 @@
 import numpy as np
 from rich.style import Style
 
+from cotside.tui.console import GLYPHS
 from cotside.tui.picture import CellGrid
 from cotside.tui.state import SIGNALS
 from cotside.tui.sweep import Sweep
@@ -58,4 +59,4 @@ def test_the_linux_console_gets_only_characters_that_its_font_has(monkeypatch):
     breathe(state, range(10), 30.0)
     text = "".join(drawn(Sweep(state)))
     assert "█" in text
-    assert not set(text) & BRAILLE
+    assert {character for character in text if not character.isascii()} <= set(GLYPHS)
