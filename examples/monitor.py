@@ -34,7 +34,8 @@ def on_message(client, userdata, message):
 def describe(cot, body):
     if body["type"] == "status":
         heard_at.setdefault(cot, time.monotonic())
-        return body["state"]
+        resting = body["state"] == "online" and (body.get("admission") or {}).get("standby")
+        return "STANDBY, so the patient's alarms rest" if resting else body["state"]
     if body["type"] == "vitals":
         heard_at[cot] = time.monotonic()
         return f"heart {rate(body['heart_rate'])}, breathing {rate(body['respiratory_rate'])}, {body['quality']}"

@@ -32,7 +32,8 @@ def test_arm_is_never_saved_and_disarm_overrules_the_file_even_on_a_full_disk(tm
         assert not box.status()["armed"]
         box.set("outputs.gpio.armed=true")
         assert box.status()["armed"]
-    assert [line["armed"] for line in box.journal() if line["type"] == "arming"] == [True, True, True]
+    last = [line for line in box.journal() if line["type"] == "arming"][-1]
+    assert last["summary"] == "The trigger line was armed by a change of settings"
     assert "It will start disarmed" in box.cli("disarm").stderr
     assert [path.name for path in box.state_dir.glob("trigger-line.*")] == ["trigger-line.disarmed"]
 

@@ -73,7 +73,7 @@ async def test_with_no_daemon_the_bell_rings_and_the_screen_says_why(tmp_path):
     async with watching(lambda: Tables.read(config).device.state_dir, kiosk=True) as user:
         rings = []
         user.app.bell = lambda: rings.append(time.monotonic())
-        await on_console(user, "NO CONNECTION", "is not(\\s+)valid(\\s+)TOML")
+        await on_console(user, "NO CONNECTION", r"not\s+valid\s+TOML")
         await user.until(lambda: rings)
         (tmp_path / "state").mkdir()
         config.write_text("[trigger]\nsensitivty = 3\n")

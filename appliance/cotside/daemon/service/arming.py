@@ -45,6 +45,8 @@ class LineArming:
         elif self._state == "armed":
             detail = "The trigger line was armed before the box restarted, and is now disarmed. Arm it, or acknowledge"
             self._router.report_condition(CAME_BACK_DISARMED, detail)
+        else:  # A full disk may have kept the end of that alarm from being saved.
+            self._router.report_condition(CAME_BACK_DISARMED, "")
         self.saving.request()
 
     def stop(self) -> None:
