@@ -1,6 +1,6 @@
-"""Runs the trigger path on the live box's small blocks, in about half the time that `Node.advance` takes.
+"""Runs the trigger path on the live box's small blocks, in less time than `Node.advance` takes.
 
-On four samples, slicing the tapes, building `Block`s and updating each node cost as much as the stages themselves. So
+On four samples, slicing the tapes, building `Block`s and updating each node cost nearly as much as the stages do. So
 small blocks are processed in a short buffer for each signal, through `Block`s that are built once and reused. `flush`
 copies the buffers to the tapes, and leaves the nodes as if each had advanced by itself. Each buffer has two banks, used
 in turn, so that a plugin's previous block is never overwritten by its next.
