@@ -42,18 +42,18 @@ def _memory_mb(pid: int) -> float:
         return 0.0
 
 
-def measure(name: str, seconds: float) -> tuple[dict[str, object], list[float]]:
-    """A row of the table, and the times of the live triggers."""
+def measure(name: str, seconds: float) -> dict[str, object]:
+    """`analyze` stands for the box with no shadow run, since no two runs of the emulated chip give the same samples."""
     with tempfile.TemporaryDirectory() as folder:
         with WardBox(Path(folder), "source.channels=8", source="emulated") as box:
             starts, memory_mb = keep_running(box, CANDIDATES[name], seconds)
             status = box.status()
-        triggers = [trigger["t"] for trigger in box.recorded("trigger")]
         same_as_offline = box.found_as_analyze_does()
     shadow = status["shadow"] or {"live": {}, "shadow": {}}
     return {
         "candidate": name,
         "starts": starts,
+        "load average": round(psutil.getloadavg()[0], 1),
         **{f"{delay} ms": status["latency"][delay] for delay in ("pin", "decision")},
         "real time": status["realtime"]["priority"],
         "lost samples": status["lost_samples"],
@@ -61,17 +61,13 @@ def measure(name: str, seconds: float) -> tuple[dict[str, object], list[float]]:
         "events equal to analyze's": same_as_offline,
         **{f"{chain} % of a core": shadow[chain].get("cost_pct") for chain in ("live", "shadow")},
         "shadow MB": round(memory_mb),
-    }, triggers
+    }
 
 
 def main() -> None:
     seconds = float(sys.argv[1]) if sys.argv[1:] else 120.0
-    without: list[float] = []
     for name in CANDIDATES:
-        row, triggers = measure(name, seconds)
-        triggers = [t for t in triggers if t < seconds - 5]
-        without = without or triggers
-        row["triggers equal to those with no shadow run"] = f"{len({*triggers} & {*without})} of {len(triggers)}"
+        row = measure(name, seconds)
         print("; ".join(f"{key}: {value}" for key, value in row.items()), flush=True)
 
 

@@ -121,7 +121,7 @@ async def test_the_configure_page_tries_stops_and_adopts(tmp_path):
             await user.sees("t tries")
             await user.press("t")
             await user.sees(
-                r"envelope.plugin=rms,\s", r"Beats +[1-9]\d* +0 +0 +as early", r"Shadow +\d+\.\d %", "Against Flow"
+                r"envelope.plugin=rms,\s", r"Beats +[1-9]\d* +0 +0 +0 ms", r"Shadow +\d+\.\d %", "Against Flow"
             )
             await user.press("x")
             await user.sees("Shadow run +ended", r"stopped\.")

@@ -68,13 +68,17 @@ class _ChainRecord:
             "true_breaths": due,
             "hit_pct": 100 * scored.matched / due if due else math.nan,
             "false_triggers": scored.extra,
-            "delay_ms": scored.delays_ms.percentile(50),
-            "delay_p95_ms": scored.delays_ms.percentile(95),
+            "delay_ms": scored.delays_ms.percentile(50) + 1e3 * self.lookahead_s,
+            "delay_p95_ms": scored.delays_ms.percentile(95) + 1e3 * self.lookahead_s,
         }
 
 
 class ShadowComparison:
-    """Both chains report from `start_s` on. `reference` is the label of the reference channel, if one is read."""
+    """Both chains report from `start_s` on. `reference` is the label of the reference channel, if one is read.
+
+    Triggers are paired without their chain's look-ahead, which is then counted as delay. Otherwise a trigger that is
+    late by most of a breath would pass for an early one of the next.
+    """
 
     def __init__(
         self, start_s: float, live_lookahead_s: float, shadow_lookahead_s: float, reference: str | None = None
@@ -86,7 +90,6 @@ class ShadowComparison:
         self._matches = {
             kind: RunningMatch(counted_from_s, BEAT_WITHIN_S if kind == "beat" else None) for kind in _REPORTED_WITHIN_S
         }
-        # Triggers are paired by the breath that caused them. The wait for a look-ahead then counts against the lead.
         self._waits_s = dict.fromkeys(_REPORTED_WITHIN_S, 0.0) | {"trigger": shadow_lookahead_s - live_lookahead_s}
         self._reference, self._cycles = reference, ReferenceCycles()
 
@@ -106,7 +109,7 @@ class ShadowComparison:
     def _add(self, chain: _ChainRecord, progress: ChainProgress) -> None:
         chain.add(progress)
         if self._reference is not None:
-            chain.against_reference.found += progress.times["trigger"]
+            chain.against_reference.found += [t - chain.lookahead_s for t in progress.times["trigger"]]
 
     def figures(self) -> dict[str, Any]:
         """Of all that both chains have reported. A figure that is not known yet is None."""

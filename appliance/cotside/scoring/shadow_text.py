@@ -25,7 +25,7 @@ def summary(run: Figures) -> str:
     if run["state"] == "starting":
         return heading(run)
     counts = f"{run['matched']} matched, {run['only_live']} only live, {run['only_shadow']} only shadow"
-    lead = "" if run["median_lead_ms"] is None else f"; the shadow is {_lead(run)}"
+    lead = "" if run["median_lead_ms"] is None else f"; the shadow is {_lead(run['median_lead_ms'])}"
     return f"{heading(run)} Triggers: {counts}{lead}."
 
 
@@ -43,11 +43,12 @@ def _candidate(run: Figures) -> str:
 
 def _agreement(run: Figures) -> list[str]:
     kinds = {"Triggers": run, "Breaths": run["breaths"], "Beats": run["beats"]}
+    counts = ("matched", "only_live", "only_shadow")
     rows = [
-        (name, *(str(each[key]) for key in ("matched", "only_live", "only_shadow")), _lead(each))
+        (name, *(str(each[key]) for key in counts), _number(each["median_lead_ms"], "z.0f", " ms"))
         for name, each in kinds.items()
     ]
-    return _aligned([("Found by", "Both", "Live", "Shadow", "The shadow is"), *rows])
+    return _aligned([("Found by", "Both", "Only live", "Only shadow", "Earlier by"), *rows])
 
 
 def _cost(run: Figures) -> list[str]:
@@ -77,9 +78,7 @@ def _against(reference: Figures) -> list[str]:
     return _aligned([(f"Against {reference['channel']:.10}", "Breaths", "Hits", "False", "Delay"), *rows])
 
 
-def _lead(agreement: Figures) -> str:
-    if (lead_ms := agreement["median_lead_ms"]) is None:
-        return "--"
+def _lead(lead_ms: float) -> str:
     return f"{abs(lead_ms):.0f} ms {'earlier' if lead_ms > 0 else 'later'}" if round(lead_ms) else "as early"
 
 

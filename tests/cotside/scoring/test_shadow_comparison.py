@@ -74,7 +74,8 @@ def test_misses_extras_the_lead_and_the_cost(lead_ms, words):
 
 
 def test_a_look_ahead_of_a_whole_breath_counts_as_lateness_and_not_as_agreement_with_the_next():
-    figures = compared(BREATHS, BREATHS - 0.02, lookahead_s=1.0)
+    figures = compared(BREATHS, BREATHS - 0.02, lookahead_s=1.0, cycles=BREATHS)
+    assert [figures["reference"]["shadow"][key] for key in ("hit_pct", "false_triggers", "delay_ms")] == [100, 0, 980]
     assert (counts(figures), figures["median_lead_ms"]) == ((len(BREATHS), 0, 0), -980)
     assert (figures["live"]["can_trigger"], figures["shadow"]["can_trigger"]) == (True, False)
 
