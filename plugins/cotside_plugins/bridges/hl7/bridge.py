@@ -15,11 +15,11 @@ from collections import deque
 from datetime import UTC, datetime
 from typing import Final
 
-from cotside_plugins.bridges.hl7.messages import Composer, Message
+from cotside_plugins.bridges.hl7.messages import Hl7Builder, Hl7Message
 from cotside_plugins.bridges.hl7.notices import AlarmNotice, Now
 from cotside_plugins.bridges.hl7.outbox import Alarm, Entry, Outbox
 from cotside_plugins.bridges.hl7.receiver import Receiver, UnansweredError, UnreachableError
-from cotside_plugins.bridges.hl7.settings import Settings
+from cotside_plugins.bridges.hl7.settings import BridgeSettings
 from cotside_plugins.bridges.hl7.store import Store
 from cotside_plugins.bridges.hl7.ward import Ward
 from cotside_plugins.bridges.subscription import Subscription
@@ -42,11 +42,11 @@ def _now() -> Now:
 
 
 class Bridge:
-    def __init__(self, settings: Settings, store: Store, receiver: Receiver, *, simulated: bool) -> None:
+    def __init__(self, settings: BridgeSettings, store: Store, receiver: Receiver, *, simulated: bool) -> None:
         records, entries = store.load()
         self._store = store
         self._receiver = receiver
-        self._compose = Composer(settings, secrets.token_hex(5))
+        self._compose = Hl7Builder(settings, secrets.token_hex(5))
         self._outbox = Outbox(entries, settings.queue_limit, settings.set_aside_s)
         self._ward = Ward(settings, records, self._queue, _now(), simulated=simulated)
         self._heard = asyncio.Event()
@@ -143,7 +143,7 @@ class Bridge:
                 await asyncio.sleep(RECONNECT_S)
             self._save()
 
-    def _next(self, now: Now) -> Entry | Message | None:
+    def _next(self, now: Now) -> Entry | Hl7Message | None:
         """New alarm changes come first. Vitals, rejected changes and restatements take turns, so that none starves."""
         if entry := self._outbox.next_new():
             return entry
@@ -153,7 +153,7 @@ class Bridge:
                 return due
         return None
 
-    def _next_report(self, now: Now) -> Message | None:
+    def _next_report(self, now: Now) -> Hl7Message | None:
         report = self._ward.next_report(now)
         return self._compose.report(report, now.utc) if report else None
 
@@ -170,7 +170,7 @@ class Bridge:
                 return self._outbox.next_new()
         return None
 
-    async def _send(self, entry: Entry | None, message: Message) -> None:
+    async def _send(self, entry: Entry | None, message: Hl7Message) -> None:
         answer = await self._receiver.send(message)
         if not self._reachable:
             log.info("The receiver at %s answers", self._receiver.address)

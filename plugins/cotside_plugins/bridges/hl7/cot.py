@@ -17,9 +17,9 @@ from typing import Final
 from urllib.parse import unquote
 
 from cotside_plugins.bridges.hl7 import payloads
-from cotside_plugins.bridges.hl7.notices import AlarmNotice, Episode, Now, Patient, Phase, Report, Value
+from cotside_plugins.bridges.hl7.notices import AlarmEpisode, AlarmNotice, Now, Patient, Phase, Value, VitalsReport
 from cotside_plugins.bridges.hl7.payloads import AlarmState, Body
-from cotside_plugins.bridges.hl7.settings import Settings
+from cotside_plugins.bridges.hl7.settings import BridgeSettings
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ class Record:
     offline: str = ""
     standby: bool = False
     alarms_off: str = ""
-    episodes: dict[str, Episode] = field(default_factory=dict)
+    episodes: dict[str, AlarmEpisode] = field(default_factory=dict)
     seqs: dict[str, int] = field(default_factory=dict)
     digests: list[str] = field(default_factory=list)
     instances: list[str] = field(default_factory=list)
@@ -58,7 +58,7 @@ class Record:
 
 class Cot:
     def __init__(
-        self, device: str, record: Record, settings: Settings, tell: Callable[[AlarmNotice], None], now: Now
+        self, device: str, record: Record, settings: BridgeSettings, tell: Callable[[AlarmNotice], None], now: Now
     ) -> None:
         self.device = device
         self.record = record
@@ -145,7 +145,7 @@ class Cot:
         self._hand_over(now, lambda episode: episode.state.kind != "physiological")
         return True
 
-    def report(self, now: Now) -> Report:
+    def report(self, now: Now) -> VitalsReport:
         record = self.record
         fresh = now.s - self._heard_s <= FRESH_S
         states = {
@@ -163,7 +163,7 @@ class Cot:
                 known = [size for sizes in recent if (size := sizes[name]) is not None]
                 values[name] = statistics.fmean(known) if known else None
             values |= self._vitals | {"alarms_off": record.alarms_off or "none"}
-        return Report(self.device, record.patient, self._measured if fresh else now.utc, values)
+        return VitalsReport(self.device, record.patient, self._measured if fresh else now.utc, values)
 
     def restate(self, topic: str) -> None:
         self._notify(topic, self.record.episodes[topic], "continue")
@@ -196,7 +196,7 @@ class Cot:
             # The status can trail the new patient's first alarms.
             self._hand_over(now, lambda episode: patient.admitted is not None and episode.changed >= patient.admitted)
 
-    def _hand_over(self, now: Now, chosen: Callable[[Episode], bool]) -> None:
+    def _hand_over(self, now: Now, chosen: Callable[[AlarmEpisode], bool]) -> None:
         """End an earlier patient's episodes, and start them for the present one."""
         for topic, episode in list(self.record.episodes.items()):
             if episode.patient.id != self.record.patient.id and chosen(episode):
@@ -283,14 +283,14 @@ class Cot:
             instance += f"-{secrets.token_hex(6)}"
         else:
             self.record.instances = [*self.record.instances, instance][-REMEMBERED:]
-        self._notify(topic, Episode(instance, patient, state, changed), "start")
+        self._notify(topic, AlarmEpisode(instance, patient, state, changed), "start")
 
     def _close(self, topic: str, changed: datetime, detail: str) -> None:
         episode = self.record.episodes[topic]
         over = dataclasses.replace(episode.state, active=False, latched=False, detail=detail)
         self._notify(topic, dataclasses.replace(episode, state=over, changed=changed), _phase(episode.state, over))
 
-    def _notify(self, topic: str, episode: Episode, phase: Phase) -> None:
+    def _notify(self, topic: str, episode: AlarmEpisode, phase: Phase) -> None:
         if episode.state.standing:
             self.record.episodes[topic] = episode
         else:
@@ -300,7 +300,7 @@ class Cot:
         self._tell(AlarmNotice(self.device, topic, episode, phase, values))
 
 
-def _is_another(episode: Episode, state: AlarmState, patient: Patient) -> bool:
+def _is_another(episode: AlarmEpisode, state: AlarmState, patient: Patient) -> bool:
     """Whether a state that stands belongs to a new episode. With no ids, a condition that returns begins one."""
     before = episode.state
     if patient.id != episode.patient.id and not _is_earlier(patient, episode.patient):

@@ -9,9 +9,9 @@ from datetime import datetime
 from typing import Final, NamedTuple
 
 from cotside_plugins.bridges.hl7.codes import ALARM_CODES, ALARM_SOURCES, CODES, LOCAL, METRICS
-from cotside_plugins.bridges.hl7.notices import AlarmNotice, Patient, Report, Value
+from cotside_plugins.bridges.hl7.notices import AlarmNotice, Patient, Value, VitalsReport
 from cotside_plugins.bridges.hl7.payloads import AlarmState, digest, identifier
-from cotside_plugins.bridges.hl7.settings import Settings
+from cotside_plugins.bridges.hl7.settings import BridgeSettings
 
 LONGEST_STRING: Final = 199
 """Of the data type ST, escapes included."""
@@ -24,7 +24,7 @@ _KINDS: Final = {"physiological": "SP", "technical": "ST", "advisory": "SA"}
 Fields = dict[int, str]
 
 
-class Message(NamedTuple):
+class Hl7Message(NamedTuple):
     id: str
     text: str
 
@@ -53,8 +53,8 @@ def _segment(name: str, fields: Mapping[int, str]) -> str:
     return "|".join([name, *(fields.get(number, "") for number in range(first, max(fields) + 1))]).rstrip("|") + "\r"
 
 
-class Composer:
-    def __init__(self, settings: Settings, id_prefix: str) -> None:
+class Hl7Builder:
+    def __init__(self, settings: BridgeSettings, id_prefix: str) -> None:
         """`id_prefix` keeps this run's message ids apart from those of other runs and other bridges."""
         self._settings = settings
         self._codes = CODES | settings.codes
@@ -62,7 +62,7 @@ class Composer:
         self._namespace = settings.application.partition("^")[0]
         self._ids = (f"{id_prefix}{number:x}" for number in itertools.count(1))
 
-    def report(self, report: Report, now: datetime) -> Message:
+    def report(self, report: VitalsReport, now: datetime) -> Hl7Message:
         message_id = next(self._ids)
         header = {7: _time(now), 9: "ORU^R01^ORU_R01", 10: message_id, 21: self._settings.vitals_profile}
         order = {3: f"{message_id}^{self._namespace}", 4: self._codes["report"], 7: _time(report.measured)}
@@ -70,9 +70,9 @@ class Composer:
             self._metric(name, report.values.get(name)) | {4: f"1.0.0.{number}"}
             for number, name in enumerate(METRICS, 1)
         ]
-        return Message(message_id, "".join(self._segments(report.device, report.patient, header, order, rows)))
+        return Hl7Message(message_id, "".join(self._segments(report.device, report.patient, header, order, rows)))
 
-    def alarm(self, notice: AlarmNotice, now: datetime) -> Message:
+    def alarm(self, notice: AlarmNotice, now: datetime) -> Hl7Message:
         message_id = next(self._ids)
         episode, state = notice.episode, notice.episode.state
         header = {7: _time(now), 9: "ORU^R40^ORU_R40", 10: message_id, 21: self._settings.alarm_profile}
@@ -100,7 +100,7 @@ class Composer:
         parent = f"1.0.0.{list(METRICS).index(metric) + 1 if metric else 0}"
         rows = [row | {4: f"{parent}.{facet}"} for facet, row in enumerate(rows, 1)]
         segments = self._segments(notice.device, episode.patient, header, order, rows, state.detail)
-        return Message(message_id, "".join(segments))
+        return Hl7Message(message_id, "".join(segments))
 
     def _event(self, state: AlarmState) -> Fields:
         label = escape(state.name.replace("_", " ").capitalize())

@@ -32,7 +32,7 @@ class Patient:
 
 
 @dataclass(frozen=True, slots=True)
-class Episode:
+class AlarmEpisode:
     """An alarm that the receiver has been told of, from its start to its end."""
 
     instance: str
@@ -46,14 +46,14 @@ class AlarmNotice:
     device: str
     topic: str
     """Tells this alarm from the cot's others."""
-    episode: Episode
+    episode: AlarmEpisode
     phase: Phase
     values: Mapping[str, Value]
     """The vitals at the time of the change, if they are known."""
 
 
 @dataclass(frozen=True, slots=True)
-class Report:
+class VitalsReport:
     device: str
     patient: Patient
     measured: datetime

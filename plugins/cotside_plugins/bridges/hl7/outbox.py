@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Final, TypeAlias
 
-from cotside_plugins.bridges.hl7.messages import Message
+from cotside_plugins.bridges.hl7.messages import Hl7Message
 from cotside_plugins.bridges.hl7.notices import Phase
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ class Entry:
     number: int
     alarm: Alarm
     phase: Phase
-    message: Message
+    message: Hl7Message
     first_rejected_s: float = math.inf
     retry_s: float = math.inf
     tried_before: int = 0
@@ -62,7 +62,7 @@ class Outbox:
     def holds(self, alarm: Alarm) -> bool:
         return alarm in self._queues
 
-    def add(self, alarm: Alarm, phase: Phase, message: Message) -> None:
+    def add(self, alarm: Alarm, phase: Phase, message: Hl7Message) -> None:
         entry = Entry(self._next_number, alarm, phase, message)
         self._append(entry)
         self.unsaved[entry.number] = entry

@@ -8,7 +8,7 @@ from typing import Any, Final, NamedTuple
 import hl7
 from hl7.mllp import InvalidBlockError, open_hl7_connection
 
-from cotside_plugins.bridges.hl7.messages import Message
+from cotside_plugins.bridges.hl7.messages import Hl7Message
 
 ACCEPTED: Final = ("AA", "CA")
 MOST_PATIENCE: Final = 8
@@ -44,7 +44,7 @@ class Receiver:
         self._deadline: asyncio.Timeout | None = None
         self._answered_in_s = timeout_s
 
-    async def send(self, message: Message) -> Answer:
+    async def send(self, message: Hl7Message) -> Answer:
         if self._streams:
             # Some receivers hang up after each message, or when idle. That is no failure.
             with contextlib.suppress(ConnectionError):
@@ -71,7 +71,7 @@ class Receiver:
             self._streams[1].transport.abort()
             self._streams = None
 
-    async def _exchange(self, message: Message, reader: Any, writer: Any) -> Answer:
+    async def _exchange(self, message: Hl7Message, reader: Any, writer: Any) -> Answer:
         clock = asyncio.get_running_loop().time
         sent_s = clock()
         try:
@@ -100,7 +100,7 @@ class Receiver:
         return answer
 
 
-def _answers(answer: Answer, message: Message) -> bool:
+def _answers(answer: Answer, message: Hl7Message) -> bool:
     """Some receivers answer twice. One that could not read a message cannot name it in its rejection."""
     return answer.message_id == message.id or not (answer.message_id or answer.accepted)
 

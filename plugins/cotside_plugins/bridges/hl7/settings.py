@@ -28,7 +28,7 @@ Components = Annotated[str, AfterValidator(_components)]
 Code = Annotated[Components, AfterValidator(_code)]
 
 
-class Settings(Params):
+class BridgeSettings(Params):
     period_s: float = param(5.0, "The time between a cot's reports of its vitals", unit="s", ge=0.1, le=3600)
     silent_s: float = param(5.0, "A cot with no vitals for this long raises `cot_silent`", unit="s", ge=2, le=60)
     ack_timeout_s: float = param(5.0, "How long the receiver has to acknowledge", unit="s", ge=0.1, le=120)
@@ -55,10 +55,10 @@ class Settings(Params):
         return codes
 
 
-def load(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
+def load(path: Path | None, overrides: Mapping[str, Any]) -> BridgeSettings:
     try:
         written = tomllib.loads(path.read_text(encoding="utf-8-sig")) if path else {}
-        return Settings(**written | dict(overrides))
+        return BridgeSettings(**written | dict(overrides))
     except OSError as error:
         raise CotsideError(f"Cannot read {path}: {error.strerror}. Check --settings.") from None
     except UnicodeDecodeError:
@@ -70,6 +70,8 @@ def load(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
         key = ".".join(map(str, first["loc"]))
         where = "" if key in overrides else f"{path}: "
         if first["type"] == "extra_forbidden":
-            raise CotsideError(f"{where}there is no setting {key!r}. {nearest(key, Settings.model_fields)}") from None
+            raise CotsideError(
+                f"{where}there is no setting {key!r}. {nearest(key, BridgeSettings.model_fields)}"
+            ) from None
         cause = first["msg"].removeprefix("Value error, ")
         raise CotsideError(f"{where}{key}: {cause}{'' if cause.endswith(('.', '?')) else '.'}") from None

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from cotside.api import CotsideError
 from cotside_plugins.bridges.hl7.cot import Record
-from cotside_plugins.bridges.hl7.messages import Message
+from cotside_plugins.bridges.hl7.messages import Hl7Message
 from cotside_plugins.bridges.hl7.outbox import Entry, Outbox
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ class Store:
         cots = self._database.execute("SELECT device, record FROM cots")
         records = {device: _RECORD.validate_json(record) for device, record in cots}
         rows = self._database.execute("SELECT number, device, topic, phase, id, text FROM outbox ORDER BY number")
-        return records, [Entry(n, (device, topic), phase, Message(*rest)) for n, device, topic, phase, *rest in rows]
+        return records, [Entry(n, (device, topic), phase, Hl7Message(*rest)) for n, device, topic, phase, *rest in rows]
 
     def save(self, records: Mapping[str, Record | None], outbox: Outbox) -> bool:
         """A record of None is deleted. False if the disk refused, which must not stop the alarms."""

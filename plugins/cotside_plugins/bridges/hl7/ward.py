@@ -6,8 +6,8 @@ from typing import Final
 
 from cotside_plugins.bridges.hl7 import payloads
 from cotside_plugins.bridges.hl7.cot import Cot, Record
-from cotside_plugins.bridges.hl7.notices import AlarmNotice, Now, Report
-from cotside_plugins.bridges.hl7.settings import Settings
+from cotside_plugins.bridges.hl7.notices import AlarmNotice, Now, VitalsReport
+from cotside_plugins.bridges.hl7.settings import BridgeSettings
 from cotside_plugins.outputs.mqtt.messages import ROOT
 
 log = logging.getLogger(__name__)
@@ -21,7 +21,7 @@ MOST_WARNINGS: Final = 100
 class Ward:
     def __init__(
         self,
-        settings: Settings,
+        settings: BridgeSettings,
         records: Mapping[str, Record],
         tell: Callable[[AlarmNotice], None],
         now: Now,
@@ -58,7 +58,7 @@ class Ward:
             if cot.advance(now, broker_away_s=now.s - self._connected_s):
                 self.changed.add(device)
 
-    def next_report(self, now: Now) -> Report | None:
+    def next_report(self, now: Now) -> VitalsReport | None:
         """The report that is most overdue. It is made now, so none ever waits and grows old."""
         cot = min(self.cots.values(), key=lambda cot: cot.report_due_s, default=None)
         if cot is None or cot.report_due_s > now.s:

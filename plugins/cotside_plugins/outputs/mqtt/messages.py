@@ -76,7 +76,7 @@ def topic_prefix(device_id: str) -> str:
     return f"{ROOT}/{device_id}"
 
 
-class Composer:
+class MessageBuilder:
     """Turns what the box found into messages. It numbers even those that are then dropped, so that gaps show."""
 
     def __init__(self, prefix: str, box: Box) -> None:

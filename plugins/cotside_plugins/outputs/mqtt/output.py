@@ -11,8 +11,8 @@ from cotside_plugins.outputs.mqtt.link import Link
 from cotside_plugins.outputs.mqtt.messages import (
     WILL_SEQ,
     AdmissionStatus,
-    Composer,
     Message,
+    MessageBuilder,
     Status,
     timestamp,
     topic_prefix,
@@ -48,7 +48,7 @@ class Mqtt(Output[MqttParams]):
     def open(self, box: Box) -> None:
         new_client(self.params)  # An unreadable secret is the user's mistake, not an outage to wait out.
         self._box = box
-        self._compose = Composer(self._prefix, box)
+        self._messages = MessageBuilder(self._prefix, box)
         self._retained = RetainedAlarms(self.device.state_dir / "mqtt-alarms.json")
         self._started = timestamp(datetime.now(UTC))
         self._version = metadata.version("cotside")
@@ -59,7 +59,7 @@ class Mqtt(Output[MqttParams]):
         if isinstance(event, Admission | Arming | Standby):
             self._status_due_s = 0.0  # A subscriber learns whose the data is before any of it comes.
             self._work()
-        message = self._compose.event(event)
+        message = self._messages.event(event)
         if isinstance(event, Trigger):
             sent = self._link.send_now(message, lambda: self._box.age_s(event.t) <= STALE_S)
             self._triggers_sent += sent
@@ -74,7 +74,7 @@ class Mqtt(Output[MqttParams]):
 
     def publish_wave(self, wave: Wave) -> None:
         if wave.signal in self.params.waves:
-            self._dropped += not self._link.send_now(self._compose.wave(wave))
+            self._dropped += not self._link.send_now(self._messages.wave(wave))
 
     def tick(self) -> None:
         self._work()
@@ -102,7 +102,7 @@ class Mqtt(Output[MqttParams]):
     def close(self) -> None:
         if self._open:
             self._open = False
-            self._link.close(self._compose.status(self._offline("stopped")))
+            self._link.close(self._messages.status(self._offline("stopped")))
 
     def _work(self, wait_s: float = 0.0) -> None:
         if self._link.connect(wait_s):
@@ -111,7 +111,7 @@ class Mqtt(Output[MqttParams]):
         if self._link.connected and time.monotonic() >= self._status_due_s:
             self._status_due_s = time.monotonic() + STATUS_EVERY_S
             status = self._status()
-            if status != self._status_sent and self._link.send_now(self._compose.status(dataclasses.asdict(status))):
+            if status != self._status_sent and self._link.send_now(self._messages.status(dataclasses.asdict(status))):
                 self._status_sent = status
         self._link.flush()
 
@@ -120,8 +120,8 @@ class Mqtt(Output[MqttParams]):
         missed = self._link.backlog.alarm_topics()
         for alarm in (self._retained.cleared | {alarm.name: alarm for alarm in self._box.alarms()}).values():
             self._retained.note(alarm)
-            if self._compose.topic("alarm", alarm.name) not in missed:
-                self._link.backlog.add(self._compose.event(alarm))
+            if self._messages.topic("alarm", alarm.name) not in missed:
+                self._link.backlog.add(self._messages.event(alarm))
 
     def _status(self) -> Status:
         status = self._box.status()
@@ -145,4 +145,4 @@ class Mqtt(Output[MqttParams]):
         return dataclasses.asdict(last) | {"state": "offline", "reason": reason, "armed": False}
 
     def _will(self) -> Message:
-        return self._compose.status(self._offline("connection lost"), WILL_SEQ)
+        return self._messages.status(self._offline("connection lost"), WILL_SEQ)

@@ -20,7 +20,7 @@ from cotside.api import CotsideError, Vitals
 from cotside_plugins.bridges.hl7 import receiver as mllp
 from cotside_plugins.bridges.hl7 import settings
 from cotside_plugins.bridges.hl7.codes import CODES
-from cotside_plugins.bridges.hl7.messages import Message
+from cotside_plugins.bridges.hl7.messages import Hl7Message
 from cotside_plugins.commands.bridge import command
 from tests.support.brokers import HOST, MOSQUITTO, Broker, free_port
 from tests.support.hl7_receivers import Received, Receiver, acknowledgement, bridge, check_lives
@@ -204,7 +204,7 @@ def exchange(receiver, count, tls=None, timeout_s=5):
         with contextlib.closing(mllp.Receiver(HOST, receiver.port, tls, timeout_s)) as link:
             for number in range(count):
                 try:
-                    answers.append((await link.send(Message(f"m{number}", f"MSH|^~\\&||||||||m{number}\r"))).code)
+                    answers.append((await link.send(Hl7Message(f"m{number}", f"MSH|^~\\&||||||||m{number}\r"))).code)
                 except mllp.UnansweredError:
                     answers.append(None)
         await asyncio.sleep(0)
@@ -266,4 +266,4 @@ def test_the_manual_has_every_setting_and_a_valid_example(tmp_path):
     manual = MANUAL.read_text()
     (tmp_path / "hl7.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.S)[1])
     assert settings.load(tmp_path / "hl7.toml", {}).beds
-    assert [name for name in [*settings.Settings.model_fields, *CODES] if f"`{name}`" not in manual] == []
+    assert [name for name in [*settings.BridgeSettings.model_fields, *CODES] if f"`{name}`" not in manual] == []

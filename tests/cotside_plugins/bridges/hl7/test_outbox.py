@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cotside.api import CotsideError
 from cotside_plugins.bridges.hl7 import store
-from cotside_plugins.bridges.hl7.messages import Message
+from cotside_plugins.bridges.hl7.messages import Hl7Message
 from cotside_plugins.bridges.hl7.outbox import Outbox
 from cotside_plugins.bridges.hl7.store import Store
 
@@ -15,7 +15,7 @@ from cotside_plugins.bridges.hl7.store import Store
 def add(outbox, *changes):
     for change in changes:
         name, phase = change.split()
-        outbox.add(("cot", name), phase, Message(change, change))
+        outbox.add(("cot", name), phase, Hl7Message(change, change))
 
 
 def drain(outbox, now_s, reject=()):

@@ -13,9 +13,9 @@ from cotside.api import Condition
 from cotside.api.alarm_rules import RULES
 from cotside.engine.alarms import AlarmManager, AlarmParams
 from cotside_plugins.bridges.hl7.cot import Record
-from cotside_plugins.bridges.hl7.messages import Composer, escape
+from cotside_plugins.bridges.hl7.messages import Hl7Builder, escape
 from cotside_plugins.bridges.hl7.notices import Now
-from cotside_plugins.bridges.hl7.settings import Settings
+from cotside_plugins.bridges.hl7.settings import BridgeSettings
 from cotside_plugins.bridges.hl7.ward import Ward
 from tests.support.hl7_receivers import Received, check_lives, unescape
 
@@ -32,8 +32,8 @@ class Story:
         self.s = 0.0
         self.sent = []
         self.published = []
-        self._settings = Settings(**chosen)
-        self._compose = Composer(self._settings, "m")
+        self._settings = BridgeSettings(**chosen)
+        self._compose = Hl7Builder(self._settings, "m")
         self._seq = itertools.count(1)
         self.ward = Ward(self._settings, {}, self._tell, self.now, simulated=simulated)
 
@@ -316,7 +316,7 @@ def test_no_two_boxes_admissions_or_runs_share_an_identifier():
             if status:
                 story.publish("status", device, state="online", **status)
             report = story.ward.cots[device].report(story.now)
-            patients.append(Received(Composer(Settings(), "m").report(report, utc(0)).text).field("PID", 3))
+            patients.append(Received(Hl7Builder(BridgeSettings(), "m").report(report, utc(0)).text).field("PID", 3))
     assert len(set(patients)) == len(patients) == 54
 
 
