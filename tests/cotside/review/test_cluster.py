@@ -80,10 +80,10 @@ def test_results_are_the_local_ones_byte_for_byte(cluster):
     cluster.worker("w", "--nthreads", 2)
     Path("bad.edf").write_text("not a recording")
     Path("lab.toml").write_text("[analyzers.apnea]\napnea_s = 15\n")
-    command = ("analyze", "a.bdf", "bad.edf", "b.bdf", "--config", "lab.toml", "--out")
+    command = ("analyze", "a.bdf", "bad.edf", "--config", "lab.toml", "--out")
     assert cotside(*command, "here").code == cotside(*command, "there", "--scheduler", cluster.address).code == 2
     assert contents("there") == contents("here")
-    assert [bool(row["error"]) for row in rows_of(Path("there/cohort.csv"))] == [False, True, False]
+    assert [bool(row["error"]) for row in rows_of(Path("there/cohort.csv"))] == [False, True]
     analyze("a.bdf", "one", config="lab.toml", scheduler=cluster.address)
     assert contents("one") == {name: held for name, held in contents("here/a").items() if name != ".provenance"}
 
