@@ -1,9 +1,9 @@
-"""Counts the alarms raised for healthy but unsettled simulated infants, where every physiological one is false.
+"""Counts the alarms raised for healthy but unsettled simulated infants, where every one is false.
 
     python benchmarks/false_alarms.py [--hours 24] [--infants 24] [--seed 0] [--set KEY=VALUE]...
 
-The hours are shared among infants that differ in every parameter. Exits 1 if there is more than one false
-physiological alarm per 24 hours.
+The hours are shared among infants that differ in every parameter. Exits 1 if there is more than one alarm,
+of any kind, per 24 hours.
 """
 
 import argparse
@@ -50,7 +50,7 @@ def main():
             print(f"infant {seed} at {alarm.t:.0f} s: {alarm.name} ({alarm.kind}): {alarm.detail}")
     print(f"{args.hours:g} h, {args.infants} infants, {breaths.total()} breaths, {breaths[True]} of them undisturbed")
     print(f"false physiological alarms: {kinds['physiological']}; technical alarms: {kinds['technical']}")
-    return kinds["physiological"] > max(1, args.hours / 24) * ALLOWED_PER_DAY
+    return kinds.total() > max(1, args.hours / 24) * ALLOWED_PER_DAY
 
 
 if __name__ == "__main__":
