@@ -3,11 +3,13 @@
     python -m benchmarks.disarm
 
 It runs from the client's first system call to the hardware process's word that the line is idle. This script polls for
-that word, so its own delays count too.
+that word, at real-time priority if it may, so its own delays count too.
 """
 
 import argparse
+import contextlib
 import itertools
+import os
 import resource
 import statistics
 import tempfile
@@ -24,11 +26,14 @@ def measure(box: Daemon, count: int) -> str:
     for _ in range(count):
         box.call("arm")
         eventually(lambda: state.line_live)
+        with contextlib.suppress(PermissionError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
         began_s = time.monotonic()
         box.client.disarm_at_once()
         while state.line_live:
             time.sleep(0.0002)
         times_ms.append(1e3 * (time.monotonic() - began_s))
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
         assert box.call("disarm")["saved"]
     return f"median {statistics.median(times_ms):.1f} ms, at most {max(times_ms):.1f} ms, in {count}"
 

@@ -77,9 +77,6 @@ def _runs(config: Config, stream: Stream, chunks: Iterable[Samples], history: Se
         conditions = {name: replace(each, t=0.0, at=0, onset=None, baseline=None) for name, each in conditions.items()}
         for step in _Replay(config, stream, own, conditions).steps(take(stop - start)):
             yield _shifted(step, start, stream.rate_hz) if start else step
-        if stop < FOREVER and [event.active for event in own if isinstance(event, Standby)][-1:] == [True]:
-            summary = "Standby ended: the box restarted"
-            yield Step(events=[Standby(t=stop / stream.rate_hz, at=stop, active=False, summary=summary)])
 
 
 def _shifted(step: Step, samples: int, rate_hz: float) -> Step:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from cotside.api import CotsideError, Event, Samples
+from cotside.api import CotsideError, Event, Samples, Standby
 from cotside.recordings.contents import Annotation, Contents, Progress
 from cotside.recordings.formats import TextReader, WorkbookReader
 from cotside.recordings.history import read_history
@@ -111,6 +111,9 @@ class Folder(Contents):
             run = list(group)
             (head, start), (tail, tail_start) = run[0], run[-1]
             signal = replace(head.signals[0], samples=tail_start + tail.signals[0].samples - start)
+            if [event.active for event in events if isinstance(event, Standby)][-1:] == [True]:
+                summary = "Standby ended: the box restarted"
+                events.append(Standby(t=start / (signal.rate_hz or 1.0), at=start, active=False, summary=summary))
             own = read_history(head.path, head.first or 0, signal)
             events += [event.shifted(start, signal.rate_hz or 1.0) for event in own]
         return events

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from typing import Final
@@ -62,13 +63,13 @@ def is_linux_console() -> bool:
 
 @contextlib.contextmanager
 def prepared() -> Iterator[None]:
-    """Does nothing on any other terminal."""
-    if is_linux_console():
+    """Does nothing on any other device. A terminal that only calls itself `linux` can hang on these codes."""
+    if on_console := sys.stderr.isatty() and re.fullmatch(r"/dev/tty\d+", os.ttyname(sys.stderr.fileno())):
         print(_SET_UP, end="", file=sys.stderr, flush=True)
     try:
         yield
     finally:
-        if is_linux_console():
+        if on_console:
             print(_RESET_PALETTE, end="", file=sys.stderr, flush=True)
 
 

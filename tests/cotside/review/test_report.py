@@ -155,6 +155,8 @@ def test_the_report_of_an_admission_covers_its_runs_and_names_its_standby(tmp_pa
         run.close()
     results = analyze(run.folder, tmp_path / "out")
     assert (results.summary["duration_s"], results.summary["standby"]) == (50, [{"start": 15, "end": 30}])
+    with_other_settings = analyze(run.folder, report=False, overrides=["trigger.sensitivity=4"])
+    assert with_other_settings.summary["standby"] == results.summary["standby"]
     assert results.triggers[results.triggers > 30] - 30 == pytest.approx(results.triggers[results.triggers < 20])
     html = (results.folder / "report.html").read_text()
     assert all(words in html for words in ("Admission ab12", "covers 2 runs", "Standby: 1 time, 15 s", "Bath"))
