@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from cotside.api import CotsideError
+from cotside.cli import cli
 from tests.support import saboteurs
 from tests.support.daemons import Daemon, active, eventually, shared_state
 
@@ -95,6 +96,22 @@ def test_arm_is_refused_with_the_reason(box, change, undo, reason):
     assert not box.status()["armed"]
     box.set(undo)
     assert box.call("arm")["armed"]
+
+
+def test_the_commands_for_a_standby_and_a_new_patient_disarm(box, capsys):
+    def command(*arguments):
+        cli.main([*arguments, "--config", str(box.config)], standalone_mode=False)
+        return capsys.readouterr().out
+
+    box.set("analyzers.heart.low_rate=90")
+    command("arm")
+    assert "In standby for 2 min" in command("standby", "--minutes", "2")
+    assert "STANDBY" in command("status")
+    assert command("resume") == "Monitoring again. The trigger line is disarmed.\n"
+    command("arm")
+    assert "analyzers.heart.low_rate = 90.0 (profile: 100.0)" in command("admit")
+    assert not box.status()["armed"]
+    assert "The alarm limits are the profile's" in command("admit", "--reset-limits")
 
 
 def test_arm_is_refused_while_the_self_test_has_failed(box):
