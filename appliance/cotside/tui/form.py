@@ -147,7 +147,12 @@ class Form:
     def arms(self) -> bool:
         """Whether the edits leave a ventilator's line armed. One with no `armed` parameter is taken to be."""
         armed = next((self.value(field) for field in self.fields if field.name == "armed"), True)
-        return self._drives_line and bool(armed) and not self.switches_off
+        return self._drives_line and bool(armed or self._stays_armed) and not self.switches_off
+
+    @property
+    def _stays_armed(self) -> bool:
+        """A line that `arm` has armed stays so when its other settings change."""
+        return bool(self._state.status.get("armed")) and "armed" not in self.edits
 
     def changes(self) -> Json:
         """The edits, as the `set` request takes them."""
