@@ -22,7 +22,7 @@ from cotside_plugins.sources.infant import Infant, InfantParams
 
 SECONDS, RATE_HZ = 3600, 1000
 OFFLINE_BLOCK, LIVE_BLOCK, LIVE_S = 30_000, 4, 60
-PIPELINE_TIMES, COMMAND_TIMES, LIVE_SHARE = 10, 4, 0.05
+PIPELINE_TIMES, COMMAND_TIMES, LIVE_SHARE = 10, 5, 0.05
 
 
 def time_pipeline(stream, samples, block):

@@ -1,6 +1,9 @@
 """`cotside analyze`: recordings through the same pipeline as runs live."""
 
-from collections.abc import Mapping, Sequence
+import atexit
+import gc
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +11,22 @@ import click
 
 from cotside.api import CotsideError
 from cotside.cli.recording_options import Time, name_emg, progress_bar, reading_options, reference_options, warn
+
+_GC_THRESHOLDS = (10_000, 100)
+"""For the two youngest generations. Python 3.11 has 700 and 10."""
+
+
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """Importing numba makes objects that last to the end. To search them for garbage again and again, and once more
+    at exit, takes longer than to analyze several minutes of signal."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(*_GC_THRESHOLDS)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @click.command("analyze")
@@ -21,6 +40,7 @@ from cotside.cli.recording_options import Time, name_emg, progress_bar, reading_
 @click.option("--report/--no-report", default=True, help="Whether to write report.html and signals.bdf.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which shares the file system.")
 @click.option("--resume", is_flag=True, help="Keep a cohort's finished results, and analyze only the rest.")
+@_few_collections()
 def command(files: Sequence[Path], out: Path, resume: bool, **arguments: Any) -> None:
     """Find the triggers, breaths, beats and alarms in recordings.
 
