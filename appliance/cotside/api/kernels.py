@@ -48,7 +48,9 @@ def _compiled(function: F, fastmath: set[str]) -> F:
     # The name that it is kept under therefore changes with theirs.
     if callees := _stamp_of_callees(function):
         function.__qualname__ += f"_{callees:x}"
-    compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath or False)(function)
+    # Inlined, a kernel that is called for each sample no longer counts references to its arrays at each call.
+    jit = numba.njit(cache=True, nogil=True, forceinline=True, error_model="numpy", fastmath=fastmath or False)
+    compiled: Any = jit(function)
     if numba.extending.is_jitted(compiled):
         _take_turns(compiled)
     return cast("F", compiled)

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from cotside.api import NOT_READY, REST, Block, Change, Event, Samples, Stream, Trigger, doubt_in_words
 from cotside.engine.analyzer_runner import ActiveConditions, AnalyzerRunner
 from cotside.engine.chain import Chain
@@ -111,7 +113,7 @@ class Pipeline:
             Trigger(t=(onset + node.lag) / self.stream.rate_hz, at=max(onset, self._span_start))
             for onset in node.onsets
             if self._suppress_until < onset < self.analyzers.report_until
-            and not doubt.read(onset, onset + node.lag + 1).any()
+            and not np.count_nonzero(doubt.read(onset, onset + node.lag + 1))
         ]
         node.onsets.clear()
         self.analyzers.external_events.add(triggers)

@@ -21,7 +21,7 @@ under simulated pacing or pulse trains raise no alarm, and not 0."""
 
 @functools.cache
 def knocks(half: int) -> Floats:
-    """The slopes of damped sines, of unit norm, that peak near the middle of `half` ticks each way.
+    """The slopes of damped sines, of unit norm, that peak near the middle of `half` ticks each way: a column each.
 
     For an infant they ring at 4 to 26 Hz, as the simulator's patting does.
     """
@@ -32,25 +32,35 @@ def knocks(half: int) -> Floats:
             cycles = np.maximum(ticks - onset, 0) / period
             waves += [np.sin(2 * np.pi * cycles) * np.exp(-cycles / decay) for decay in (0.35, 0.55, 0.9)]
     slopes = np.diff(np.mean(waves, axis=2))
-    return np.asarray(slopes / np.linalg.norm(slopes, axis=1, keepdims=True))
+    return np.ascontiguousarray(slopes.T / np.linalg.norm(slopes, axis=1))
 
 
 @summing_kernel
 def is_knock(knocks: Floats, slopes: Floats) -> bool:
     """A knock starts at its steepest and dies away. A QRS complex builds up, and is about as like one when reversed."""
-    energy, reverse = (slopes * slopes).sum(), slopes[::-1].copy()
+    forward, backward, energy = np.zeros(knocks.shape[1]), np.zeros(knocks.shape[1]), 0.0
+    for i in range(len(slopes)):
+        slope, reverse = slopes[i], slopes[-1 - i]
+        energy += slope * slope
+        for k in range(len(forward)):
+            forward[k] += knocks[i, k] * slope
+            backward[k] += knocks[i, k] * reverse
     forward_fit = reverse_fit = 0.0
-    for knock in knocks:
-        forward = backward = 0.0
-        for i in range(len(slopes)):
-            forward, backward = forward + knock[i] * slopes[i], backward + knock[i] * reverse[i]
-        forward_fit, reverse_fit = max(forward_fit, forward**2), max(reverse_fit, backward**2)
+    for k in range(len(forward)):
+        forward_fit, reverse_fit = max(forward_fit, forward[k] ** 2), max(reverse_fit, backward[k] ** 2)
     return bool(energy - forward_fit < _KNOCK * (energy - reverse_fit))
 
 
 @kernel
 def is_click(values_uv: Floats, samples_per_tick: float) -> bool:
     """Whether a wave has a vertical edge. A running median first takes out any pacing spike ahead of a true beat."""
+    lowest_uv, highest_uv, steepest_uv = np.inf, -np.inf, 0.0
+    for i in range(len(values_uv)):
+        lowest_uv, highest_uv = min(lowest_uv, values_uv[i]), max(highest_uv, values_uv[i])
+        steepest_uv = max(steepest_uv, abs(values_uv[i] - values_uv[max(i - 1, 0)]))
+    edge_uv = _CLICK * (highest_uv - lowest_uv)
+    if steepest_uv <= edge_uv:  # A running median is nowhere steeper than the wave is at its steepest.
+        return False
     width = 2 * max(round(samples_per_tick / 2), 2) + 1
     window_uv = np.empty(width)
     last_uv = step_uv = 0.0
@@ -62,4 +72,4 @@ def is_click(values_uv: Floats, samples_per_tick: float) -> bool:
             window_uv[k] = values_uv[first + i]
         step_uv = max(step_uv, abs(window_uv[width // 2] - last_uv)) if first else 0.0
         last_uv = window_uv[width // 2]
-    return bool(step_uv > _CLICK * (values_uv.max() - values_uv.min()))
+    return bool(step_uv > edge_uv)

@@ -49,7 +49,7 @@ class Spectrum:
 
     def record(self, block: Block) -> None:
         emg, flags = block.filtered[:, 0], block.flags[:, 0] & ~np.uint8(LOST)
-        self._emg.write(block.start, np.where(flags, np.nan, emg) if flags.any() else emg)
+        self._emg.write(block.start, np.where(flags, np.nan, emg) if np.count_nonzero(flags) else emg)
 
     def add_beat(self, t: float) -> None:
         self._beats.append(round(t * self._rate_hz))

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
-from statistics import fmean, geometric_mean
+from statistics import fmean
 from typing import Any, get_args
 
 from cotside.api import MEASURES, Beat, Block, Breath, Context, Episode, EpisodeName, Event, Params, Trend, param
@@ -89,7 +89,7 @@ class Trends(Watcher[TrendsParams]):
             breaths=sum(breath.certain for breath in self._breaths),
             apneas=new.count("apnea"),
             bradycardias=new.count("bradycardia"),
-            fatigue_ratio=geometric_mean(ratios) if ratios else None,
+            fatigue_ratio=_geometric_mean(ratios) if ratios else None,
             fatigue_fall=self._fatigue_fall(ratios),
             coupling=self._coupling.take() if self._coupling else None,
             episodes_per_hour={name: in_hour.count(name) for name in get_args(EpisodeName)},
@@ -104,7 +104,12 @@ class Trends(Watcher[TrendsParams]):
         self._later_ratios = (self._later_ratios + ratios[wanted:])[-breaths:]
         if not ratios or len(self._later_ratios) < breaths / 2:
             return None
-        return 1 - geometric_mean(self._later_ratios) / geometric_mean(self._first_ratios)
+        return 1 - _geometric_mean(self._later_ratios) / _geometric_mean(self._first_ratios)
+
+
+def _geometric_mean(values: list[float]) -> float:
+    """Several times as fast as that of `statistics`."""
+    return math.exp(math.fsum(map(math.log, values)) / len(values))
 
 
 def _known(breaths: list[Breath], field: str) -> list[float]:

@@ -5,6 +5,8 @@ from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from typing import ClassVar
 
+import numpy as np
+
 from cotside.api import Analyzer, Block, Condition, Context, Event, Flags
 from cotside.api.plugin import P
 
@@ -87,8 +89,9 @@ class Watcher(Analyzer[P]):
         tick_at = self._begin(block.start) if self._tick_at is None else self._tick_at
         self._events = []
         flags = self.flags(block)
-        flagged = flags.tobytes() if flags.any() else b""
-        unseen = [event for event in reversed(block.events) if isinstance(event, self.reads)]
+        flagged = flags.tobytes() if np.count_nonzero(flags) else b""
+        reads = self.reads
+        unseen = [event for event in reversed(block.events) if isinstance(event, reads)] if reads else []
         start, stop, row = block.start, block.stop, 0
         while True:
             while unseen and unseen[-1].at <= tick_at:

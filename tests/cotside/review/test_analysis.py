@@ -1,5 +1,7 @@
 import gc
 import json
+import subprocess
+import sys
 from datetime import UTC, datetime
 
 import edfio
@@ -186,3 +188,9 @@ def test_mistakes_in_a_notebook_are_told_in_words(emg, tmp_path):
     (tmp_path / "summary.json").write_text('{"format": "cotside-results", "version": 2}')
     with pytest.raises(CotsideError, match="newer cotside"):
         _ = Results(tmp_path).summary
+
+
+def test_analyze_does_not_import_the_code_of_other_commands():
+    others = "{'cotside.review.reflex', 'cotside.review.cohort', 'matplotlib'}"
+    code = f"import sys; from cotside.review import analyze; print(*{others} & sys.modules.keys())"
+    assert not subprocess.check_output([sys.executable, "-c", code]).strip()
