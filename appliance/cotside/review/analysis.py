@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from cotside.api import Change, CotsideError, jsonable
+from cotside.engine.compile_helpers import compile_helpers
 from cotside.recordings import Progress
 from cotside.review import results
 from cotside.review.breath_table import breath_table
@@ -133,7 +134,7 @@ def _rr_agreement(study: Study, *, wanted: bool) -> Agreement | None:
 def _run(study: Study, folder: Path, *, signals: bool, progress: Progress | None) -> tuple[Tally, int]:
     """Write the events, breaths and signals. Returns their tally and the number of samples lost."""
     tally, lost, next_row = Tally(), 0, 0
-    with ExitStack() as files:
+    with compile_helpers(study.config, study.stream), ExitStack() as files:
         events = files.enter_context((folder / results.EVENTS).open("w", encoding="utf-8"))
         breaths = files.enter_context(breath_table(folder / results.BREATHS))
         writer = files.enter_context(closing(SignalsWriter(folder / results.SIGNALS, study.recording)))
