@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Builds the test machine's disk in FOLDER: Debian, with release 0.1 installed by its own script, and upgraded to
-# this checkout by this one's. The upgrade leaves its output in FOLDER/logs.
+# Builds the test machine's disk in FOLDER: Debian, with release 0.1 installed by its own script, upgraded to this
+# checkout by this one's, and then put through upgrades that must fail. Each install leaves its output in FOLDER/logs.
 # Usage: build.sh FOLDER
 set -euo pipefail
 
@@ -63,6 +63,14 @@ upgrade() {
     grep -qx 'exit 0' "$folder/logs/upgrade" || { cat "$folder/logs/upgrade" && exit 1; }
 }
 
+break_upgrade() {
+    cp -a "$tree/usr/src/cotside" "$tree/usr/src/broken"
+    echo 'import a_module_that_is_missing' >>"$tree/usr/src/broken/plugins/cotside_plugins/__init__.py"
+    logged before-broken-upgrade ls -l /opt/cotside/venv /opt/cotside/previous /opt/cotside/versions
+    logged broken-upgrade /usr/src/broken/systemd/install.sh
+    logged after-broken-upgrade ls -l /opt/cotside/venv /opt/cotside/previous /opt/cotside/versions
+}
+
 add_test_board() {
     local kernel
     kernel=$(basename "$tree"/lib/modules/*)
@@ -95,7 +103,7 @@ make_disk() {
 [ "$(uname -m)" = x86_64 ] || { echo "The test machine is built on x86-64 only." >&2 && exit 2; }
 shift
 # Name steps after FOLDER to run only those.
-[ $# -gt 0 ] || set -- install_tools build_base upgrade add_test_board make_disk
+[ $# -gt 0 ] || set -- install_tools build_base upgrade break_upgrade add_test_board make_disk
 for step in "$@"; do
     echo "$(date +%T) $step"
     "$step"

@@ -29,7 +29,9 @@ def test_both_lines_drop_within_2_s(box, role, number, mid_pulse):
     assert idle_s <= struck_s + WITHIN_S
 
 
-@pytest.mark.parametrize(("role", "number"), [("hardware", signal.SIGKILL)])
+@pytest.mark.parametrize(
+    ("role", "number"), [("hardware", signal.SIGKILL), ("pipeline", signal.SIGKILL), ("service", signal.SIGSTOP)]
+)
 def test_both_lines_work_again_afterwards(box, role, number):
     pid = box.status()["processes"][role]
     box.ask("signal", pid, number)

@@ -1,4 +1,4 @@
-"""The install script on a real system. build.sh ran the upgrade itself, since compiling in QEMU takes hours."""
+"""The install script on a real system. build.sh ran the upgrades themselves, since compiling in QEMU takes hours."""
 
 INSTALL = "/usr/src/cotside/systemd/install.sh"
 RECORDINGS = "find /var/lib/cotside/recordings -type f | sort | xargs sha256sum"
@@ -10,6 +10,17 @@ printf '[Service]\nEnvironment=NUMBA_CPU_NAME=generic\nBindReadOnlyPaths=/opt/te
     >/etc/systemd/system/cotside.service.d/release.conf
 sed -i 's/rate_hz = 500/rate_hz = 1000/' /etc/cotside/cotside.toml
 """
+
+
+def log(built, name):
+    return (built / "logs" / name).read_text()
+
+
+def test_a_broken_upgrade_fails_and_changes_nothing(built):
+    assert "the box is as it was" in log(built, "broken-upgrade")
+    assert "Installed" not in log(built, "broken-upgrade")
+    assert log(built, "broken-upgrade").endswith("exit 2\n")
+    assert log(built, "before-broken-upgrade") == log(built, "after-broken-upgrade")
 
 
 def test_a_running_box_is_left_alone(box):
