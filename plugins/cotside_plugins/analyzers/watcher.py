@@ -92,11 +92,11 @@ class Watcher(Analyzer[P]):
         flagged = flags.tobytes() if np.count_nonzero(flags) else b""
         reads = self.reads
         unseen = [event for event in reversed(block.events) if isinstance(event, reads)] if reads else []
-        start, stop, row = block.start, block.stop, 0
+        start, stop, row, rate_hz, ticks_per_s = block.start, block.stop, 0, self.rate_hz, self.ticks_per_s
         while True:
             while unseen and unseen[-1].at <= tick_at:
                 event = unseen.pop()
-                self.at, self.t = event.at, event.at / self.rate_hz
+                self.at, self.t = event.at, event.at / rate_hz
                 self.see(event)
             if flagged:
                 self._gather(flagged[row : tick_at + 1 - start])
@@ -104,23 +104,17 @@ class Watcher(Analyzer[P]):
             if tick_at >= stop:
                 self._tick_at = tick_at
                 return self._events
-            tick_at = self._tick(tick_at)
+            self.at, self.t = tick_at, tick_at / rate_hz
+            self.ticks += 1
+            self.tick(self._doubt)
+            self._doubt = 0
+            tick_at = math.ceil((self.ticks + 1) * rate_hz / ticks_per_s)
 
     def _begin(self, start: int) -> int:
         self.first_t = start / self.rate_hz
         self.ticks = math.floor(self.first_t * self.ticks_per_s)
-        return max(start, self._next_tick_at())
+        return max(start, math.ceil((self.ticks + 1) * self.rate_hz / self.ticks_per_s))
 
     def _gather(self, flags: bytes) -> None:
         for value in set(flags) if flags.strip(b"\0") else ():
             self._doubt |= value
-
-    def _tick(self, at: int) -> int:
-        self.at, self.t = at, at / self.rate_hz
-        self.ticks += 1
-        self.tick(self._doubt)
-        self._doubt = 0
-        return self._next_tick_at()
-
-    def _next_tick_at(self) -> int:
-        return math.ceil((self.ticks + 1) * self.rate_hz / self.ticks_per_s)
