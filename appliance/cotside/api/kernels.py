@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime.nrt import rtsys
 from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -52,8 +53,25 @@ def _compiled(function: F, fastmath: set[str]) -> F:
     jit = numba.njit(cache=True, nogil=True, forceinline=True, error_model="numpy", fastmath=fastmath or False)
     compiled: Any = jit(function)
     if numba.extending.is_jitted(compiled):
+        _load_without_compiler(compiled)
         _take_turns(compiled)
     return cast("F", compiled)
+
+
+def _load_without_compiler(dispatcher: Any) -> None:
+    """numba sets up its whole compiler before it reads a kernel from disk, though compiled code needs only its runtime.
+
+    That is a sixth of a command's start-up. A version of numba that lacks these private names is left to do so.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    if not (read := getattr(cache, "_load_overload", None)):
+        return
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return read(signature, context)
+
+    dispatcher._cache.load_overload = load
 
 
 def _take_turns(dispatcher: Any) -> None:

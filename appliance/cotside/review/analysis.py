@@ -19,7 +19,6 @@ from cotside.engine.compile_helpers import compile_helpers
 from cotside.recordings import Progress
 from cotside.review import results
 from cotside.review.breath_table import breath_table
-from cotside.review.cluster import Requirements, run_on_cluster
 from cotside.review.destination import check_free, clear_drafts, drafting
 from cotside.review.lead_agreement import rr_agreement
 from cotside.review.results import Results
@@ -89,6 +88,8 @@ def _analyze_on_cluster(
     arguments: dict[str, Any],
     options: Options,
 ) -> Results:
+    from cotside.review.cluster import Requirements, run_on_cluster
+
     def fail(path: Path, error: str | None) -> None:
         raise CotsideError(error or death_of(path))
 
