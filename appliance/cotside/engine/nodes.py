@@ -29,7 +29,7 @@ from cotside.api import (
     Phases,
     Tape,
 )
-from cotside.api.kernels import kernel
+from cotside.api.kernels import summing_kernel
 from cotside.engine.choice import Choice
 from cotside.engine.doubt import combine_flags, mute_failed_channels, new_loss_state
 
@@ -166,7 +166,7 @@ def shaped(output: Any, shape: tuple[int, ...], dtype: type = np.float64) -> Any
     return rows
 
 
-@kernel
+@summing_kernel
 def _is_finite(values: Floats) -> bool:
     return math.isfinite(values.sum())
 
