@@ -8,6 +8,7 @@ import pytest
 
 from cotside.api import CotsideError
 from cotside.cli import cli
+from cotside.daemon.service import arming_store
 from tests.support import saboteurs
 from tests.support.daemons import Daemon, active, eventually, shared_state
 
@@ -62,6 +63,21 @@ def test_disarm_reaches_the_pin_without_the_service_process(box):
     finally:
         box.process.send_signal(signal.SIGCONT)
     box.until(lambda status: not status["armed"])
+
+
+def test_a_set_that_disarms_overrules_the_file_until_the_file_agrees(box):
+    box.set("outputs.mock-line.armed=true")
+    with pytest.raises(CotsideError, match=r"sensitivity.* disarmed all the same"):
+        box.set("outputs.mock-line.armed=false", "trigger.sensitivity=999")
+    box.set("alarms.pause_s=60")
+    assert not box.status()["armed"]
+    eventually(lambda: arming_store.load(box.state_dir) == "disarmed")
+
+    for off in ("false", ""):
+        box.set("outputs.mock-line.armed=true")
+        eventually(lambda: arming_store.load(box.state_dir) == "armed")
+        box.set(f"outputs.mock-line.armed={off}")
+        eventually(lambda: arming_store.load(box.state_dir) == "idle")
 
 
 def test_a_disarm_overtakes_a_swap_that_would_arm(box):

@@ -3,6 +3,7 @@
 import asyncio
 import functools
 import socket
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Final
 
@@ -65,10 +66,17 @@ class LineArming:
         self._enter("disarmed", why)
         disarm_socket.drain(self._requests)
 
-    def release(self, why: str) -> None:
-        """Disarm, and leave the next start to the configuration."""
-        self.disarms += 1
-        self._enter("disarmed" if self.overrules_file else "idle", why)
+    def release(self, why: str) -> Callable[[], None]:
+        """Disarm. Call the result once the file no longer arms the line, to leave the next start to the file again."""
+        overruled = self.overrules_file
+        self.disarm(why)
+        disarms = self.disarms
+
+        def leave_to_file() -> None:
+            if self.overrules_file and not overruled and disarms == self.disarms:
+                self._enter("idle", why)
+
+        return leave_to_file
 
     async def outcome(self) -> dict[str, Any]:
         """The reply to `arm` or `disarm`."""

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -43,21 +43,26 @@ class LiveSettings:
         """Setting the line's `armed` key acts on the line: false at once, and true once all else has been applied."""
         if self._armed_in(values) is True and self._router.standby:
             raise CotsideError("The line cannot be armed in a standby. Resume first.")
-        if self._armed_in(values) is False:
-            self._arming.release("by a change of settings")
+        released = self._arming.release("by a change of settings") if self._armed_in(values) is False else None
         disarms = self._arming.disarms
         async with self._lock:
             was_armed_by_file = preflight.arms_line(self.running)
             retry = self._pipeline.fallbacks.named_by(values)
-            applied = await self._adopt(self._file.edited(values), retry, may_remove=True)
+            try:
+                applied = await self._adopt(self._file.edited(values), retry, may_remove=True)
+            except CotsideError as error:
+                if released and not self._arming.armed:
+                    raise CotsideError(f"{error} The trigger line is disarmed all the same.") from error
+                raise
             arms = self._armed_in(values) is not None or not (was_armed_by_file or self._arming.overrules_file)
-            self._follow_file(was_armed_by_file, may_arm=arms and disarms == self._arming.disarms)
+            may_arm = arms and disarms == self._arming.disarms
+            leave_to_file = self._follow_file(was_armed_by_file, may_arm=may_arm) or released
             try:
                 await asyncio.to_thread(self._file.save, values)
             except CotsideError as error:
-                if was_armed_by_file and not self._arming.armed:
-                    self._arming.disarm("by a change of settings")  # The file would arm it again at a restart.
                 return self._outcome(applied, f"Not saved, so it will not outlast a restart: {error}", saved=False)
+            if leave_to_file:
+                leave_to_file()
             return self._outcome(applied, "Saved", saved=True)
 
     async def reload(self) -> dict[str, Any]:
@@ -73,7 +78,8 @@ class LiveSettings:
                 raise
             self.rejected = ""
             arms = not (was_armed_by_file or self._arming.overrules_file)
-            self._follow_file(was_armed_by_file, may_arm=arms and disarms == self._arming.disarms)
+            if leave_to_file := self._follow_file(was_armed_by_file, may_arm=arms and disarms == self._arming.disarms):
+                leave_to_file()
             return self._outcome(applied, "", saved=True)
 
     def _armed_in(self, values: Mapping[str, Any]) -> object:
@@ -86,12 +92,14 @@ class LiveSettings:
             given = table if isinstance(table := given.get(key), dict) else {}
         return given.get("armed")
 
-    def _follow_file(self, was_armed_by_file: bool, *, may_arm: bool) -> None:
+    def _follow_file(self, was_armed_by_file: bool, *, may_arm: bool) -> Callable[[], None] | None:
+        """If this disarms the line, the result is that of `LineArming.release`."""
         if preflight.arms_line(self.running):
             if may_arm and not self._router.standby:
                 self._arming.arm("by a change of settings")
-        elif was_armed_by_file or (self._hardware.line is None and self._arming.armed):
-            self._arming.release("by a change of settings")
+        elif (was_armed_by_file or self._hardware.line is None) and self._arming.armed:
+            return self._arming.release("by a change of settings")
+        return None
 
     async def _adopt(self, written: dict[str, Any], retry: Collection[str], *, may_remove: bool) -> list[str]:
         old = self.running
