@@ -54,6 +54,10 @@ _ODDS: Final = 2.0
 """The prior log odds of a breath against an artefact in a run of breaths, and of an artefact in a pause."""
 _DISTINCT: Final = 5.0
 """The least distance between the models of two different things."""
+_EARLY: Final = 0.65
+_EARLY_SHARE: Final = 0.2
+"""Bursts from another source come at any time after a breath, and nearly half of them within this share of a cycle.
+If fewer than the second share do, they take the place of breaths, and their model must be three times as distinct."""
 _CHANGED: Final = 16.0
 _CHANGED_ALONE: Final = 21.0
 """The change of the bursts' mean that makes them ambiguous, with artefacts about and without. Half of it ends that."""
@@ -69,7 +73,8 @@ _PAUSE: Final = 2.6
 _FLATTER: Final = 0.06
 """Bursts whose centre is this much earlier than the old breaths' do not swell as those did, and cannot succeed them."""
 _MACHINE: Final = 11
-"""So many even gaps are a machine's. Free breathing varies by 5 % or more."""
+_MACHINE_S: Final = 13.0
+"""So many even gaps are a machine's, if they last so long. Free breathing varies by 5 % or more."""
 _KINDS: Final = 3
 """Of artefact, remembered at once."""
 _MEMORY_S: Final = 100.0
@@ -118,16 +123,18 @@ def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
     classifier.paused |= t - own.last_t > min(_PAUSE * cycle_s, classifier.run_gap_s)
     distance = burst_model.distance(own, burst) if own.count else 0.0
     nearest, rival_distance = _nearest_artefact(classifier, burst, t)
+    rival = classifier.artefacts[nearest]
+    if nearest >= 0 and distance < _FARTHEST_IN_RUN and _is_made_of_breaths(classifier, rival, burst, t):
+        nearest, rival_distance = -1, np.inf
     if verdict == BREATH and own.count < _RUN and rival_distance < _FARTHEST_IN_PAUSE:
         # With no breaths to go by, one that is like a known impossible kind is taken for more of that.
-        rival = classifier.artefacts[nearest]
         verdict = UNLIKE if rival.count >= _RUN and rival.implausible > 1 / _RUN else BREATH
     elif verdict == BREATH and own.count:
         in_run = t - max(own.last_t, classifier.upset_t) < max(classifier.run_gap_s / 2, 1.8 * own.interval_s)
         if distance > (_FARTHEST_IN_RUN if in_run else _FARTHEST_IN_PAUSE):
             verdict = UNLIKE
         elif (distance - rival_distance) / 2 > (_ODDS if in_run else -_ODDS):
-            verdict = UNLIKE if _is_distinct(own, classifier.artefacts[nearest], burst) else BREATH
+            verdict = UNLIKE if _is_distinct(own, rival, burst) else BREATH
         elif alone and not in_run and math.exp(burst.traits[SIZE] - own.traits[SIZE]) < classifier.faint_share:
             return FAINT
     if verdict == BREATH and burst.swinging_hz:
@@ -193,6 +200,17 @@ def _nearest_artefact(classifier: Record, burst: Record, t: float) -> tuple[int,
 
 
 @kernel
+def _is_made_of_breaths(classifier: Record, artefact: Record, burst: Record, t: float) -> bool:
+    """Whether this kind comes when breaths are due and is much like them, with no sure artefact about."""
+    for kind in range(_KINDS):
+        other = classifier.artefacts[kind]
+        if other.count >= _RUN and other.implausible > 1 / _RUN and t - other.last_t < _MEMORY_S / 2:
+            return False
+    is_in_step = classifier.own.count >= _RUN and artefact.early_share < _EARLY_SHARE
+    return bool(is_in_step and burst_model.separation(classifier.own, artefact, burst) < 3 * _DISTINCT)
+
+
+@kernel
 def _is_distinct(own: Record, artefact: Record, burst: Record) -> bool:
     """An artefact's model that lies nearer the patient's was made of odd breaths, and must not claim others."""
     return bool(artefact.count > 1 and burst_model.separation(own, artefact, burst) > _DISTINCT)
@@ -204,6 +222,10 @@ def _learn_artefact(classifier: Record, kind: int, burst: Record, t: float, verd
     if kind < 0:
         kind = _new_artefact(classifier, t)
     artefact = classifier.artefacts[kind]
+    cycles = (t - classifier.own.last_t) / (min(classifier.recent.interval_s, classifier.lasting.interval_s) + 1e-3)
+    if classifier.own.last_t > artefact.last_t and cycles < 1 + _EARLY:
+        artefact.after_breaths += 1
+        artefact.early_share += ((cycles < _EARLY) - artefact.early_share) / min(artefact.after_breaths + 1, MEMORY)
     burst_model.learn(artefact, burst, t, classifier.run_gap_s, 1.0)
     if verdict != UNLIKE or classifier.own.count >= _RUN:
         artefact.implausible += ((verdict != UNLIKE) - artefact.implausible) / min(artefact.count, MEMORY)
@@ -240,6 +262,7 @@ def _new_artefact(classifier: Record, t: float) -> int:
             kind, least = other, worth
     artefact = classifier.artefacts[kind]
     artefact.count, artefact.breaths_meanwhile, artefact.last_t = 0, 0, -np.inf
+    artefact.after_breaths, artefact.early_share = 0, 1.5 * _EARLY_SHARE
     artefact.from_start = classifier.own.count < 2 * _RUN
     artefact.after_upset = t - classifier.upset_t < 2 * classifier.run_gap_s
     return kind
@@ -281,9 +304,10 @@ def _confirm(classifier: Record, burst: Record, t: float) -> int:
     """The verdict on a burst that is like a breath by itself."""
     ambiguous = _has_changed(classifier, burst, t)
     recent = classifier.recent
-    classifier.mechanical = recent.even_gaps >= classifier.machine // (2 if classifier.mechanical else 1)
+    gaps = classifier.machine * min(max(_MACHINE_S / (_MACHINE * recent.interval_s + 1e-3), 1.0), 2.0)
+    classifier.mechanical = recent.even_gaps >= int(gaps) // (2 if classifier.mechanical else 1)
     if classifier.mechanical:
-        since_t = t - (_MACHINE + _RUN) * recent.interval_s
+        since_t = t - max((_MACHINE + _RUN) * recent.interval_s, _MACHINE_S)
         ambiguous, classifier.unchanged_t = True, min(classifier.unchanged_t, since_t)
     for kind in range(_KINDS):
         other = classifier.artefacts[kind]

@@ -47,6 +47,8 @@ def models(memories: list[int]) -> Records:
         even_gaps=0,
         # For models of artefacts.
         implausible=0.0,
+        after_breaths=0,
+        early_share=0.0,
         breaths_meanwhile=0,
         from_start=False,
         after_upset=False,
