@@ -262,7 +262,7 @@ def _new_artefact(classifier: Record, t: float) -> int:
             kind, least = other, worth
     artefact = classifier.artefacts[kind]
     artefact.count, artefact.breaths_meanwhile, artefact.last_t = 0, 0, -np.inf
-    artefact.after_breaths, artefact.early_share = 0, 1.5 * _EARLY_SHARE
+    artefact.after_breaths, artefact.early_share = 0, 0.5
     artefact.from_start = classifier.own.count < 2 * _RUN
     artefact.after_upset = t - classifier.upset_t < 2 * classifier.run_gap_s
     return kind
