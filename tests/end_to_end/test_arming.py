@@ -4,6 +4,7 @@ import resource
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from cotside.api import CotsideError
@@ -49,12 +50,15 @@ def box(tmp_path_factory):
         yield box
 
 
-def test_disarm_reaches_the_pin_without_the_service_process(box):
+def test_disarm_reaches_the_pin_without_the_service_process_and_beats_an_earlier_arm(box):
     box.call("arm")
     state = shared_state(box)
     box.until(lambda status: status["outputs"]["mock-line"]["pulses"] and status["trigger"]["live"])
     box.process.send_signal(signal.SIGSTOP)
     try:
+        eventually(lambda: psutil.Process(box.process.pid).status() == psutil.STATUS_STOPPED)
+        earlier = box.client.connect()
+        earlier.sendall(b'{"op": "arm"}\n')
         box.client.disarm_at_once()
         state.service_alive_s += 60  # So that it is not the lack of a heartbeat that idles the line.
         seen_s = state.hardware_alive_s
@@ -62,7 +66,9 @@ def test_disarm_reaches_the_pin_without_the_service_process(box):
         assert (state.line_live, state.armed) == (False, True)
     finally:
         box.process.send_signal(signal.SIGCONT)
-    box.until(lambda status: not status["armed"])
+    with earlier:
+        assert b"disarmed while this request was waiting" in earlier.recv(1000)
+    assert not box.status()["armed"]
 
 
 def test_a_set_that_disarms_overrules_the_file_until_the_file_agrees(box):

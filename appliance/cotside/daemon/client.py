@@ -95,6 +95,8 @@ class Client:
         with self.connect() as connection, connection.makefile("rb") as lines:
             if op in ("set", "reload", "admit", "reset_limits", "shadow_start", "shadow_adopt"):
                 connection.settimeout(_SWAP_TIMEOUT_S)
+            if op in ("acknowledge", "pause", "set", "reload"):
+                arguments = arguments | {"awaited": True}
             try:
                 connection.sendall(json.dumps({"op": op, **arguments}, default=str).encode() + b"\n")
                 reply = json.loads(lines.readline())

@@ -23,6 +23,7 @@ class LineArming:
     def __init__(self, state_dir: Path, shared: SharedState, requests: socket.socket, router: EventRouter) -> None:
         self.disarms = 0
         """How often it was told to disarm. A slow change of settings does not arm if this has moved meanwhile."""
+        self.on_disarm: Callable[[], None] = lambda: None
         self.saving = BackgroundSave(
             f"the trigger line's state in {state_dir}",
             lambda: functools.partial(arming_store.save, state_dir, self._state),
@@ -65,6 +66,7 @@ class LineArming:
         self.disarms += 1
         self._enter("disarmed", why)
         disarm_socket.drain(self._requests)
+        self.on_disarm()
 
     def release(self, why: str) -> Callable[[], None]:
         """Disarm. Call the result once the file no longer arms the line, to leave the next start to the file again."""

@@ -127,7 +127,8 @@ class ServiceProcess:
         cleanup.push_async_callback(self._drain, parts)
         arming.start(armed_by_file=preflight.arms_line(chosen))
         cleanup.callback(arming.stop)
-        control = ControlSocket(operations(parts), router.subscribers)
+        control = ControlSocket(operations(parts), router.subscribers, settings.armed_in)
+        arming.on_disarm = control.note_disarm
         admissions.start()
         gc.freeze()
         ring.state.service_alive_s = time.monotonic()

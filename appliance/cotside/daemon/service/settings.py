@@ -41,9 +41,9 @@ class LiveSettings:
 
     async def set(self, values: dict[str, Any]) -> dict[str, Any]:
         """Setting the line's `armed` key acts on the line: false at once, and true once all else has been applied."""
-        if self._armed_in(values) is True and self._router.standby:
+        if self.armed_in(values) is True and self._router.standby:
             raise CotsideError("The line cannot be armed in a standby. Resume first.")
-        released = self._arming.release("by a change of settings") if self._armed_in(values) is False else None
+        released = self._arming.release("by a change of settings") if self.armed_in(values) is False else None
         disarms = self._arming.disarms
         async with self._lock:
             was_armed_by_file = preflight.arms_line(self.running)
@@ -54,7 +54,7 @@ class LiveSettings:
                 if released and not self._arming.armed:
                     raise CotsideError(f"{error} The trigger line is disarmed all the same.") from error
                 raise
-            arms = self._armed_in(values) is not None or not (was_armed_by_file or self._arming.overrules_file)
+            arms = self.armed_in(values) is not None or not (was_armed_by_file or self._arming.overrules_file)
             may_arm = arms and disarms == self._arming.disarms
             leave_to_file = self._follow_file(was_armed_by_file, may_arm=may_arm) or released
             try:
@@ -82,7 +82,7 @@ class LiveSettings:
                 leave_to_file()
             return self._outcome(applied, "", saved=True)
 
-    def _armed_in(self, values: Mapping[str, Any]) -> object:
+    def armed_in(self, values: Mapping[str, Any]) -> object:
         """What `values` give for the line's `armed` key, or None."""
         if (line := self._hardware.line) is None:
             return None
