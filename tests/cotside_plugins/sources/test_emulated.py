@@ -113,7 +113,7 @@ def test_impossible_settings_are_refused_before_any_hardware_is_touched(settings
 
 def test_the_hardware_process_needs_neither_numba_nor_scipy():
     modules = "cotside_plugins.sources.emulated, cotside_plugins.sources.ads129x, cotside_plugins.outputs.gpio"
-    code = f"import sys, {modules}; print(*{{'numba', 'scipy'}} & sys.modules.keys())"
+    code = f"import sys, cotside.daemon.hardware.process, {modules}; print(*{{'numba', 'scipy'}} & sys.modules.keys())"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
 
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cotside.api import Device, Event, Health, Stream, Wave
-from cotside.engine.analyzer_runner import ActiveConditions
+from cotside.api import Condition, Device, Event, Health, Stream, Wave
 from cotside.engine.checkpoint import Checkpoint
 from cotside.engine.choice import Choice
 from cotside.scoring.shadow_comparison import ChainProgress
@@ -80,7 +79,7 @@ class StartProcessing:
 
     resume_from: int | None
     """The sample index that the previous pipeline process reached, if there was one."""
-    active_conditions: ActiveConditions
+    active_conditions: dict[str, Condition]
     summary: str
     cold: bool = False
     """Skip the samples already in the ring, since they may be what crashed the previous processes."""
