@@ -39,6 +39,9 @@ class Health:
 
 
 class Peripheral(Plugin[P]):
+    pin_params: ClassVar[tuple[str, ...]] = ()
+    """The parameters that name a GPIO pin by its BCM number. A configuration that uses a pin twice is refused."""
+
     def __init__(self, params: P, device: Device) -> None:
         """Touch no file, pin or socket here: a peripheral is also built just to check a configuration."""
         super().__init__(params)

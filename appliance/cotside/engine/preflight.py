@@ -31,6 +31,16 @@ def check_outputs(config: Config) -> None:
     trigger_line(config)
     for choice in config.outputs.values():
         choice.build(config.device)
+    _refuse_shared_pins(config)
+
+
+def _refuse_shared_pins(config: Config) -> None:
+    keys: dict[int, str] = {}
+    for choice in (config.source, *config.outputs.values()):
+        for name in choice.plugin.pin_params:
+            pin, key = getattr(choice.params, name), f"{choice.key}.{name}"
+            if pin is not None and keys.setdefault(pin, key) != key:
+                raise CotsideError(f"{keys[pin]} and {key} are both GPIO {pin}. Give each a pin of its own.")
 
 
 def check(config: Config) -> "Chain | None":

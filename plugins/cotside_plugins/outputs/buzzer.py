@@ -38,6 +38,7 @@ class Buzzer(Output[BuzzerParams]):
     """Sounds the most urgent alarm that is neither acknowledged nor paused, with a pattern for each priority."""
 
     annunciates = True
+    pin_params = ("pin",)
 
     def __init__(self, params: BuzzerParams, device: Device) -> None:
         super().__init__(params, device)

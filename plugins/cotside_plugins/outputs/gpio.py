@@ -32,6 +32,8 @@ class GpioParams(Params):
 class Gpio(Line[GpioParams]):
     """Tells a ventilator that a breath is starting, on one GPIO pin behind an interlock."""
 
+    pin_params = ("pin",)
+
     def __init__(self, params: GpioParams, device: Device) -> None:
         super().__init__(params, device)
         _refuse_looser_limits(params, device)

@@ -19,6 +19,7 @@ class NurseCall(CallLine[NurseCallParams]):
     """Holds a relay energised while all is well, so that an alarm, a dead box and a cut wire all call for help."""
 
     annunciates = True
+    pin_params = ("pin",)
 
     def __init__(self, params: NurseCallParams, device: Device) -> None:
         super().__init__(params, device)

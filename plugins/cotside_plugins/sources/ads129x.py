@@ -26,6 +26,7 @@ class Ads129x(FrontEndSource[Ads129xParams]):
     """An ADS1294, 1296, 1298, their R variants or an ADS1299, on SPI."""
 
     reads_patient = True
+    pin_params = ("drdy_pin",)
     cmrr_file = "cmrr.json"
 
     def __init__(self, params: Ads129xParams, device: Device) -> None:
