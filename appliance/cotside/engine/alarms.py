@@ -214,7 +214,7 @@ class AlarmManager:
         return changed
 
     def _remind_later(self, state: _State, t: float) -> None:
-        if state.active and state.acknowledged and self._calls(state):
+        if state.active and state.acknowledged:
             state.reminds_t = t + self.params.remind_s
             self._due_t = min(self._due_t, state.reminds_t)
 

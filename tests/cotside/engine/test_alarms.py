@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from cotside.api import Condition, CotsideError
-from cotside.api.alarm_rules import RULES
+from cotside.api.alarm_rules import PRIORITIES, RULES
 from cotside.engine.alarms import AlarmManager, AlarmParams
 
 
@@ -57,6 +57,17 @@ def test_an_acknowledged_alarm_that_goes_on_calls_again(manager):
     manager.acknowledge(*now(2))
     assert brief(manager.advance(*now(300))) == [(122, True, True, False)]
     assert manager.calling
+
+
+@pytest.mark.parametrize("call_priority", PRIORITIES)
+@pytest.mark.parametrize("name", ["apnea", "lead_off", "recorder_fault"])
+def test_the_reminder_does_not_depend_on_what_sounds_the_nurse_call(name, call_priority):
+    manager = AlarmManager(AlarmParams(call_priority=call_priority, remind_s=10))
+    manager.feed(condition(1, name))
+    called = manager.calling
+    manager.acknowledge(*now(2))
+    assert [(alarm.t, alarm.active, alarm.acknowledged) for alarm in manager.advance(*now(60))] == [(12, True, False)]
+    assert manager.calling == called
 
 
 def test_a_condition_that_chatters_is_one_alarm(manager):
