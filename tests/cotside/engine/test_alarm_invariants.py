@@ -94,6 +94,19 @@ def test_an_alarm_that_is_off_stands_until_it_is_acknowledged_and_returns_when_i
     assert box.router.alarms.calling
 
 
+@pytest.mark.parametrize("steps", ["off standby on resume", "standby off on resume", "standby off resume on"])
+def test_an_apnea_that_outlasts_a_standby_and_its_analyzer_being_off_is_an_alarm_within_its_usual_time(steps):
+    box = in_alarm(*GRAVE[0])
+    for step in steps.split():
+        if step in ("off", "on"):
+            box.set(f"analyzers.apnea.enabled={str(step == 'on').lower()}")
+        else:
+            box.router.set_standby(900 if step == "standby" else None, step)
+        box.run(1)
+    assert not box.run(20).active["apnea"].off
+    assert box.router.alarms.calling
+
+
 @pytest.mark.parametrize(
     ("analyzer", "off", "line_idle"),
     [
