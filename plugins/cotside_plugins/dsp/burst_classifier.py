@@ -336,11 +336,13 @@ def _start_confirming(classifier: Record, t: float) -> None:
 @kernel
 def _has_changed(classifier: Record, burst: Record, t: float) -> bool:
     recent, lasting = classifier.recent, classifier.lasting
+    # A pause lengthens the mean gap for a while, so this gap must be long too.
+    is_late = classifier.changed or t - recent.last_t > lasting.interval_s
     burst_model.learn(recent, burst, t, classifier.run_gap_s, 1.0)
     change = burst_model.change(recent, lasting, burst) if lasting.count > _RUN else 0.0
     # Real breaths drift too, with posture and sleep. It takes less to doubt them while artefacts are about.
     limit = _CHANGED if t - classifier.artefacts_t < _MEMORY_S / 2 else classifier.changed_alone
-    if recent.interval_s > _SLOWER * lasting.interval_s and limit < np.inf:
+    if is_late and recent.interval_s > _SLOWER * lasting.interval_s and limit < np.inf:
         limit = _CHANGED_SLOWER
     classifier.changed = change > (limit / 2 if classifier.changed else limit)
     if change < _CHANGED / 2:
