@@ -78,7 +78,7 @@ class BreathsParams(Params):
     swing_max_uv: float = param(10_000.0, "The highest envelope in a DP2P swing", unit="uV", ge=1, le=1e6)
 
 
-class Outline(NamedTuple):
+class BreathOutline(NamedTuple):
     """A breath on the envelope: minimum, peak, minimum. Lengths are in samples."""
 
     before_uv: float
@@ -172,7 +172,7 @@ class Breaths(Analyzer[BreathsParams]):
             return
         start, stop = max(oldest, onset - valley), min(end + valley, at) + 1
         envelope, doubt = self._envelope.read(start, stop), self._doubt.read(start, stop)
-        outline = Outline(*_outline(envelope, doubt, onset - start, end - start))
+        outline = BreathOutline(*_outline(envelope, doubt, onset - start, end - start))
         verdict = self._validator.judge(found.t, found.end, learns=not outline.doubt)
         if verdict.kind < burst_classifier.FAINT:
             spectrum = Summary() if outline.doubt else self._spectrum.of_breath(onset, end)
@@ -183,7 +183,9 @@ class Breaths(Analyzer[BreathsParams]):
             tone_hz = verdict.tone_hz or None
             yield Artefact(t=found.t, at=at, reason=REASONS[verdict.kind], tone_hz=tone_hz)
 
-    def _breath(self, found: Inspiration, at: int, outline: Outline, spectrum: Summary, verdict: Verdict) -> Breath:
+    def _breath(
+        self, found: Inspiration, at: int, outline: BreathOutline, spectrum: Summary, verdict: Verdict
+    ) -> Breath:
         tonic_uv = (outline.before_uv + outline.after_uv) / 2
         p2p_uv = outline.peak_uv - tonic_uv
         objection = doubt_in_words(outline.doubt) or REASONS[verdict.kind]
@@ -207,7 +209,7 @@ class Breaths(Analyzer[BreathsParams]):
             evidence=verdict.evidence,
         )
 
-    def _flaw(self, found: Inspiration, outline: Outline, p2p_uv: float) -> str:
+    def _flaw(self, found: Inspiration, outline: BreathOutline, p2p_uv: float) -> str:
         """Why a breath is not fit for the trends."""
         if not found.valid:
             return "rejected by the detector"
@@ -217,7 +219,7 @@ class Breaths(Analyzer[BreathsParams]):
             return "uneven minima"
         return ""
 
-    def _mean_swing_uv(self, outline: Outline) -> float | None:
+    def _mean_swing_uv(self, outline: BreathOutline) -> float | None:
         """DP2P: the mean of the rise and the fall, each on its own merits."""
         p = self.params
         swings = [
@@ -239,7 +241,7 @@ def _unmeasured(found: Inspiration, at: int) -> Breath:
 def _outline(
     envelope: Floats, doubt: Flags, onset: int, end: int
 ) -> tuple[float, float, float, int, int, float, float, int]:
-    """The fields of an `Outline`, from a stretch that holds one breath and a valley on either side."""
+    """The fields of an `BreathOutline`, from a stretch that holds one breath and a valley on either side."""
     peak = onset + int(np.argmax(envelope[onset : end + 1]))
     before = peak - int(np.argmin(envelope[peak::-1]))
     after = peak + int(np.argmin(envelope[peak:]))
