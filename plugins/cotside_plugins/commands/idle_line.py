@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from cotside.api import CotsideError, Host
+from cotside.api.command_options import config_option
 from cotside_hw.errors import HardwareError
-from cotside_plugins.commands.hardware_checks import config_option
 
 
 @click.command("idle-line")

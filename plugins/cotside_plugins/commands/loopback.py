@@ -7,11 +7,12 @@ from pathlib import Path
 import click
 
 from cotside.api import CotsideError, Host
+from cotside.api.command_options import config_option, json_option, set_option
 from cotside_hw.board import SystemClock
 from cotside_hw.errors import HardwareError
 from cotside_hw.header import free_pin, watch_pin
 from cotside_hw.loopback import check_pulses, send_pulses
-from cotside_plugins.commands.hardware_checks import config_option, json_option, set_option, show
+from cotside_plugins.commands.hardware_checks import show
 
 _SLACK_S = 0.1
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import click
 
 from cotside.api import CotsideError, Host
-from cotside_plugins.commands.hardware_checks import config_option, json_option, set_option, show
+from cotside.api.command_options import config_option, json_option, set_option
+from cotside_plugins.commands.hardware_checks import show
 
 
 @click.command("selftest")
