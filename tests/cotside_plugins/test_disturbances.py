@@ -75,7 +75,7 @@ def test_interference_that_is_alone_from_the_first_sample_is_never_learned(kind,
     assert len(result.of(Trigger)) <= triggers
 
 
-@pytest.mark.parametrize("every_s", [8, 12, 17])
+@pytest.mark.parametrize("every_s", range(8, 20))
 def test_a_burst_that_passes_for_a_breath_now_and_then_keeps_no_apnea_silent(every_s):
     breaths = [breath(t, evidence=60.0) for t in (*range(1, 40), *range(40 + every_s, 120, every_s))]
     artefacts = [Artefact(reason="too brief", **at(t + 0.5)) for t in range(20, 120, 2)]

@@ -7,7 +7,8 @@ there may be no patient: the clock runs, and the apnea is called once a heart is
 
 A gap is an apnea only if the breaths before it were clear, or if none has ever been seen. After faint ones, or among
 bursts that may or may not be breaths, it is `cannot_tell`. Among artefacts a second clock runs, which a breath only
-sets back by a cycle or two. So a false burst that passes for a breath now and then cannot keep an apnea silent.
+sets back by a cycle or two. So false bursts that pass for a breath now and then only delay the alarm. If one passes
+every third cycle or more often, there is none.
 
 The paper's own rule, an envelope that stays under a level, is the option `rule = "envelope"`. Its level is the tonic
 level, which the paper does not pin down for an envelope at rest; here it lies `level_share` of the way from there to

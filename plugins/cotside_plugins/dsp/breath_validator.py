@@ -14,7 +14,7 @@ from cotside_plugins.dsp.burst_classifier import BREATH, FAINT, UNLIKE
 
 _BEATS_KEPT: Final = 64
 _ABSENT_SHARE: Final = 0.2
-"""Of a channel's usual evidence. Chance gives up to 8, and a shallow breath a third of the usual."""
+"""A channel shows no breath if it has under this share of its usual evidence. Noise alone can pass `LEAST_EVIDENCE`."""
 
 
 class Verdict(NamedTuple):

@@ -55,15 +55,15 @@ _ODDS: Final = 2.0
 _DISTINCT: Final = 5.0
 """The least distance between the models of two different things."""
 _EARLY: Final = 0.65
+"""A burst is early if it comes within this share of a cycle after a breath. Those from another source often are."""
 _EARLY_SHARE: Final = 0.2
-"""Bursts from another source come at any time after a breath, and nearly half of them within this share of a cycle.
-If fewer than the second share do, they take the place of breaths, and their model must be three times as distinct."""
+"""A kind with a smaller share of early bursts may be made of breaths, so it must be three times as distinct."""
 _CHANGED: Final = 16.0
 _CHANGED_ALONE: Final = 21.0
 """The change of the bursts' mean that makes them ambiguous, with artefacts about and without. Half of it ends that."""
 _SLOWER: Final = 1.4
 _CHANGED_SLOWER: Final = 14.0
-"""The same, once their gaps have grown by this factor, as when one of two rhythms stops. True breaths reach 12."""
+"""The same, once their gaps have grown by this factor, as when one of two rhythms stops. Simulated breaths reach 12."""
 MEMORY: Final = 16
 """In bursts, of each model. The change is between means over half and four times as many."""
 _RUN: Final = 3
