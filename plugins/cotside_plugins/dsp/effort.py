@@ -44,6 +44,8 @@ _ONSET_RISE: Final = 3.0
 """Bands are weighted for the moment when the best of them has risen by this many times its resting power."""
 _CHANCE_RISE: Final = 0.3
 """Added to each band's rise, so that the bands count alike where none shows any breathing."""
+_RESIDUE: Final = 0.4
+"""What the heart is taken to leave in a sample that it hides, as a share of the resting power."""
 
 
 def meter(rate_hz: float, tick_s: float, inspiration_s: float) -> Records:
@@ -84,6 +86,7 @@ def leads(count: int, rate_hz: float, profile: Profile) -> Records:
         width_hz=np.diff(reach_hz),
         tick_uv2=np.zeros(_BANDS),
         tick_weight=0.0,
+        tick_hidden=0.0,
         flagged=False,
         stretch_uv2=np.zeros(_BANDS),
         stretch_weight=0.0,
@@ -112,6 +115,7 @@ def take(leads: Records, clean: Floats, weight: Floats, flags: Flags, doubt: Fla
                 lead.tick_uv2[band] += trust * inside_uv * inside_uv
             # The remover has scaled the EMG's power by its weight already, and here it is weighted once more.
             lead.tick_weight += trust * trust
+            lead.tick_hidden += trust * (1 - trust)
             lead.flagged |= (flags[row, column] | doubt[row]) & ~LEARNING != 0
 
 
@@ -126,11 +130,12 @@ def end_tick(meter: Record, leads: Records, done: int) -> None:
                 level += lead.gain[band] * lead.tick_uv2[band]
                 lead.stretch_uv2[band] += lead.tick_uv2[band]
             lead.stretch_weight += lead.tick_weight
+            level -= _RESIDUE * lead.channel_weight * lead.tick_hidden
             weight += lead.channel_weight * lead.tick_weight
         full_weight += lead.channel_weight
         for band in range(_BANDS):
             lead.tick_uv2[band] = 0.0
-        lead.tick_weight, lead.flagged = 0.0, False
+        lead.tick_weight, lead.tick_hidden, lead.flagged = 0.0, 0.0, False
     meter.level, meter.weight = (level / weight, weight / (full_weight * meter.tick)) if weight > 0 else (0.0, 0.0)
     meter.frame_level += meter.level * meter.weight
     meter.frame_weight += meter.weight
@@ -225,11 +230,12 @@ def _review_lead(lead: Record) -> None:
     while quiet < count and (quiet <= _TAIL_SHARE * count or ordered_uv2[quiet] * quiet < _REST_RANGE * sum_uv2):
         sum_uv2 += ordered_uv2[quiet]
         quiet += 1
+    rest_uv2, overall_uv2 = np.zeros(_BANDS), np.zeros(_BANDS)
+    for slot in range(count):
+        is_quiet, share = lead.total_uv2[slot] <= ordered_uv2[quiet - 1], min(1.0, loud_uv2 / lead.total_uv2[slot])
+        for band in range(_BANDS):
+            rest_uv2[band] += lead.ring_uv2[slot, band] * is_quiet
+            overall_uv2[band] += lead.ring_uv2[slot, band] * share
     for band in range(_BANDS):
-        rest_uv2 = overall_uv2 = 0.0
-        for slot in range(count):
-            power_uv2, total_uv2 = lead.ring_uv2[slot, band], lead.total_uv2[slot]
-            rest_uv2 += power_uv2 * (total_uv2 <= ordered_uv2[quiet - 1])
-            overall_uv2 += power_uv2 * min(1.0, loud_uv2 / total_uv2)
-        lead.rest_uv2[band] = rest_uv2 / quiet
-        lead.rise[band] = max(overall_uv2 / count / lead.rest_uv2[band] - 1, 0.0)
+        lead.rest_uv2[band] = rest_uv2[band] / quiet
+        lead.rise[band] = max(overall_uv2[band] / count / lead.rest_uv2[band] - 1, 0.0)

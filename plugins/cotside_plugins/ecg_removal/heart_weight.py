@@ -5,6 +5,9 @@ the EMG. Its process noise is set, sample by sample, by the power in the heart's
 EMG. Between beats this makes a third-order high-pass at `low_hz`. Under a QRS complex the corner rises as far as it
 must, and comes down again without ringing. The weight is the share of the EMG that still gets through.
 
+A broad ectopic beat bends too gently for that, yet its notches reach into the EMG band. So a wave that is steep, but
+not as sharp as the usual beat, is turned down while it lasts.
+
 One number is learned per channel: the heart's sharpness, raised while beats leave a residue and lowered while not.
 """
 
@@ -30,6 +33,15 @@ _KNEE: Final = 70.0
 _MOST_PROCESS_NOISE: Final = 1e9
 """Far beyond this, the covariance's update loses its digits to rounding."""
 
+_STEEP: Final = (0.04, 500.0)
+"""The power of a broad wave's slope is over this share of the steepest lately, and over this many times the EMG's."""
+_SHARP: Final = 0.5
+"""A usual beat has this share of the most power that was lately sensed."""
+_MEMORY_S: Final = 3.0
+"""The time constant of "lately", which spans a beat at 20 a minute."""
+_BROAD_WEIGHT: Final = 0.05
+"""The most weight that a sample has under a broad wave."""
+
 _SHARPNESS_START: Final = 3e-3
 """Sharpness is the process noise for each unit of power beyond the knee. It starts at this."""
 _SHARPNESS_BOUNDS: Final = (6e-4, 1.0)
@@ -39,7 +51,7 @@ _RESIDUE: Final = 0.3
 _LEARNING_RATE: Final = 0.15
 """The most by which a beat changes the sharpness's logarithm."""
 _BEAT_SPANS: Final = 8
-"""How far either side of an R peak the leftover is sought."""
+"""How far a beat reaches on either side of its steepest or highest point."""
 
 _REFRESH_S: Final = 0.002
 """The EMG's power is passed to the filter this often. At each sample, the processor would stall on the division."""
@@ -77,10 +89,12 @@ class HeartWeight(EcgRemover[HeartWeightParams]):
         rate_hz = self.rate_hz
         self.lookahead = min(context.stream.samples(params.lookahead_s), _WRAP)
         process_noise = (2 * math.sin(math.pi * params.low_hz / rate_hz)) ** 6
+        span = min(max(1, round(_SPAN_CYCLES * rate_hz / params.heart_hz)), _RING // 4)
         self._tracks = records(
             len(context.stream.columns("emg")),
             lookahead=self.lookahead,
-            span=min(max(1, round(_SPAN_CYCLES * rate_hz / params.heart_hz)), _RING // 4),
+            span=span,
+            per_span=1 / span,
             refresh=max(1, context.stream.samples(_REFRESH_S)),
             step_s=1 / rate_hz,
             level_rate=1 / (params.level_s * rate_hz),
@@ -92,7 +106,14 @@ class HeartWeight(EcgRemover[HeartWeightParams]):
             curve=records(
                 **dict.fromkeys(("value", "slope", "curvature", "p00", "p01", "p02", "p11", "p12", "p22"), 0.0)
             )[0],
+            bend_uv=0.0,
+            slope_uv=0.0,
             heart_uv2=0.0,
+            forget=math.exp(-1 / (_MEMORY_S * rate_hz)),
+            steepest_uv2=0.0,
+            sharpest_uv2=0.0,
+            usual_for=0,
+            broad_for=0,
             level_uv2=1.0,
             per_level=1.0,
             next_per_level=1.0,
@@ -144,10 +165,26 @@ def _clean(
 def _sense_heart(track: Record, now: int) -> None:
     """The power of a smoothed second difference, held across its zero crossings. Being short, it cannot ring."""
     past_uv, span = track.past_uv, track.span
-    difference_uv = 0.0
-    for back in range(now - span + 1, now + 1):
-        difference_uv += past_uv[back & _WRAP] - 2 * past_uv[(back - span) & _WRAP] + past_uv[(back - 2 * span) & _WRAP]
-    track.heart_uv2 = max(difference_uv**2 * (1 / span**2), track.fade * track.heart_uv2, _LEAST_UV2)
+    newest_uv, newer_uv = past_uv[now & _WRAP], past_uv[(now - span) & _WRAP]
+    older_uv, oldest_uv = past_uv[(now - 2 * span) & _WRAP], past_uv[(now - 3 * span) & _WRAP]
+    # Running means, over a span, of the second difference and of the first across two spans.
+    track.bend_uv += track.per_span * (newest_uv - 3 * (newer_uv - older_uv) - oldest_uv)
+    track.slope_uv += track.per_span * (newest_uv - newer_uv - older_uv + oldest_uv)
+    track.heart_uv2 = max(track.bend_uv**2, track.fade * track.heart_uv2, _LEAST_UV2)
+    _sense_broad_wave(track, track.slope_uv**2)
+
+
+@kernel
+def _sense_broad_wave(track: Record, slope_uv2: float) -> None:
+    track.steepest_uv2 = max(slope_uv2, track.forget * track.steepest_uv2, _LEAST_UV2)
+    track.sharpest_uv2 = max(track.heart_uv2, track.forget * track.sharpest_uv2)
+    track.usual_for -= 1
+    track.broad_for -= 1
+    is_steep = slope_uv2 > _STEEP[0] * track.steepest_uv2 and slope_uv2 * track.per_level > _STEEP[1]
+    if track.heart_uv2 > _SHARP * track.sharpest_uv2:
+        track.usual_for, track.broad_for = _BEAT_SPANS * track.span, 0
+    elif is_steep and track.usual_for < 0:
+        track.broad_for = _BEAT_SPANS * track.span
 
 
 @kernel
@@ -162,6 +199,8 @@ def _step(track: Record, at: int) -> tuple[float, float]:
     rest = track.rest_variance * _REFERENCE_HZ * track.step_s
     share = rest / (rest + max(innovation_variance - track.rest_variance, 0.0))
     _learn(track, at, emg_uv * emg_uv, share)
+    if track.broad_for > 0 and share > _BROAD_WEIGHT:
+        return emg_uv * math.sqrt(_BROAD_WEIGHT / share), _BROAD_WEIGHT
     return emg_uv, share
 
 
