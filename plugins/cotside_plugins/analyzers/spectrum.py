@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from cotside.api import LOST, Block, Context, Floats, Tape
 from cotside.api.kernels import kernel
+from cotside_plugins.dsp import fft
 
 LOW_BAND_HZ: Final = (20.0, 46.7)
 HIGH_BAND_HZ: Final = (150.0, 350.0)
@@ -44,7 +45,6 @@ class Spectrum:
         """Its slope, and how many beats have gone into each point."""
         self._emg = Tape(memory + 1)
         self._beats: deque[int] = deque(maxlen=512)
-        self._power_of_slope: dict[int, Floats] = {}
         self._describe(np.zeros(2), [])  # Compile now, and not at the first breath.
 
     def record(self, block: Block) -> None:
@@ -60,11 +60,9 @@ class Spectrum:
         return self._describe(self._emg.read(onset - 1, end), [beat - onset for beat in self._beats])
 
     def _describe(self, emg: Floats, beats: list[int]) -> Summary:
-        size = 1 << len(emg).bit_length()
-        if size not in self._power_of_slope:
-            self._power_of_slope[size] = (2 * np.sin(np.pi * np.arange(size // 2 + 1) / size)) ** 2
+        size = max(1 << len(emg).bit_length(), 4)
         slope = _slope_without_heart(emg, np.array(beats, np.int64), self._mean_beat, self._lead, size)
-        figures = _summarise(np.fft.rfft(slope), self._power_of_slope[size], self._rate_hz / size, self._rate_hz)
+        figures = _summarise(slope, fft.tables(size), self._rate_hz)
         return Summary(*[None if math.isnan(figure) else figure for figure in figures])
 
 
@@ -100,15 +98,14 @@ def _slope_without_heart(emg: Floats, beats: NDArray[np.int64], mean_beat: Float
 
 
 @kernel
-def _summarise(
-    slope: NDArray[np.complex128], gain: Floats, bin_hz: float, rate_hz: float
-) -> tuple[float, float, float]:
+def _summarise(slope: Floats, fft_tables: Floats, rate_hz: float) -> tuple[float, float, float]:
+    power, bin_hz = fft.periodogram(slope, fft_tables), rate_hz / len(slope)
     first = math.ceil(LOW_BAND_HZ[0] / bin_hz)
     stop = int(min(HIGHEST_HZ, HIGHEST_SHARE_OF_RATE * rate_hz) / bin_hz) + 1
-    power = np.zeros(stop)
     total = moment = low = high = 0.0
     for k in range(first, stop):
-        power[k], hz = (slope[k].real ** 2 + slope[k].imag ** 2) / gain[k], k * bin_hz
+        # Taking the slope multiplied the power by 2 - 2 cos w.
+        power[k], hz = power[k] / (2 - 2 * fft.cosine(fft_tables, k)), k * bin_hz
         total += power[k]
         moment += power[k] * hz
         if hz <= LOW_BAND_HZ[1]:

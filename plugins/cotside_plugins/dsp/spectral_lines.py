@@ -11,10 +11,10 @@ import math
 from typing import Final, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cotside.api import Floats, Profile
 from cotside.api.kernels import Record, Records, kernel, records
+from cotside_plugins.dsp import fft
 
 MOST_LINES: Final = 32
 """Room for mains and an oscillating ventilator together, each with ten harmonics."""
@@ -39,7 +39,7 @@ class Search(NamedTuple):
     """The last window, as a ring."""
     power: Floats
     window: Floats
-    twiddles: NDArray[np.complex128]
+    fft_tables: Floats
 
 
 def search(channels: int, rate_hz: float, profile: Profile) -> Search:
@@ -53,11 +53,8 @@ def search(channels: int, rate_hz: float, profile: Profile) -> Search:
         count=0,
         lines=records(MOST_LINES, radians=0.0, share=0.0, is_pure=False),
     )
-    turns = np.arange(size) / size
-    window = np.sin(np.pi * turns) ** 2
-    return Search(
-        state, np.zeros((channels, size)), np.zeros((channels, size // 2)), window, np.exp(-2j * np.pi * turns)
-    )
+    window = np.sin(np.pi * np.arange(size) / size) ** 2
+    return Search(state, np.zeros((channels, size)), np.zeros((channels, size // 2 + 1)), window, fft.tables(size))
 
 
 @kernel
@@ -74,20 +71,22 @@ def find(search: Search, channel: int) -> None:
     state: Record = search.state[channel]
     power, samples = search.power[channel], search.samples[channel]
     state.windows += 1
-    windowed = np.empty(len(samples))
+    windowed, oldest = np.empty(len(samples)), state.taken & (len(samples) - 1)
     for i in range(len(samples)):
-        windowed[i] = samples[(state.taken + i) & (len(samples) - 1)] * search.window[i]
-    _add_periodogram(power, windowed, search.twiddles, state.windows)
+        windowed[i] = search.window[i] * samples[np.uintp((oldest + i) & (len(samples) - 1))]
+    newest, pace = fft.periodogram(windowed, search.fft_tables), 1 / min(state.windows, _AVERAGED)
+    for k in range(1, len(power)):
+        power[k] += pace * (newest[k] - power[k])
     total, state.count = power.sum(), 0
-    for k in range(state.comb, len(power) - 1):
+    for k in range(state.comb, len(power)):
         # Both tests ask this much, and few bins pass it.
         near, far = power[k - _MAIN_LOBE], power[max(k - 2 * state.comb, 0)]
-        if power[k] > _PROMINENCE * min(near, far) and power[k - 1] < power[k] >= power[k + 1]:
+        if power[k] > _PROMINENCE * min(near, far) and power[k - 1] < power[k] >= _above(power, k, 1):
             prominence = _prominence(power, k, _MAIN_LOBE, state.comb)
             # Where the heart is strongest, one of its teeth can stand out by chance.
             if prominence > _PROMINENCE * (2 if k < 4 * state.comb else 1) or _tops_cluster(power, k, state.comb):
-                around = power[k - 1] + power[k] + power[k + 1]
-                radians = math.pi * (k + (power[k + 1] - power[k - 1]) / around) / len(power)
+                around = power[k - 1] + power[k] + _above(power, k, 1)
+                radians = math.pi * (k + (_above(power, k, 1) - power[k - 1]) / around) / (len(power) - 1)
                 _insert(state, radians, around / total, prominence > _PROMINENCE**2)
 
 
@@ -95,9 +94,16 @@ def find(search: Search, channel: int) -> None:
 def forget(search: Search, channel: int, radians: float) -> None:
     """Take a line that has been dealt with out of the mean spectrum."""
     power = search.power[channel]
-    k = round(radians / math.pi * len(power))
+    k = round(radians / math.pi * (len(power) - 1))
     lobe = power[max(k - _MAIN_LOBE, 0) : k + _MAIN_LOBE + 1]
     lobe[:] = lobe.min()
+
+
+@kernel
+def _above(power: Floats, k: int, away: int) -> float:
+    """The power so many bins above `k`. Past half the sample rate there is only the alias, so it is that below."""
+    above: float = power[k + away if k + away < len(power) else k - away]
+    return above
 
 
 @kernel
@@ -115,7 +121,7 @@ def _prominence(power: Floats, k: int, nearest: int, farthest: int) -> float:
     """
     most = 1e-30
     for away in range(nearest, farthest + 1):
-        most = max(most, power[min(k + away, len(power) - 1)], power[k - away] * min(k / (k - away), 2.0) ** 3)
+        most = max(most, _above(power, k, away), power[k - away] * min(k / (k - away), 2.0) ** 3)
         if most * _PROMINENCE > power[k]:
             return 0.0
     prominence: float = power[k] / most
@@ -132,29 +138,3 @@ def _insert(state: Record, radians: float, share: float, is_pure: bool) -> None:
         place -= 1
     lines[place].radians, lines[place].share, lines[place].is_pure = radians, share, is_pure
     state.count += 1
-
-
-@kernel
-def _add_periodogram(power: Floats, window: Floats, twiddles: NDArray[np.complex128], count: int) -> None:
-    """A real signal's even and odd samples go through one complex transform of half the length."""
-    half = len(power)
-    packed = _fft(window.view(np.complex128), twiddles)
-    pace = 1 / min(count, _AVERAGED)
-    for k in range(1, half):
-        mirrored = packed[half - k].conjugate()
-        value = packed[k] + mirrored - 1j * twiddles[k] * (packed[k] - mirrored)
-        power[k] += pace * (value.real**2 + value.imag**2 - power[k])
-
-
-@kernel
-def _fft(values: NDArray[np.complex128], twiddles: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """Stockham's radix-2 transform, since a kernel cannot call numpy's. It overwrites `values`."""
-    half, other, stride = len(values) // 2, np.empty_like(values), 1
-    while stride <= half:
-        for i in range(half):
-            first = i & -stride
-            a, b = values[np.uintp(i)], values[np.uintp(i + half)]
-            other[np.uintp(first + i)] = a + b
-            other[np.uintp(first + i + stride)] = (a - b) * twiddles[np.uintp(2 * first)]
-        values, other, stride = other, values, 2 * stride
-    return values

@@ -5,6 +5,9 @@ of what the bank fails to predict at that moment, so the bank coasts through a Q
 
 Each line's process noise is learned. It grows while the innovation holds power at that line's frequency, and decays
 otherwise. So a steady line gets a notch of a fraction of a hertz, and one that swells or is switched gets a wide one.
+
+A tone near half the sample rate cannot be told from its alias, and the two beat. They are followed as one line at
+exactly that frequency, whose size swings as a sine. Mains gives such a tone at 500 samples a second.
 """
 
 import cmath
@@ -63,6 +66,10 @@ def canceller(rate_hz: float, profile: Profile) -> Record:
         peak_uv2=0.0,
         absent_s=0.0,
         age_s=0.0,
+        # For a line at half the sample rate: the squares of its beat's frequency, its size and its slope.
+        beat=0.0,
+        size_uv2=0.0,
+        slope_uv2=0.0,
     )
     made: Record = records(
         lines=lines,
@@ -93,7 +100,7 @@ def predict(bank: Record) -> float:
     for i in range(bank.count):
         line: Record = bank.lines[i]
         amplitude_uv = line.amplitude_uv = (line.amplitude_uv + line.slope_uv) * line.turn
-        slope_uv = line.slope_uv = line.slope_uv * line.turn
+        slope_uv = line.slope_uv = line.slope_uv * line.turn - line.beat * amplitude_uv
         highpassed_uv += amplitude_uv.real
         total_uv += (amplitude_uv * line.gain + slope_uv * line.slope_gain).real
         line.variance += 2 * line.covariance + line.slope_variance
@@ -133,6 +140,7 @@ def observe(bank: Record, value_uv: float, trusted: bool) -> float:
 def add(bank: Record, radians: float, is_pure: bool) -> bool:
     """Follow a line at this frequency, unless the bank is full or one of its notches covers it."""
     first_width = _FIRST_HZ * bank.per_hz
+    radians = math.pi if 2 * (math.pi - radians) < first_width else radians
     for i in range(bank.count):
         if abs(bank.lines[i].radians - radians) < max(first_width, 0.0 if is_pure else _SPACING * bank.lines[i].width):
             return False
@@ -141,7 +149,7 @@ def add(bank: Record, radians: float, is_pure: bool) -> bool:
         bank.count += 1
         line.radians, line.width, line.peak_uv2, line.absent_s = radians, first_width, 0.0, 0.75 * _ABSENT_S
         line.amplitude_uv = line.slope_uv = line.residual = 0
-        line.age_s = 0.0
+        line.age_s = line.beat = line.size_uv2 = line.slope_uv2 = 0.0
         line.variance, line.covariance = 10 * bank.mean_noise_uv2 * first_width, 0.0
         line.slope_variance = bank.mean_noise_uv2 * first_width**3
         line.process_noise = bank.mean_noise_uv2 * first_width**4
@@ -164,12 +172,16 @@ def end_frame(bank: Record) -> None:
         incoherent -= max(scale * _power(bank.lines[i].residual) - bank.chance / 2, 0.0)
     for i in range(bank.count - 1, -1, -1):
         line: Record = bank.lines[i]
-        gap = line.radians if 3 * line.radians < 2 * math.pi else 2 * (math.pi - line.radians)
+        gap = min(line.radians, 2 * (math.pi - line.radians)) if line.radians != math.pi else math.pi
         for other in range(bank.count):
             if other != i:
                 gap = min(gap, abs(bank.lines[other].radians - line.radians))
         _widen(bank, line, scale * _power(line.residual) / max(incoherent, 0.3), gap)
-        _steer(bank, line)
+        line.peak_uv2 = max(line.peak_uv2 * (1 - _FRAME_S), _power(line.amplitude_uv))
+        if line.radians == math.pi:
+            _learn_beat(line)
+        else:
+            _steer(bank, line)
         present = _power(line.amplitude_uv) > _SIGNIFICANT * min(line.variance, bank.mean_noise_uv2 * bank.per_hz)
         line.absent_s = max(line.absent_s + _FRAME_S * (-10 if present else 1), 0.0)
         line.residual *= bank.keep
@@ -211,7 +223,6 @@ def _widen(bank: Record, line: Record, share: float, gap: float) -> None:
 @kernel
 def _steer(bank: Record, line: Record) -> None:
     """Move the turning of the phase out of the slope and into the frequency."""
-    line.peak_uv2 = max(line.peak_uv2 * (1 - _FRAME_S), _power(line.amplitude_uv))
     turning = (line.slope_uv * line.amplitude_uv.conjugate()).imag / (line.peak_uv2 + _SIGNIFICANT * line.variance)
     step = _STEERING * turning
     line.radians += step
@@ -219,6 +230,15 @@ def _steer(bank: Record, line: Record) -> None:
     line.turn *= complex(1 - step * step / 2, step)
     if bank.frames & 15 == 0:
         _tune(bank, line)
+
+
+@kernel
+def _learn_beat(line: Record) -> None:
+    """A sine's frequency is the RMS of its slope over its own. The window is `_ABSENT_S`, and shorter at first."""
+    pace = _FRAME_S / min(line.age_s / 2 + _FRAME_S, _ABSENT_S)
+    line.size_uv2 += pace * (_power(line.amplitude_uv) + line.variance - line.size_uv2)
+    line.slope_uv2 += pace * (_power(line.slope_uv) - line.slope_uv2)
+    line.beat = line.slope_uv2 / line.size_uv2
 
 
 @kernel

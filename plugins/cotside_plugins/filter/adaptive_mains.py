@@ -9,7 +9,6 @@ import math
 from typing import Final, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cotside.api import CLIPPED, FLAT, LEAD_OFF, LOST, Block, Context, Filter, Flags, Floats, Params, param
 from cotside.api.kernels import Record, Records, kernel, records
@@ -61,13 +60,13 @@ def _filter(
     samples: Floats,
     power: Floats,
     window: Floats,
-    twiddles: NDArray[np.complex128],
+    fft_tables: Floats,
     raw: Floats,
     flags: Flags,
     filtered: Floats,
 ) -> None:
     # The search comes in its parts, since numba takes several times as long to recognise a named tuple at each call.
-    search = spectral_lines.Search(state, samples, power, window, twiddles)
+    search = spectral_lines.Search(state, samples, power, window, fft_tables)
     for column in range(len(channels)):
         channel: Record = channels[column]
         if not channel.is_voltage:

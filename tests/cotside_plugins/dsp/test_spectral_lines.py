@@ -17,8 +17,8 @@ def test_the_spectrum_is_numpys():
     search = spectral_lines.search(1, 500, "neonate")
     search.samples[0] = np.random.default_rng(0).standard_normal(search.window.size)
     spectral_lines.find(search, 0)
-    expected = np.abs(2 * np.fft.rfft(search.samples[0] * search.window)) ** 2
-    np.testing.assert_allclose(search.power[0, 1:], expected[1:-1], atol=1e-8)
+    expected = np.abs(np.fft.rfft(search.samples[0] * search.window)) ** 2
+    np.testing.assert_allclose(search.power[0, 1:], expected[1:], atol=1e-8)
 
 
 @pytest.mark.parametrize("rate_hz", [250, 1000, 2048])

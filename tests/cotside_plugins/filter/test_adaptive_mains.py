@@ -40,7 +40,7 @@ def test_a_steady_tone(infant, hz, size_uv):
     assert left_uv(infant, lambda t: size_uv * tone(t, hz)) < 1
 
 
-@pytest.mark.parametrize("hz", [470, 480, 485, 488, 493, 496])
+@pytest.mark.parametrize("hz", [470, 480, 485, 488, 493, 496, 498, 499, 499.5, 499.9, 500.2])
 def test_a_strong_tone_near_half_the_sample_rate(infant, hz):
     assert left_uv(infant, lambda t: 300 * tone(t, hz)) < 1
 
