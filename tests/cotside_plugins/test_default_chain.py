@@ -5,7 +5,8 @@ import pytest
 
 from benchmarks.scoring import Score, score, simulate
 from cotside.api import LEAD_OFF, Breath, Trigger
-from cotside_plugins.sources.infant import random_params
+from cotside_plugins.sources.infant import Infant, random_params
+from tests.support.running import run
 from tests.support.scenarios import raised, spans, watch
 
 
@@ -51,8 +52,25 @@ def test_the_usual_infant_is_timed_as_the_targets_ask():
 
 def test_random_infants_give_these_counts():
     total = sum((simulate(random_params(seed), 60) for seed in range(12)), Score())
-    assert (total.breaths, total.trigger_errors, total.breath_errors) == (530, (2, 0), (0, 0))
+    assert (total.breaths, total.trigger_errors, total.breath_errors) == (530, (0, 0), (0, 0))
     assert (total.beats, total.beat_errors) == (1349, (0, 0))
+
+
+@pytest.mark.parametrize("mains_hz", [49.7, 49.9, 49.97, 49.995])
+def test_a_harmonic_of_the_mains_at_half_the_sample_rate_costs_no_breath(mains_hz):
+    found = scored(60, rate_hz=500, mains_hz=mains_hz, mains_uv=150, mains_harmonics=0.3)
+    assert (found.trigger_errors, found.breath_errors) == ((0, 0), (0, 0))
+
+
+def test_ectopic_beats_seldom_trigger():
+    total = sum((simulate(random_params(seed, ectopic_share=0.08), 120) for seed in (14, 103, 104, 128)), Score())
+    assert total.trigger_errors[1] <= 0.01 * total.breaths
+
+
+def test_a_model_made_of_odd_breaths_claims_no_others():
+    """This infant's breaths are brief, spiky and uneven, so now and then one is unlike the others."""
+    infant = Infant(random_params(0, unsettled=True))
+    assert raised(run(infant.take(infant.stream.samples(1900)), infant.stream).events) == set()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -106,6 +106,14 @@ def test_the_box_and_a_ventilator_do_not_keep_each_other_going(seed):
     assert monitor_score(events, truth).silent_apneas == 0
 
 
+def test_a_ventilator_whose_artefact_passes_for_a_breath_is_stopped_by_a_withheld_trigger():
+    events, truth = closed_loop.run_loop(random_disturbed(5069, kinds=["ventilator"]), 95)
+    assert (
+        closed_loop.longest_run(truth["disturbances"][0], closed_loop.apneas(truth)) <= closed_loop.LONGEST_RUN_ALLOWED
+    )
+    assert monitor_score(events, truth).silent_apneas == 0
+
+
 @pytest.mark.parametrize("hz", [75, 133, 310])
 def test_a_tone_that_is_not_cancelled_is_named(hz):
     def add_tone(samples):

@@ -103,9 +103,7 @@ class Breaths(Analyzer[BreathsParams]):
         self._spectrum = Spectrum(context, self._memory)
         self._first: int | None = None
         self._waiting: deque[tuple[int, Inspiration]] = deque()
-        self._validator = BreathValidator(
-            context, INSPIRATION_S[context.profile], params.run_gap_s, params.faint_share, whole_bursts=True
-        )
+        self._validator = BreathValidator(context, INSPIRATION_S[context.profile], params.run_gap_s, params.faint_share)
         self._recorded = 0
         """The index up to which the validator has the samples."""
         self._check_every = context.stream.samples(CHECK_S)

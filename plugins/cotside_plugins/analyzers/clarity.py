@@ -25,11 +25,15 @@ class Clarity:
         self.is_strong = False
         """So clear that the gaps between the breaths need not be looked at."""
         self.usual_cycle_s = math.inf
-        self.found_share = 1.0
-        """The most that can have been found of the last breaths, to judge by the gaps between them."""
         self._evidence: deque[float] = deque(maxlen=BREATHS)
         self._cycles_s: deque[float] = deque(maxlen=BREATHS)
         self._last_onset: float | None = None
+
+    @property
+    def found_share(self) -> float:
+        """The most that can have been found of the last breaths, to judge by the gaps between them."""
+        spans = [min(cycle_s / self.usual_cycle_s, LONGEST_GAP) for cycle_s in self._cycles_s]
+        return len(spans) / sum(spans) if spans else 1.0
 
     def add(self, breath: Breath) -> None:
         """Take in a certain breath. One from an analyzer that gives no evidence is taken to be clear."""
@@ -38,8 +42,6 @@ class Clarity:
             self._cycles_s.append(breath.t - self._last_onset)
             # Not the median, which is two cycles once half of the breaths are missed.
             self.usual_cycle_s = sorted(self._cycles_s)[len(self._cycles_s) // 4]
-            spans = [min(cycle_s / self.usual_cycle_s, LONGEST_GAP) for cycle_s in self._cycles_s]
-            self.found_share = len(spans) / sum(spans)
         self._last_onset = breath.t
         evidence = median(self._evidence)
         self.is_strong = evidence >= CLEAR_EVIDENCE

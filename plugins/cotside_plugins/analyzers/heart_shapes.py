@@ -110,7 +110,7 @@ def _cut_out(values_uv: Floats, centre: float, tick: float) -> tuple[Floats, Flo
         first, last = int(edge), int(edge + tick)
         total_uv = values_uv[last] * (edge + tick - last) - values_uv[first] * (edge - first)
         for row in range(first, last):
-            total_uv += values_uv[row]
+            total_uv += values_uv[np.uintp(row)]
         sums_uv[i], edge = total_uv, edge + tick
     return sums_uv[3:-1] - sums_uv[2:-2], 2 * (sums_uv[3:-1] - sums_uv[1:-3]) + sums_uv[4:] - sums_uv[:-4]
 
@@ -201,7 +201,7 @@ def _nearest(template: Floats, slopes: Floats) -> tuple[float, int]:
     for first in range(len(slopes) - 2 * _HALF):
         difference = energy = 0.0
         for i in range(2 * _HALF + 1):
-            a, b = template[_TEMPLATE_HALF - _HALF + i], slopes[first + i]
+            a, b = template[_TEMPLATE_HALF - _HALF + i], slopes[np.uintp(first + i)]
             difference, energy = difference + (a - b) ** 2, energy + a * a + b * b
         if difference < least * energy:
             least, best = difference / energy, first

@@ -11,6 +11,7 @@ from cotside.api import Beat, Context, Floats
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.dsp import burst_classifier, burst_features
 from cotside_plugins.dsp.burst_classifier import BREATH, FAINT, UNLIKE
+from cotside_plugins.dsp.burst_model import MEMORY
 
 _BEATS_KEPT: Final = 64
 _ABSENT_SHARE: Final = 0.2
@@ -26,28 +27,35 @@ class Verdict(NamedTuple):
     """When the bursts were last plainly the patient's."""
 
 
+def channels(
+    context: Context, inspiration_s: float, run_gap_s: float, faint_share: float, *, whole_bursts: bool
+) -> Records:
+    """The state for this module's kernels."""
+    made = records(
+        len(context.stream.columns("emg")),
+        history=burst_features.history(context.stream.rate_hz, context.profile, inspiration_s),
+        burst=burst_features.features(),
+        classifier=burst_classifier.classifier(inspiration_s, run_gap_s, faint_share, whole_bursts=whole_bursts),
+        column=0,
+        usual_evidence=0.0,
+        measured=False,
+    )
+    made["column"] = context.stream.columns("emg")
+    return made
+
+
 class BreathValidator:
-    def __init__(
-        self, context: Context, inspiration_s: float, run_gap_s: float, faint_share: float, *, whole_bursts: bool
-    ) -> None:
-        self.channels = records(
-            len(context.stream.columns("emg")),
-            history=burst_features.history(context.stream.rate_hz, context.profile, inspiration_s),
-            burst=burst_features.features(),
-            classifier=burst_classifier.classifier(inspiration_s, run_gap_s, faint_share, whole_bursts=whole_bursts),
-            column=0,
-            usual_evidence=0.0,
-            measured=False,
-        )
+    """Judges whole bursts, for a caller that is not a kernel."""
+
+    def __init__(self, context: Context, inspiration_s: float, run_gap_s: float, faint_share: float) -> None:
+        self.channels = channels(context, inspiration_s, run_gap_s, faint_share, whole_bursts=True)
         """For `record`."""
-        self.channels["column"] = context.stream.columns("emg")
         self._beats: deque[Beat] = deque(maxlen=_BEATS_KEPT)
         self._rate_hz = context.stream.rate_hz
         # Compile now, and not at the first breath.
         self.judge(0.0, 0.0)
-        self.may_be_breath(0.0, 0.0)
         self.steady_tone_hz()
-        _hide_beat(self.channels, 0.0, 0.0)
+        hide_beat(self.channels, 0.0, 0.0)
 
     def retune(self, run_gap_s: float, faint_share: float) -> None:
         self.channels["classifier"]["run_gap_s"], self.channels["classifier"]["faint_share"] = run_gap_s, faint_share
@@ -62,12 +70,7 @@ class BreathValidator:
 
     def judge(self, onset_s: float, end_s: float, *, learns: bool = True) -> Verdict:
         self._hide_beats()
-        return Verdict(*_judge(self.channels, _measure(self.channels, onset_s, end_s), onset_s, learns))
-
-    def may_be_breath(self, onset_s: float, now_s: float) -> bool:
-        """Whether a burst that is still under way is like a breath so far."""
-        self._hide_beats()
-        return _may_be_breath(self.channels, _measure(self.channels, onset_s, now_s), now_s)
+        return Verdict(*judge(self.channels, measure(self.channels, onset_s, end_s), onset_s, learns))
 
     def steady_tone_hz(self) -> float:
         """The frequency of a tone that has lately dominated the best channel, or 0."""
@@ -77,7 +80,7 @@ class BreathValidator:
     def _hide_beats(self) -> None:
         while self._beats:
             beat = self._beats.popleft()
-            _hide_beat(self.channels, beat.t, beat.at / self._rate_hz)
+            hide_beat(self.channels, beat.t, beat.at / self._rate_hz)
 
 
 @kernel
@@ -95,13 +98,13 @@ def record(channels: Records, start: int, raw: Floats, filtered: Floats, weight:
 
 
 @kernel
-def _hide_beat(channels: Records, t: float, reported_t: float) -> None:
+def hide_beat(channels: Records, t: float, reported_t: float) -> None:
     for column in range(len(channels)):
         burst_features.hide_beat(channels[column].history, t, reported_t)
 
 
 @kernel
-def _measure(channels: Records, onset_s: float, end_s: float) -> int:
+def measure(channels: Records, onset_s: float, end_s: float) -> int:
     """Measure the burst in each channel. Returns the one that gives the verdict, or -1 if none can."""
     leader, best = -1, -1.0
     for column in range(len(channels)):
@@ -113,24 +116,24 @@ def _measure(channels: Records, onset_s: float, end_s: float) -> int:
 
 
 @kernel
-def _judge(channels: Records, leader: int, t: float, learns: bool) -> tuple[int, float, float, float]:
+def judge(channels: Records, leader: int, t: float, learns: bool) -> tuple[int, float, float, float]:
     if leader < 0:
         return FAINT, 0.0, 0.0, 0.0
     burst, classifier = channels[leader].burst, channels[leader].classifier
     if _is_from_elsewhere(channels, leader, burst_classifier.LEAST_EVIDENCE):
-        return UNLIKE, burst.evidence, 0.0, classifier.unchanged_t
+        return UNLIKE, burst.evidence, 0.0, classifier.run.unchanged_t
     verdict = burst_classifier.judge(classifier, burst, t, learns)
     for column in range(len(channels) if learns and verdict == BREATH else 0):
         channel: Record = channels[column]
         agrees = channel.measured and (
             column == leader or burst_classifier.judge(channel.classifier, channel.burst, t, learns) == BREATH
         )
-        channel.usual_evidence += (agrees * channel.burst.evidence - channel.usual_evidence) / burst_classifier.MEMORY
-    return verdict, burst.evidence, burst.tone_hz or burst.swinging_hz, classifier.unchanged_t
+        channel.usual_evidence += (agrees * channel.burst.evidence - channel.usual_evidence) / MEMORY
+    return verdict, burst.evidence, burst.tone_hz or burst.swinging_hz, classifier.run.unchanged_t
 
 
 @kernel
-def _may_be_breath(channels: Records, leader: int, t: float) -> bool:
+def may_be_breath(channels: Records, leader: int, t: float) -> bool:
     if leader < 0 or _is_from_elsewhere(channels, leader, 0.0):
         return False
     return burst_classifier.may_be_breath(channels[leader].classifier, channels[leader].burst, t)

@@ -9,6 +9,7 @@ import math
 from typing import Final
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cotside.api import Floats, Profile
 from cotside.api.kernels import Record, kernel, records, summing_kernel
@@ -96,6 +97,7 @@ def history(rate_hz: float, profile: Profile, inspiration_s: float) -> Record:
 def features() -> Record:
     made: Record = records(
         evidence=0.0,
+        samples=0.0,
         centre_t=0.0,
         traits=np.zeros(TRAITS),
         excess_uv2=0.0,
@@ -121,15 +123,23 @@ def record(history: Record, index: int, kept: bool, raw_uv: float, filtered_uv: 
         if history.first < 0:
             history.first = history.now = index // history.stride
         slot = history.now & _WRAP
-        # A mask much briefer than a QRS complex is of an outlier. To leave those out would clip a strong burst.
-        history.masked_for = 0 if weight else history.masked_for + 1
-        weight = 1.0 if 0 < 3 * history.masked_for < history.half_qrs else weight
-        # After a QRS complex the high-pass rings for about a cycle, and so the gate stays shut.
-        history.shut_for = max(history.shut_for - 1, int(history.ringing * min(2 * (1 - weight / _TRUSTED), 1.0)), 0)
-        gate = 0.0 if history.shut_for else min(history.gate[(slot - 1) & _WRAP] + 0.34, 1.0)
+        is_open = weight >= _TRUSTED and history.gate[(slot - 1) & _WRAP] == 1
+        gate = 1.0 if is_open else _gate(history, weight, history.gate[(slot - 1) & _WRAP])
+        history.masked_for *= not is_open
         history.emg_uv[slot], history.gate[slot], history.filtered_uv[slot] = emg_uv, gate, filtered_uv
         history.cancelled_uv[slot] = cancelled_uv
         history.now += 1
+
+
+@kernel
+def _gate(history: Record, weight: float, last: float) -> float:
+    """The next value of a gate that is not simply open. It shuts at once, and opens over three samples."""
+    # A mask much briefer than a QRS complex is of an outlier. To leave those out would clip a strong burst.
+    history.masked_for = 0 if weight else history.masked_for + 1
+    weight = 1.0 if 0 < 3 * history.masked_for < history.half_qrs else weight
+    # After a QRS complex the high-pass rings for about a cycle, and so the gate stays shut.
+    history.shut_for = max(history.shut_for - 1, int(history.ringing * min(2 * (1 - weight / _TRUSTED), 1.0)), 0)
+    return 0.0 if history.shut_for else min(last + 0.34, 1.0)
 
 
 @kernel
@@ -161,13 +171,8 @@ def _swinging_tone_hz(history: Record, least_uv: float) -> float:
     frames = min(_REST_FRAMES + _FRAMES, (history.now - history.first - _LAGS) // frame)
     if frames < _FRAMES:
         return 0.0
-    cancelled, energy, counts = np.empty(frames * frame + _LAGS), np.zeros(frames), np.full(frames, float(frame))
-    for i in range(len(cancelled)):
-        cancelled[i] = history.cancelled_uv[(history.now - len(cancelled) + i) & _WRAP]
-    for f in range(frames):
-        samples = cancelled[_LAGS + f * frame : _LAGS + (f + 1) * frame]
-        energy[f] = _dot(samples, samples)
-    power = _smoothed(energy, counts, frame, 2)
+    cancelled, counts = _read(history.cancelled_uv, history.now, frames * frame + _LAGS), np.full(frames, float(frame))
+    power = _smoothed(_frame_energy(cancelled, frame), counts, frame, 2)
     if (1 - _RIPPLE) * math.sqrt(_quantile(power, 0.9)) - math.sqrt(_quantile(power, 0.1)) < least_uv:
         return 0.0
     return _tone_hz(history, _autocovariance(cancelled, counts, frame, 1.0))
@@ -238,17 +243,35 @@ def _foot(power: Floats, given: int, rest_uv2: float) -> int:
 def _frames(history: Record, stop: int, count: int) -> tuple[Floats, Floats, Floats]:
     """The gated samples of the frames that end at `stop`, with `_LAGS` more in front. Then each frame's energy, and the
     number of its samples that the gate let through."""
-    first = stop - count * history.frame - _LAGS
-    gated, energy, seen = np.empty(stop - first), np.zeros(count), np.zeros(count)
-    i = 0
-    for f in range(-1, count):
-        total = through = 0.0
-        for _ in range(history.frame if f >= 0 else _LAGS):
-            gate = history.gate[(first + i) & _WRAP]
-            value = gated[i] = gate * history.emg_uv[(first + i) & _WRAP]
-            total, through, i = total + value * value, through + gate * gate, i + 1
-        energy[f], seen[f] = total, through
-    return gated, energy, seen
+    length = count * history.frame + _LAGS
+    gated, gate = _read(history.emg_uv, stop, length), _read(history.gate, stop, length)
+    for i in range(length):
+        gated[i] *= gate[i]
+    return gated, _frame_energy(gated, history.frame), _frame_energy(gate, history.frame)
+
+
+@kernel
+def _read(ring: NDArray[np.float32], stop: int, count: int) -> Floats:
+    """The samples that end at `stop`. With unsigned indices and no wrapping in them, loops take several at a time."""
+    values, first = np.empty(count), (stop - count) & _WRAP
+    unwrapped = min(count, _RING - first)
+    for i in range(unwrapped):
+        values[i] = ring[np.uintp(first + i)]
+    for i in range(count - unwrapped):
+        values[np.uintp(unwrapped + i)] = ring[i]
+    return values
+
+
+@summing_kernel
+def _frame_energy(values: Floats, frame: int) -> Floats:
+    """Of each frame after the first `_LAGS` samples."""
+    energy = np.empty((len(values) - _LAGS) // frame)
+    for f in range(len(energy)):
+        total = 0.0
+        for i in range(_LAGS + f * frame, _LAGS + (f + 1) * frame):
+            total += values[np.uintp(i)] ** 2
+        energy[f] = total
+    return energy
 
 
 @summing_kernel
@@ -296,13 +319,28 @@ def _autocovariance(gated: Floats, shares: Floats, frame: int, count: float) -> 
     sums, scaled, first = np.zeros(_LAGS), np.empty(len(shares) * frame), 0
     for f in range(len(shares) + 1):
         if f < len(shares) and shares[f]:
+            scale = shares[f] / count
             for i in range(f * frame, (f + 1) * frame):
-                scaled[i] = shares[f] / count * gated[_LAGS + i]
+                scaled[np.uintp(i)] = scale * gated[np.uintp(_LAGS + i)]
             continue
-        for lag in range(_LAGS if first < f else 0):
-            sums[lag] += _dot(scaled[first * frame : f * frame], gated[_LAGS + first * frame - lag :])
+        for lag in range(0, _LAGS if first < f else 0, 4):
+            _add_four_lags(sums, lag, scaled, gated, first * frame, f * frame)
         first = f + 1
     return sums
+
+
+@summing_kernel
+def _add_four_lags(sums: Floats, lag: int, scaled: Floats, gated: Floats, start: int, stop: int) -> None:
+    """Four at once, since each sample of `scaled` is then read a quarter as often."""
+    first = second = third = fourth = 0.0
+    for i in range(start, stop):
+        value, earlier = scaled[np.uintp(i)], i + _LAGS - lag
+        first += value * gated[np.uintp(earlier)]
+        second += value * gated[np.uintp(earlier - 1)]
+        third += value * gated[np.uintp(earlier - 2)]
+        fourth += value * gated[np.uintp(earlier - 3)]
+    for offset, total in enumerate((first, second, third, fourth)):
+        sums[lag + offset] += total
 
 
 @kernel
@@ -325,7 +363,7 @@ def _measure_spectrum(
     top_uv2 = burst.band_uv2[-1] * (1 - 2 * math.sqrt(burst.band_variance[-1])) - burst.rest_uv2[-1]
     lower_uv2 = max(burst.band_uv2[:3].sum() - burst.rest_uv2[:3].sum(), 0.3 * burst.band_uv2[:3].sum())
     burst.flatness = max(top_uv2, 0.0) / (history.band_width[-1] + 1e-9) / (lower_uv2 / history.band_width[:3].sum())
-    burst.evidence = math.sqrt(evidence)
+    burst.evidence, burst.samples = math.sqrt(evidence), count
     burst.excess_uv2 = max(burst.band_uv2.sum() - burst.rest_uv2.sum(), 0.1 * burst.rest_uv2.sum())
 
     # A tone of power p gives an autocovariance of p cos(w lag), whose mean square is half that of p.
@@ -366,12 +404,12 @@ def _measure_outline(history: Record, power: Floats, rest_uv2: float, burst: Rec
     burst.traits[SIZE], burst.traits[CENTRE] = math.log(square / area) / 2, moment / area / len(excess)
 
 
-@kernel
+@summing_kernel
 def _measure_kurtosis(gated: Floats, power: Floats, seen: Floats, frame: int, burst: Record) -> None:
     second = fourth = 0.0
     for f in range(len(power)):
         scale = 1 / (power[f] + 1e-12)
-        for value in gated[f * frame : (f + 1) * frame]:
-            second += value * value * scale
-            fourth += (value * value * scale) ** 2
+        for i in range(f * frame, (f + 1) * frame):
+            square = scale * gated[np.uintp(i)] ** 2
+            second, fourth = second + square, fourth + square * square
     burst.traits[KURTOSIS] = math.log((fourth * seen.sum() + 1e-24) / (second * second + 1e-24))

@@ -12,8 +12,15 @@ from cotside.api import Floats
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.dsp.burst_features import BANDS, KURTOSIS, LENGTH, SIZE, TRAITS
 
+MEMORY: Final = 16
+"""In bursts, of the patient's model and of each artefact's."""
+RHYTHM: Final = 3
+"""The fewest bursts that make a rhythm."""
 _TRAIT_SD: Final = (0.3, 0.17, 0.35, 0.04, 0.11)
 """From breath to breath, over 40 simulated patients. A patient's own spread takes over where it is wider."""
+_WIDEST: Final = (6.0, 6.0, 15.0, 6.0, 6.0)
+"""No burst adds more to a variance than so many times its square. Under brief breaths the baseline swings with the
+heart's T wave."""
 _BAND_VARIANCE: Final = 0.012
 """Likewise for the logarithm of a band's power, beyond the error of measuring it."""
 _GAUSSIAN_KURTOSIS: Final = 2.9
@@ -25,6 +32,8 @@ _BAND_DRIFT: Final = 0.003
 """The same SDs and variance, for how far the mean of true breaths drifts within minutes."""
 _PATTERN: Final = 11.0
 """The most that size, length and rate add to a change."""
+_LONE_GAP: Final = 2.0
+"""No gap counts for more than this many times the mean gap, or the one before it."""
 _EVEN: Final = 0.055
 _EVEN_S: Final = 0.05
 """Two gaps within this share and this time of each other are even. That is the error of timing a burst. Half the
@@ -42,16 +51,16 @@ def models(memories: list[int]) -> Records:
         spectrum=np.zeros(BANDS),
         last_t=-np.inf,
         interval_s=0.0,
+        gap_s=0.0,
         run=0,
         centres_t=np.zeros(3),
         even_gaps=0,
         # For models of artefacts.
         implausible=0.0,
-        after_breaths=0,
-        early_share=0.0,
         breaths_meanwhile=0,
         from_start=False,
         after_upset=False,
+        was_patient=False,
     )
     made["memory"] = memories
     return made
@@ -64,7 +73,7 @@ def learn(model: Record, burst: Record, t: float, run_gap_s: float, trust: float
     for i in range(TRAITS):
         change, prior = burst.traits[i] - model.traits[i], _TRAIT_SD[i] ** 2
         model.traits[i] += (max(pace, 2 / model.memory) if i == SIZE else pace) * change
-        model.variance[i] += trust / model.memory * (min(change * change, 6 * prior) - model.variance[i])
+        model.variance[i] += trust / model.memory * (min(change * change, _WIDEST[i] * prior) - model.variance[i])
         if model.count == 1:
             model.variance[i] = prior
     for band in range(BANDS):
@@ -75,11 +84,15 @@ def learn(model: Record, burst: Record, t: float, run_gap_s: float, trust: float
     # Against the gap before last, since a machine may give two bursts in each of its cycles.
     first_t, second_t, third_t = model.centres_t
     unevenness_s = abs(burst.centre_t - third_t - (second_t - first_t))
-    is_even = unevenness_s < min(_EVEN * (burst.centre_t - second_t) / 2, _EVEN_S)
+    share_s = _EVEN * (burst.centre_t - second_t) / 2
+    is_even = unevenness_s < min(share_s, max(share_s / 2, _EVEN_S))
     model.even_gaps = min(model.even_gaps + 1, 4 * model.memory) if is_even else 2 * model.even_gaps // 3
     model.centres_t[0], model.centres_t[1], model.centres_t[2] = second_t, third_t, burst.centre_t
     if model.count > 1:
-        model.interval_s += (min(gap_s, 1.5 * run_gap_s) - model.interval_s) / min(model.count - 1, model.memory)
+        # One pause says little about the rhythm, but a second long gap does.
+        longest_s = min(1.5 * run_gap_s, _LONE_GAP * max(model.interval_s, model.gap_s))
+        model.interval_s += (min(gap_s, longest_s) - model.interval_s) / min(model.count - 1, model.memory)
+    model.gap_s = gap_s if model.count > 1 else np.inf
 
 
 @kernel

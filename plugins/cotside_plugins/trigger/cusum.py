@@ -9,14 +9,15 @@ Once a burst is over, `breath_validator` says whether it was a breath. That sets
 - after a breath, nothing more: it triggers at once;
 - after a false burst or deep in a pause, it must first last a while and look like a breath so far. That holds until a
   true breath has been seen, and for longer after a tone, since equipment goes on;
-- in a pause with false bursts in it, it does not trigger at all, and a whole true breath must be seen first. So a
-  ventilator's inflations and the triggers cannot keep each other going.
+- in a pause with false bursts in it, it does not trigger at all, and a whole true breath must be seen first.
+
+Nor does a burst trigger if `_autotrigger` finds that it keeps time with the triggers themselves. Those two rules stop a
+ventilator's inflations and the triggers from keeping each other going.
 
 E. S. Page, "Continuous inspection schemes", Biometrika 41 (1954).
 """
 
 import math
-from collections import deque
 from typing import Final
 
 import numpy as np
@@ -25,7 +26,6 @@ from cotside.api import (
     INSPIRING,
     NOT_READY,
     REST,
-    Beat,
     Block,
     Context,
     Flags,
@@ -37,7 +37,7 @@ from cotside.api import (
 )
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.dsp import breath_validator, burst_classifier, effort
-from cotside_plugins.dsp.breath_validator import BreathValidator
+from cotside_plugins.trigger import _autotrigger
 
 _TICK_S: Final = 0.002
 """Half the live box's block, so that a tick adds no wait of its own."""
@@ -87,10 +87,12 @@ _AFTER_FAINT: Final = 5
 _AFTER_FALSE_START: Final = 1
 """After a trigger on what did not go on as a breath does, though one may have followed."""
 
-# What the kernel stops for.
+# What a tick may call for.
 _NOTHING: Final = 0
 _PROOF_DUE: Final = 1
 _BURST_OVER: Final = 2
+
+_NO_BEATS: Final = np.empty((0, 2))
 
 
 class CusumParams(Params):
@@ -119,10 +121,9 @@ class Cusum(TriggerDetector[CusumParams]):
         super().__init__(params, context)
         self._meter = effort.meter(self.rate_hz, _TICK_S, params.inspiration_s)
         self._leads: Records | None = None
-        self._validator = BreathValidator(
+        self._channels = breath_validator.channels(
             context, params.inspiration_s, _RUN_GAP * params.inspiration_s, 0.0, whole_bursts=False
         )
-        self._beats: deque[Beat] = deque()
         slower = max(params.inspiration_s / CusumParams().inspiration_s, 1.0) ** _SLOWER
         caution = 2 ** ((5 - params.sensitivity) / 3)
         self._state = records(
@@ -141,6 +142,8 @@ class Cusum(TriggerDetector[CusumParams]):
             foot_t=0.0,
             burst_t=-1e6,
             breath_t=-1e6,
+            trigger_t=-1e6,
+            autotrigger=_autotrigger.watch(params.inspiration_s),
             in_burst=False,
             lasted_s=0.0,
             proof_due_s=0.0,
@@ -149,35 +152,17 @@ class Cusum(TriggerDetector[CusumParams]):
             artefact_t=-1e6,
             upset_t=-1e6,
             request=_NOTHING,
+            rate_hz=self.rate_hz,
         )
 
     def process(self, block: Block) -> Phases:
-        validator = self._validator
         if self._leads is None:
             self._leads = effort.leads(block.clean.shape[1], self.rate_hz, self.context.profile)
-        if block.events:
-            self._beats += block.beats
-        phases, row = np.empty(len(block.raw), np.int8), 0
+        found = [(beat.at, beat.t) for beat in block.beats] if block.events else None
         signals = block.raw, block.filtered, block.clean, block.weight, block.flags, block.doubt
-        while True:
-            row, request = _detect(
-                self._state, self._meter, self._leads, validator.channels, block.start, row, *signals, phases
-            )
-            while self._beats and self._beats[0].at < block.start + row:
-                validator.add_beat(self._beats.popleft())
-            if request == _NOTHING:
-                return phases
-            foot_t, t, upset_t = _times(self._state)
-            if request == _BURST_OVER:
-                validator.note_upset(upset_t)
-                _take_verdict(self._state, validator.judge(foot_t, t).kind)
-            else:
-                phases[row - 1] = _take_proof(self._state, validator.may_be_breath(foot_t, t))
-
-
-@kernel
-def _times(states: Records) -> tuple[float, float, float]:
-    return states[0].foot_t, states[0].t, states[0].upset_t
+        beats, phases = np.array(found) if found else _NO_BEATS, np.empty(len(block.raw), np.int8)
+        _detect(self._state, self._meter, self._leads, self._channels, block.start, beats, *signals, phases)
+        return phases
 
 
 @kernel
@@ -187,7 +172,7 @@ def _detect(
     leads: Records,
     channels: Records,
     start: int,
-    first: int,
+    beats: Floats,
     raw: Floats,
     filtered: Floats,
     clean: Floats,
@@ -195,12 +180,42 @@ def _detect(
     flags: Flags,
     doubt: Flags,
     phases: Phases,
-) -> tuple[int, int]:
-    """Fill in `phases` from row `first`, to the end or until the validator is needed. Returns the next row, and why."""
+) -> None:
+    """Fill in `phases`. `beats` has a row for each: the sample at which it was reported, and its time."""
     state: Record = states[0]
-    meter: Record = meters[0]
-    row, done = first, (start + first) // meter.tick
-    state.request = _NOTHING
+    row = beat = 0
+    while row < len(clean):
+        first, row = row, _run_until_request(state, meters[0], leads, start, row, clean, weight, flags, doubt, phases)
+        breath_validator.record(channels, start, raw, filtered, weight, first, row)
+        while beat < len(beats) and beats[beat, 0] < start + row:
+            breath_validator.hide_beat(channels, beats[beat, 1], beats[beat, 0] / state.rate_hz)
+            beat += 1
+        if state.request == _NOTHING:
+            return
+        leader = breath_validator.measure(channels, state.foot_t, state.t)
+        if state.request == _PROOF_DUE:
+            phases[row - 1] = _take_proof(state, breath_validator.may_be_breath(channels, leader, state.t))
+        else:
+            for column in range(len(channels)):
+                channels[column].classifier.upset_t = state.upset_t
+            _take_verdict(state, breath_validator.judge(channels, leader, state.foot_t, True)[0])
+
+
+@kernel
+def _run_until_request(
+    state: Record,
+    meter: Record,
+    leads: Records,
+    start: int,
+    row: int,
+    clean: Floats,
+    weight: Floats,
+    flags: Flags,
+    doubt: Flags,
+    phases: Phases,
+) -> int:
+    """Go on from this row to the block's end, or until a burst must be looked at. Returns the next row."""
+    done, state.request = (start + row) // meter.tick, _NOTHING
     while row < len(clean) and state.request == _NOTHING:
         done += 1
         ends = done * meter.tick - start
@@ -214,8 +229,7 @@ def _detect(
             _step(state, meter, doubt[stop - 1] != 0)
             phases[stop - 1] = state.phase
         row = stop
-    breath_validator.record(channels, start, raw, filtered, weight, first, row)
-    return row, state.request
+    return row
 
 
 @kernel
@@ -264,10 +278,11 @@ def _weigh(state: Record, meter: Record) -> None:
         return
     state.in_burst, state.burst_t, state.peak = True, state.t, state.level
     state.lasted_s, state.proof_due_s = 0.0, _SLOW_PROOF * state.inspiration_s
-    if since > _PAUSE and state.t - state.artefact_t < 3 * _RUN_GAP * state.inspiration_s:
+    is_withheld = _autotrigger.withholds(state.autotrigger, state.t, state.trigger_t)
+    if is_withheld or (since > _PAUSE and state.t - state.artefact_t < 3 * _RUN_GAP * state.inspiration_s):
         state.proof_due_s = np.inf
     elif not (since > _PAUSE or state.caution):
-        state.phase = INSPIRING
+        state.phase, state.trigger_t = INSPIRING, state.t
 
 
 @kernel
@@ -286,14 +301,13 @@ def _follow_burst(state: Record, meter: Record) -> None:
 
 
 @kernel
-def _take_proof(states: Records, may_be_breath: bool) -> int:
+def _take_proof(state: Record, may_be_breath: bool) -> int:
     """Trigger if that was waited for. If it was not, learn whether the trigger came too soon. Returns the phase."""
-    state: Record = states[0]
     if state.phase == INSPIRING:
         if not may_be_breath:
             state.caution = max(state.caution, _AFTER_FALSE_START + 1)
     elif may_be_breath:
-        state.phase = INSPIRING
+        state.phase, state.trigger_t = INSPIRING, state.t
     if state.phase == INSPIRING:
         state.proof_due_s = np.inf
     phase: int = state.phase
@@ -301,8 +315,7 @@ def _take_proof(states: Records, may_be_breath: bool) -> int:
 
 
 @kernel
-def _take_verdict(states: Records, verdict: int) -> None:
-    state: Record = states[0]
+def _take_verdict(state: Record, verdict: int) -> None:
     is_breath = verdict <= burst_classifier.UNCONFIRMED
     if not is_breath:
         was_cautious = state.caution > 0

@@ -1,0 +1,168 @@
+"""Watches the run of bursts, for what no single burst can show.
+
+- Whether a second source is about. Any patient has an odd breath now and then, so this is a cumulative sum over how odd
+  each burst is, and how early it comes.
+- Whether the breathing has resumed. After a pause with a second source about, a few bursts must keep the old rhythm.
+- Whether bursts that pass one by one may still be no breaths, since their mean has left that of the last minutes, or
+  they keep time like a machine.
+"""
+
+import math
+from typing import Final
+
+import numpy as np
+
+from cotside.api.kernels import Record, kernel, records
+from cotside_plugins.dsp import burst_model
+from cotside_plugins.dsp.burst_model import MEMORY, RHYTHM
+
+_EVEN_DISTANCE: Final = 14.0
+_DISTANCE_SCALE: Final = 4.0
+"""A burst at the first distance from the patient's model is as likely an artefact's as a breath's. Each step of the
+second adds 1 to the log-likelihood ratio."""
+_ODDEST: Final = 4.0
+"""The most that one burst's distance adds to it, since a sigh can be as odd as any artefact."""
+_EARLY: Final = 0.65
+_EARLY_RATIO: Final = 3.0
+"""A burst is early within the first, as a share of a cycle after a breath. That adds the second."""
+_SECOND_SHARE: Final = 0.2
+"""The share of the bursts that a second source is taken to give."""
+_SECOND_SOURCE: Final = 3.5
+"""The sum beyond which one is about. It starts there, since nothing is known yet."""
+_MOST_SUM: Final = 12.0
+_SUM_S: Final = 60.0
+"""The sum's bound, and the time constant with which it fades. Some 30 plain breaths bring it down from there."""
+
+_PAUSE: Final = 2.6
+"""In cycles without a breath."""
+_CHANGED: Final = 16.0
+_CHANGED_ALONE: Final = 21.0
+"""The change of the bursts' mean that makes them doubtful, with a second source and without. Half of it ends that."""
+_SLOWER: Final = 1.4
+_CHANGED_SLOWER: Final = 14.0
+"""The same, once their gaps have grown by this factor, as when one of two rhythms stops. Simulated breaths reach 12."""
+_RELEARN_S: Final = 80.0
+"""A change that has stood for so long, a minute beyond its alarm, is learned as the patient's."""
+_SAME_RATE: Final = 0.85
+"""Two mean gaps are of one rhythm if the shorter is over this share of the longer."""
+_MACHINE: Final = 5.2
+_MACHINE_GAPS: Final = (4, 24)
+"""A new rhythm is a machine's once its gaps have been even for so many times `run_gap_s`: 13 s in a neonate. The
+patient's old rhythm takes twice as long. Either way their number is within these bounds."""
+
+
+def run(*, whole_bursts: bool) -> Record:
+    """Unless it is given `whole_bursts`, their mean and rhythm depend on how they were cut, and count for less."""
+    recent, lasting = burst_model.models([MEMORY // 2 - 1, 4 * MEMORY])
+    made: Record = records(
+        whole_bursts=whole_bursts,
+        recent=recent,
+        lasting=lasting,
+        second_source=_SECOND_SOURCE,
+        weighed_t=np.inf,
+        rejected_share=0.0,
+        cycles=0.0,
+        paused=False,
+        confirmations=0,
+        changed=False,
+        mechanical=False,
+        unchanged_t=0.0,
+    )[0]
+    return made
+
+
+@kernel
+def note_gap(run: Record, gap_s: float, run_gap_s: float) -> None:
+    """A burst has come so long after the last breath."""
+    cycle_s = run.recent.interval_s if run.recent.count > RHYTHM else run_gap_s
+    run.cycles = gap_s / cycle_s
+    run.paused |= gap_s > min(_PAUSE * cycle_s, run_gap_s)
+
+
+@kernel
+def weigh(run: Record, t: float, gap_s: float, distance: float) -> None:
+    """Add that burst to the sum for a second source. One that no diaphragm makes is at an infinite distance."""
+    is_early = run.lasting.count > RHYTHM and gap_s < _EARLY * min(run.recent.interval_s, run.lasting.interval_s)
+    log_likelihood_ratio = min((distance - _EVEN_DISTANCE) / _DISTANCE_SCALE, _ODDEST) + _EARLY_RATIO * is_early
+    step = math.log(1 - _SECOND_SHARE + _SECOND_SHARE * math.exp(log_likelihood_ratio))
+    kept, run.weighed_t = math.exp(min(run.weighed_t - t, 0.0) / _SUM_S), t
+    run.second_source = min(max(kept * run.second_source + step, 0.0), _MOST_SUM)
+
+
+@kernel
+def has_second_source(run: Record) -> bool:
+    return bool(run.second_source > _SECOND_SOURCE)
+
+
+@kernel
+def count(run: Record, is_breath: bool, is_typical: bool) -> None:
+    """A typical breath at its due time confirms that the breathing has resumed. Any other speaks against that."""
+    run.rejected_share += (1 - is_breath - run.rejected_share) / (MEMORY / 2)
+    if is_breath:
+        step = 1 if is_typical and 0.5 < run.cycles < 1.7 else -1 if run.cycles < _PAUSE else -RHYTHM
+        run.confirmations = max(run.confirmations + step, 0)
+
+
+@kernel
+def is_confirmed(run: Record) -> bool:
+    # Where many bursts are artefacts, a few of them in a row will pass by chance.
+    needed = 2 * RHYTHM - 1 if run.rejected_share > 1 / RHYTHM else RHYTHM - 1
+    if run.paused and run.confirmations < needed and has_second_source(run):
+        return False
+    run.paused, run.confirmations = False, RHYTHM - 1
+    return True
+
+
+@kernel
+def doubt(run: Record, since_t: float) -> None:
+    """The bursts since then may not have been breaths, so those that follow must be confirmed."""
+    run.paused, run.confirmations, run.unchanged_t = True, 0, min(run.unchanged_t, since_t)
+    run.second_source = _MOST_SUM
+
+
+@kernel
+def is_doubtful(run: Record, burst: Record, t: float, run_gap_s: float) -> bool:
+    """Take in a burst that is like a breath by itself."""
+    _follow_mean(run, burst, t, run_gap_s)
+    interval_s = min(run.recent.interval_s, (run.recent.centres_t[2] - run.recent.centres_t[0]) / 2) + 1e-3
+    ratio = run.lasting.interval_s / (run.recent.interval_s + 1e-3)
+    is_old = run.lasting.count > 2 * MEMORY and _SAME_RATE < ratio < 1 / _SAME_RATE
+    even_s = _MACHINE * run_gap_s * (2 if (is_old and not has_second_source(run)) or not run.whole_bursts else 1)
+    gaps = int(min(max(even_s / interval_s, _MACHINE_GAPS[0]), _MACHINE_GAPS[1]))
+    run.mechanical = run.recent.even_gaps >= (gaps // 2 if run.mechanical else gaps)
+    if run.mechanical or run.changed:
+        doubt(run, t - (gaps + RHYTHM) * interval_s if run.mechanical else t)
+    return bool(run.mechanical or run.changed)
+
+
+@kernel
+def _follow_mean(run: Record, burst: Record, t: float, run_gap_s: float) -> None:
+    recent, lasting = run.recent, run.lasting
+    # A pause lengthens the mean gap for a while, so this gap must be long too.
+    is_late = run.changed or t - recent.last_t > lasting.interval_s
+    burst_model.learn(recent, burst, t, run_gap_s, 1.0)
+    change = burst_model.change(recent, lasting, burst) if lasting.count > RHYTHM else 0.0
+    # Real breaths drift too, with posture and sleep. It takes less to doubt them while a second source is about.
+    limit = _CHANGED if has_second_source(run) else _CHANGED_ALONE if run.whole_bursts else np.inf
+    if is_late and recent.interval_s > _SLOWER * lasting.interval_s and limit < np.inf:
+        limit = _CHANGED_SLOWER
+    run.changed = change > (limit / 2 if run.changed else limit)
+    if change < _CHANGED / 2:
+        # The recent mean lags by its memory.
+        run.unchanged_t = t - recent.memory * recent.interval_s
+    # What is left when breathing stops comes no faster than both did together.
+    is_faster = recent.interval_s < _SAME_RATE * lasting.interval_s and not run.changed
+    if change < limit / 2 or is_faster or t - run.unchanged_t > _RELEARN_S:
+        burst_model.learn(lasting, burst, t, run_gap_s, 1.0)
+
+
+@kernel
+def change_patient_model(run: Record, own: Record, from_start: bool) -> None:
+    """Another kind of burst has turned out to be the breathing."""
+    if from_start:
+        run.recent.count = run.lasting.count = 0
+    else:
+        # These bursts have yet to be held against those of the last minutes, and to be confirmed.
+        run.recent = own
+        run.recent.memory = MEMORY // 2 - 1
+        run.second_source = max(run.second_source, 1.3 * _SECOND_SOURCE)

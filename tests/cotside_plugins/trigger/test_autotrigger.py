@@ -1,0 +1,58 @@
+"""The test for a ventilator that triggers itself, on times alone. Every burst is taken to look like a breath."""
+
+import numpy as np
+import pytest
+
+from cotside_plugins.trigger import _autotrigger
+
+
+class Box:
+    def __init__(self):
+        self.watch, self.t, self.trigger_t = _autotrigger.watch(0.35), 0.0, -1e6
+
+    def burst(self, after_s):
+        """Whether it triggers."""
+        self.t += after_s
+        withheld = _autotrigger.withholds(self.watch, self.t, self.trigger_t)
+        self.trigger_t = self.trigger_t if withheld else self.t
+        return not withheld
+
+    def breathe(self, cycles_s):
+        return [self.burst(cycle_s) for cycle_s in cycles_s]
+
+    def self_sustained_cycles(self, lag_s, rng):
+        """The infant stops, and each trigger brings a burst."""
+        return next(count for count in range(1000) if not self.burst(lag_s + rng.normal(0, 0.006)))
+
+
+def cycles(rng, mean_s, variability, count):
+    return mean_s * np.exp(variability * rng.standard_normal(count))
+
+
+@pytest.mark.parametrize("cycle_s", [0.6, 0.8, 1.1, 1.5, 1.9])
+@pytest.mark.parametrize("share", [0.3, 0.4, 0.5])
+def test_a_lag_of_half_a_cycle_or_less_is_stopped_within_three_cycles_and_then_at_once(cycle_s, share):
+    box, rng = Box(), np.random.default_rng(0)
+    box.breathe(cycles(rng, cycle_s, 0.1, 20))
+    assert box.self_sustained_cycles(share * cycle_s, rng) == 3
+    assert all(box.breathe(cycles(rng, 1.2 * cycle_s, 0.05, 20)))
+    assert box.self_sustained_cycles(share * cycle_s, rng) == 0
+
+
+@pytest.mark.parametrize("lag_s", np.linspace(0.4, 1.1, 8).round(1))
+def test_any_lag_is_stopped_even_if_it_is_the_infants_own_cycle(lag_s):
+    box, rng = Box(), np.random.default_rng(0)
+    box.breathe(cycles(rng, lag_s, 0.1, 20))
+    assert box.self_sustained_cycles(lag_s, rng) <= 25
+
+
+@pytest.mark.parametrize("cycle_s", [0.6, 1.0, 1.6])
+@pytest.mark.parametrize("variability", [0.05, 0.12, 0.22])
+def test_free_breathing_loses_at_most_one_trigger_in_500(cycle_s, variability):
+    triggered = Box().breathe(cycles(np.random.default_rng(0), cycle_s, variability, 5000))
+    assert triggered.count(False) <= 10
+
+
+def test_breathing_that_doubles_its_rate_at_once_loses_one_trigger():
+    rng = np.random.default_rng(0)
+    assert Box().breathe([*cycles(rng, 1.3, 0.1, 20), *cycles(rng, 0.65, 0.05, 40)]).count(False) == 1
