@@ -4,7 +4,9 @@ import contextlib
 import fcntl
 import inspect
 import logging
+import sys
 import time
+import types
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -69,9 +71,25 @@ def _load_without_compiler(dispatcher: Any) -> None:
 
     def load(signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
-        return read(signature, context)
+        with _stand_in_for("numba.np.arraymath"):
+            return read(signature, context)
 
     dispatcher._cache.load_overload = load
+
+
+@contextlib.contextmanager
+def _stand_in_for(module: str) -> Iterator[None]:
+    """To read a kernel, numba imports each of its own modules that the kernel drew on, though compiled code uses none.
+
+    The one with `np.argmax` brings in scipy.linalg, which takes as long to import as numba does.
+    """
+    stand_in = types.ModuleType(module)
+    sys.modules.setdefault(module, stand_in)
+    try:
+        yield
+    finally:
+        if sys.modules[module] is stand_in:
+            del sys.modules[module]
 
 
 def _take_turns(dispatcher: Any) -> None:

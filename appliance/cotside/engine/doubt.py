@@ -11,6 +11,8 @@ from cotside.api.kernels import Record, Records, kernel, records
 _CHANNEL_FAILED: Final = 0xFF & ~MOVEMENT
 _MAX_BRIDGED_SHARE: Final = 0.03
 """The share of the last second or so that may be lost and bridged. Beyond it, every sample is in doubt."""
+_FORGOTTEN_SHARE: Final = 1e-9
+"""It decays no further, which saves time while nothing is lost."""
 
 
 def new_loss_state(stream: Stream) -> Records:
@@ -58,7 +60,8 @@ def _bridge(channel: Record, flags: int) -> None:
     lost = flags & LOST != 0
     channel.run_length = channel.run_length + 1 if lost else 0
     is_brief = channel.run_length <= channel.longest
-    channel.share += channel.alpha * ((lost and is_brief) + 1e-30 - channel.share)
+    if lost or channel.share > _FORGOTTEN_SHARE:
+        channel.share += channel.alpha * ((lost and is_brief) - channel.share)
     channel.flags = flags | LOST if channel.share > _MAX_BRIDGED_SHARE else flags & ~LOST if is_brief else flags
 
 
