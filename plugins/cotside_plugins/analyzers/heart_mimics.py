@@ -1,4 +1,4 @@
-"""Two shapes that can repeat like a heartbeat, and that no heart makes: a knock and a click.
+"""Shapes that can repeat like a heartbeat, and that no heart makes: a knock, a click and a burst of a tone.
 
 Time is in the ticks of `heart_shapes`, about 13 to a QRS complex.
 """
@@ -17,6 +17,10 @@ under simulated patting raise no alarm, and not 1."""
 _CLICK: Final = 0.7
 """The share of its height that a click covers from one sample to the next. Without this test, 4 of 96 failing hearts
 under simulated pacing or pulse trains raise no alarm, and not 0."""
+_TONE: Final = 0.45
+_TONE_TICKS: Final = 7
+"""A tone's correlation with itself one cycle later, and its longest cycle. Two cycles of a sine give 0.5, and the
+slopes of a QRS complex with a deep S wave about 0.2."""
 
 
 @functools.cache
@@ -49,6 +53,20 @@ def is_knock(knocks: Floats, slopes: Floats) -> bool:
     for k in range(len(forward)):
         forward_fit, reverse_fit = max(forward_fit, forward[k] ** 2), max(reverse_fit, backward[k] ** 2)
     return bool(energy - forward_fit < _KNOCK * (energy - reverse_fit))
+
+
+@summing_kernel
+def is_tone(slopes: Floats) -> bool:
+    """Whether a wave goes through two or more like cycles, as a burst of mains hum does."""
+    energy, has_turned = 0.0, False
+    for lag in range(_TONE_TICKS + 1):
+        product = 0.0
+        for i in range(len(slopes) - lag):
+            product += slopes[i] * slopes[i + lag]
+        energy, has_turned = max(energy, product), has_turned or product < 0
+        if has_turned and product > _TONE * energy:
+            return True
+    return False
 
 
 @kernel

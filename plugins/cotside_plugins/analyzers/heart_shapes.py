@@ -3,7 +3,7 @@
 A detector must answer at once and follow any change of shape, so it may also follow a patting hand or the bubbles of
 CPAP. Here the beats of each channel are sorted into templates, of which one is the patient's own. No heart beats twice
 within its refractory period, so a shape that is seen on the flank of an own beat is foreign, and stays so when the own
-beats stop. Any other shape is the heart's if it recurs and is neither a knock nor a click. A run of such beats makes
+beats stop. Any other shape is the heart's if it recurs and is none of the `heart_mimics`. A run of such beats makes
 their shape the own one. No shape is an infant's heart while it is uneven in both size and timing, as a hand is.
 """
 
@@ -168,7 +168,7 @@ def _is_cardiac(channel: Record, cutout: Floats, knocks: Floats) -> bool:
     template = channel.templates[shape]
     is_uneven = channel.size_errors[shape] > channel.uneven_size and channel.timing_errors[shape] > _UNEVEN_TIMING
     # Knocks that are much like the own shape would take it over by degrees.
-    if shape == channel.own and channel.run % _RUN == 0 and heart_mimics.is_knock(knocks, channel.unsmoothed[shape]):
+    if shape == channel.own and channel.run % _RUN == 0 and _is_mimic(knocks, channel.unsmoothed[shape]):
         channel.own, channel.flank_count = -1, 0
     if shape == channel.own:
         _keep_flank(channel, before)
@@ -182,13 +182,18 @@ def _is_cardiac(channel: Record, cutout: Floats, knocks: Floats) -> bool:
         or is_uneven
         or _is_in_either(template, before, after)
         or _is_in_kept_flanks(channel, template)
-        or heart_mimics.is_knock(knocks, channel.unsmoothed[shape])
+        or _is_mimic(knocks, channel.unsmoothed[shape])
     ):
         channel.run = 0
         return False
     if channel.run >= _RUN:
         channel.own = shape
     return True
+
+
+@kernel
+def _is_mimic(knocks: Floats, slopes: Floats) -> bool:
+    return heart_mimics.is_tone(slopes) or heart_mimics.is_knock(knocks, slopes)
 
 
 @summing_kernel

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import hearts, hidden_hearts
-from cotside.api import Vitals
+from cotside.api import Alarm, Vitals
 from cotside.recordings import open_recording
 from cotside_plugins.sources.infant import DISTURBANCES, Infant, random_params
 from tests.support.running import run
@@ -86,3 +86,16 @@ def test_a_real_blocked_amplifier_is_no_asystole(shared):
     recording = open_recording(shared / "bench" / "heart" / "mitdb208.bdf")
     samples = recording.read(recording.stream.samples(1300), recording.stream.samples(1400))
     assert "asystole" not in raised(run(samples, recording.stream, profile="adult").events)
+
+
+@pytest.mark.parametrize("start_s", [0, 40])
+@pytest.mark.parametrize("hz", [50, 60, 100])
+@pytest.mark.parametrize("size_uv", [100, 300])
+def test_rhythmic_bursts_of_hum_are_no_heart(start_s, hz, size_uv):
+    def add_bursts(samples):
+        t = np.arange(len(samples)) / 1000
+        samples.values[:, 0] += size_uv * np.sin(2 * np.pi * hz * t) * (2.14 * t % 1 < 0.1) * (t >= start_s)
+
+    result, _ = watch(90, asystole=[[40, 60]], alter=add_bursts)
+    standing = [span for name in ("asystole", "no_heart_rate") for span in spans(result.of(Alarm), name)]
+    assert all(any(start < t < end for start, end in standing) for t in range(70, 90))
