@@ -148,6 +148,17 @@ def test_breathing_that_changes_at_once_is_followed(change):
     assert raised(result.events) == set()
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("emg_uv", [12, 20])
+def test_breathing_that_doubles_its_rate_goes_on_triggering(seed, emg_uv):
+    common = {"seed": seed, "size_drift": 1, "wander_uv": 0}
+    slow, fast = (Infant(InfantParams(breath_rate=rate, emg_uv=uv, **common)) for rate, uv in ((40, 20), (82, emg_uv)))
+    values = np.concatenate([slow.take(80_000).values[:, 0], fast.take(140_000).values[80_000:, 0]])
+    triggers = run(values, 1000).times(Trigger)
+    due = sum(90 < each["onset"] < 137 for each in fast.truth()["breaths"])
+    assert np.sum((triggers > 90) & (triggers < 137)) >= 0.95 * due
+
+
 @pytest.mark.parametrize("fade_s", [5, 20, 40])
 def test_breaths_that_die_away_are_an_apnea(fade_s):
     result, _ = watch(115, apnea=[[80, 50]], apnea_fade_s=fade_s)

@@ -104,7 +104,9 @@ class Vitals(Watcher[VitalsParams]):
         none_missed = self._clarity.is_clear and len(self._artefacts) < ARTEFACTS
         longest_cycle_s = None if none_missed else GAP_RATIO * self._clarity.usual_cycle_s
         breath_rate = self._breathing.each_second(self.t, p.breath_window_s, longest_cycle_s)
-        if not self._clarity.is_clear and self._clarity.found_share < LEAST_FOUND_SHARE:
+        # Lone bursts over a high background may be any muscle's, with the breaths unseen between them.
+        are_lone = self._weak and not self._breathing.found
+        if are_lone or (not self._clarity.is_clear and self._clarity.found_share < LEAST_FOUND_SHARE):
             breath_rate = None
         self._watch_for_life(doubt, beating=heart_rate is not None)
         quality, reason = self._quality(doubt)

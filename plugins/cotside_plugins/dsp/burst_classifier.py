@@ -247,10 +247,10 @@ def _takes_over(classifier: Record, artefact: Record, burst: Record) -> bool:
 def _prior(classifier: Record, model: Record) -> float:
     """The log odds of a diaphragm: its bursts swell as a ramp does, are Gaussian, and are seldom brief.
 
-    The means and SDs are those between 40 simulated patients.
+    The means and SDs are those between 40 simulated patients. The trigger cuts a burst later, with more of its tail.
     """
     brief = min(model.traits[LENGTH] - math.log(0.7 * classifier.inspiration_s), 0.0) / 0.3
-    early = min(model.traits[CENTRE] - 0.65, 0.0) / 0.04
+    early = min(model.traits[CENTRE] - (0.65 if classifier.run.whole_bursts else 0.58), 0.0) / 0.04
     impulsive = (model.traits[KURTOSIS] - 1.0) / 0.12
     return float(-0.5 * (brief**2 + early**2 + impulsive**2))
 

@@ -33,14 +33,17 @@ _MOST_SUM: Final = 12.0
 _SUM_S: Final = 60.0
 """The sum's bound, and the time constant with which it fades. Some 30 plain breaths bring it down from there."""
 
+_RECENT: Final = MEMORY // 2 - 1
+_LASTING: Final = 4 * MEMORY
+"""The memories of the two means that are compared, in bursts."""
 _PAUSE: Final = 2.6
 """In cycles without a breath."""
 _CHANGED: Final = 16.0
 _CHANGED_ALONE: Final = 21.0
 """The change of the bursts' mean that makes them doubtful, with a second source and without. Half of it ends that."""
 _SLOWER: Final = 1.4
-_CHANGED_SLOWER: Final = 14.0
-"""The same, once their gaps have grown by this factor, as when one of two rhythms stops. Simulated breaths reach 12."""
+_CHANGED_SLOWER: Final = 17.0
+"""The same, once their gaps have grown by this factor, as when one of two rhythms stops."""
 _RELEARN_S: Final = 80.0
 """A change that has stood for so long, a minute beyond its alarm, is learned as the patient's."""
 _SAME_RATE: Final = 0.85
@@ -53,7 +56,7 @@ patient's old rhythm takes twice as long. Either way their number is within thes
 
 def run(*, whole_bursts: bool) -> Record:
     """Unless it is given `whole_bursts`, their mean and rhythm depend on how they were cut, and count for less."""
-    recent, lasting = burst_model.models([MEMORY // 2 - 1, 4 * MEMORY])
+    recent, lasting = burst_model.models([_RECENT, _LASTING])
     made: Record = records(
         whole_bursts=whole_bursts,
         recent=recent,
@@ -82,7 +85,9 @@ def note_gap(run: Record, gap_s: float, run_gap_s: float) -> None:
 @kernel
 def weigh(run: Record, t: float, gap_s: float, distance: float) -> None:
     """Add that burst to the sum for a second source. One that no diaphragm makes is at an infinite distance."""
-    is_early = run.lasting.count > RHYTHM and gap_s < _EARLY * min(run.recent.interval_s, run.lasting.interval_s)
+    # Against the last gap too, or each breath of a faster rhythm would be early.
+    cycle_s = min(run.recent.gap_s, run.recent.interval_s, run.lasting.interval_s)
+    is_early = run.lasting.count > RHYTHM and gap_s < _EARLY * cycle_s
     log_likelihood_ratio = min((distance - _EVEN_DISTANCE) / _DISTANCE_SCALE, _ODDEST) + _EARLY_RATIO * is_early
     step = math.log(1 - _SECOND_SHARE + _SECOND_SHARE * math.exp(log_likelihood_ratio))
     kept, run.weighed_t = math.exp(min(run.weighed_t - t, 0.0) / _SUM_S), t
@@ -145,14 +150,19 @@ def _follow_mean(run: Record, burst: Record, t: float, run_gap_s: float) -> None
     # Real breaths drift too, with posture and sleep. It takes less to doubt them while a second source is about.
     limit = _CHANGED if has_second_source(run) else _CHANGED_ALONE if run.whole_bursts else np.inf
     if is_late and recent.interval_s > _SLOWER * lasting.interval_s and limit < np.inf:
-        limit = _CHANGED_SLOWER
+        limit = min(limit, _CHANGED_SLOWER)
+    # What is left when breathing stops comes no faster than both did together.
+    is_faster = recent.interval_s < _SAME_RATE * lasting.interval_s
+    if is_faster and not (run.whole_bursts and (run.changed or has_second_source(run))):
+        limit = np.inf
     run.changed = change > (limit / 2 if run.changed else limit)
     if change < _CHANGED / 2:
         # The recent mean lags by its memory.
         run.unchanged_t = t - recent.memory * recent.interval_s
-    # What is left when breathing stops comes no faster than both did together.
-    is_faster = recent.interval_s < _SAME_RATE * lasting.interval_s and not run.changed
-    if change < limit / 2 or is_faster or t - run.unchanged_t > _RELEARN_S:
+    if t - run.unchanged_t > _RELEARN_S:
+        run.lasting = recent
+        lasting.memory, lasting.count = _LASTING, recent.memory
+    elif change < limit / 2 or (is_faster and not run.changed):
         burst_model.learn(lasting, burst, t, run_gap_s, 1.0)
 
 
@@ -164,5 +174,5 @@ def change_patient_model(run: Record, own: Record, from_start: bool) -> None:
     else:
         # These bursts have yet to be held against those of the last minutes, and to be confirmed.
         run.recent = own
-        run.recent.memory = MEMORY // 2 - 1
+        run.recent.memory = _RECENT
         run.second_source = max(run.second_source, 1.3 * _SECOND_SOURCE)
