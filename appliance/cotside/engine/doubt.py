@@ -12,7 +12,7 @@ _CHANNEL_FAILED: Final = 0xFF & ~MOVEMENT
 _MAX_BRIDGED_SHARE: Final = 0.03
 """The share of the last second or so that may be lost and bridged. Beyond it, every sample is in doubt."""
 _FORGOTTEN_SHARE: Final = 1e-9
-"""It decays no further, which saves time while nothing is lost."""
+"""It decays no further than this."""
 
 
 def new_loss_state(stream: Stream) -> Records:
@@ -37,6 +37,9 @@ def combine_flags(
     Movement on any working EMG channel is doubt. Any other flag is doubt only if no EMG channel works, or if it is on
     an `essential` channel.
     """
+    if _is_all_clear(given, detected, loss_state):
+        flags[:] = doubt[:] = 0
+        return 0
     doubt_flags = 0
     for row in range(len(flags)):
         one_works = False
@@ -52,6 +55,17 @@ def combine_flags(
             doubt_flags |= loss_state[column].flags
         doubt[row] = doubt_flags
     return doubt_flags
+
+
+@kernel
+def _is_all_clear(given: Flags, detected: Flags, loss_state: Records) -> bool:
+    """Whether nothing is flagged or was lately lost, which is the usual case and takes no work."""
+    found = 0
+    for column in range(len(loss_state)):
+        found |= loss_state[column].run_length | (loss_state[column].share > _FORGOTTEN_SHARE)
+        for row in range(len(given)):
+            found |= given[row, column] | detected[row, column]
+    return not found
 
 
 @kernel
