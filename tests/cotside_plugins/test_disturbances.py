@@ -29,8 +29,9 @@ def test_no_disturbance_keeps_an_apnea_silent(kind):
     assert [(each.monitoring.apneas, each.monitoring.silent_apneas) for each in outcomes] == [(2, 0)] * 3
 
 
-def test_a_second_muscle_that_passed_for_breathing_keeps_no_apnea_silent():
-    outcome = disturbed.run_patient(5064)
+@pytest.mark.parametrize("seed", [5064, 9128])
+def test_a_second_muscle_that_passed_for_breathing_keeps_no_apnea_silent(seed):
+    outcome = disturbed.run_patient(seed)
     assert (outcome.kinds[0], outcome.monitoring.apneas, outcome.monitoring.silent_apneas) == ("expiratory", 2, 0)
 
 

@@ -45,7 +45,7 @@ _SLOWER: Final = 1.4
 _CHANGED_SLOWER: Final = 17.0
 """The same, once their gaps have grown by this factor, as when one of two rhythms stops."""
 _RELEARN_S: Final = 80.0
-"""A change that has stood for so long, a minute beyond its alarm, is learned as the patient's."""
+"""A change that has gone on for so long with no break, about a minute beyond its alarm, is learned as the patient's."""
 _SAME_RATE: Final = 0.85
 """Two mean gaps are of one rhythm if the shorter is over this share of the longer."""
 _MACHINE: Final = 5.2
@@ -68,6 +68,7 @@ def run(*, whole_bursts: bool) -> Record:
         paused=False,
         confirmations=0,
         changed=False,
+        changed_s=0.0,
         mechanical=False,
         unchanged_t=0.0,
     )[0]
@@ -144,7 +145,8 @@ def is_doubtful(run: Record, burst: Record, t: float, run_gap_s: float) -> bool:
 def _follow_mean(run: Record, burst: Record, t: float, run_gap_s: float) -> None:
     recent, lasting = run.recent, run.lasting
     # A pause lengthens the mean gap for a while, so this gap must be long too.
-    is_late = run.changed or t - recent.last_t > lasting.interval_s
+    gap_s = t - recent.last_t
+    is_late = run.changed or gap_s > lasting.interval_s
     burst_model.learn(recent, burst, t, run_gap_s, 1.0)
     change = burst_model.change(recent, lasting, burst) if lasting.count > RHYTHM else 0.0
     # Real breaths drift too, with posture and sleep. It takes less to doubt them while a second source is about.
@@ -159,7 +161,9 @@ def _follow_mean(run: Record, burst: Record, t: float, run_gap_s: float) -> None
     if change < _CHANGED / 2:
         # The recent mean lags by its memory.
         run.unchanged_t = t - recent.memory * recent.interval_s
-    if t - run.unchanged_t > _RELEARN_S:
+    # What comes only in each apnea must not be learned by adding those up.
+    run.changed_s = run.changed_s + gap_s if change >= _CHANGED / 2 and gap_s < 4 * run_gap_s else 0.0
+    if run.changed_s > _RELEARN_S:
         run.lasting = recent
         lasting.memory, lasting.count = _LASTING, recent.memory
     elif change < limit / 2 or (is_faster and not run.changed):
