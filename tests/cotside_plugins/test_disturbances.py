@@ -29,10 +29,10 @@ def test_no_disturbance_keeps_an_apnea_silent(kind):
     assert [(each.monitoring.apneas, each.monitoring.silent_apneas) for each in outcomes] == [(2, 0)] * 3
 
 
-@pytest.mark.parametrize("seed", [5064, 9128])
-def test_a_second_muscle_that_passed_for_breathing_keeps_no_apnea_silent(seed):
+@pytest.mark.parametrize("seed", [5064, 9128, 11134])
+def test_a_second_source_that_passed_for_breathing_keeps_no_apnea_silent(seed):
     outcome = disturbed.run_patient(seed)
-    assert (outcome.kinds[0], outcome.monitoring.apneas, outcome.monitoring.silent_apneas) == ("expiratory", 2, 0)
+    assert (outcome.monitoring.apneas, outcome.monitoring.silent_apneas) == (2, 0)
 
 
 @pytest.mark.parametrize("start_s", [0, 20])

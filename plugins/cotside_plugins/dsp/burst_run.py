@@ -68,6 +68,7 @@ def run(*, whole_bursts: bool) -> Record:
         paused=False,
         confirmations=0,
         changed=False,
+        had_second_source=False,
         changed_s=0.0,
         mechanical=False,
         unchanged_t=0.0,
@@ -151,18 +152,21 @@ def _follow_mean(run: Record, burst: Record, t: float, run_gap_s: float) -> None
     change = burst_model.change(recent, lasting, burst) if lasting.count > RHYTHM else 0.0
     # Real breaths drift too, with posture and sleep. It takes less to doubt them while a second source is about.
     limit = _CHANGED if has_second_source(run) else _CHANGED_ALONE if run.whole_bursts else np.inf
-    if is_late and recent.interval_s > _SLOWER * lasting.interval_s and limit < np.inf:
+    is_slower = recent.interval_s > _SLOWER * lasting.interval_s
+    if is_late and is_slower and limit < np.inf:
         limit = min(limit, _CHANGED_SLOWER)
     # What is left when breathing stops comes no faster than both did together.
     is_faster = recent.interval_s < _SAME_RATE * lasting.interval_s
     if is_faster and not (run.whole_bursts and (run.changed or has_second_source(run))):
         limit = np.inf
+    run.had_second_source = run.had_second_source if run.changed else has_second_source(run)
     run.changed = change > (limit / 2 if run.changed else limit)
     if change < _CHANGED / 2:
         # The recent mean lags by its memory.
         run.unchanged_t = t - recent.memory * recent.interval_s
-    # What comes only in each apnea must not be learned by adding those up.
-    run.changed_s = run.changed_s + gap_s if change >= _CHANGED / 2 and gap_s < 4 * run_gap_s else 0.0
+    # A second source that is left by itself must not be learned, in one long apnea or by adding several up.
+    may_be_left = gap_s > 4 * run_gap_s or (is_slower and run.had_second_source)
+    run.changed_s = 0.0 if may_be_left or change < _CHANGED / 2 else run.changed_s + gap_s
     if run.changed_s > _RELEARN_S:
         run.lasting = recent
         lasting.memory, lasting.count = _LASTING, recent.memory
