@@ -45,7 +45,8 @@ _SLOWER: Final = 1.4
 _CHANGED_SLOWER: Final = 17.0
 """The same, once their gaps have grown by this factor, as when one of two rhythms stops."""
 _RELEARN_S: Final = 80.0
-"""A change that has gone on for so long with no break, about a minute beyond its alarm, is learned as the patient's."""
+"""A change that has gone on for so long with no break, about a minute beyond its alarm, is learned as the patient's.
+That excepts a slower rhythm which began while a second source was about."""
 _SAME_RATE: Final = 0.85
 """Two mean gaps are of one rhythm if the shorter is over this share of the longer."""
 _MACHINE: Final = 5.2
@@ -145,8 +146,8 @@ def is_doubtful(run: Record, burst: Record, t: float, run_gap_s: float) -> bool:
 @kernel
 def _follow_mean(run: Record, burst: Record, t: float, run_gap_s: float) -> None:
     recent, lasting = run.recent, run.lasting
-    # A pause lengthens the mean gap for a while, so this gap must be long too.
     gap_s = t - recent.last_t
+    # A pause lengthens the mean gap for a while, so this gap must be long too.
     is_late = run.changed or gap_s > lasting.interval_s
     burst_model.learn(recent, burst, t, run_gap_s, 1.0)
     change = burst_model.change(recent, lasting, burst) if lasting.count > RHYTHM else 0.0

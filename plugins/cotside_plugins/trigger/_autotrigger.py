@@ -14,7 +14,7 @@ import numpy as np
 from cotside.api.kernels import Record, kernel, records
 
 _LONGEST: Final = 3.2
-"""In typical inspirations. No inflation ends so long after its trigger."""
+"""In typical inspirations: 1.1 s in a neonate. A ventilator whose artefact comes later than this is not found."""
 _SAME: Final = (0.91, 1.12)
 """The range of one lag. It is wider above, since a heartbeat can hide the start of a burst."""
 _RUN: Final = 4

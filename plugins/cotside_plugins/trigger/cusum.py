@@ -11,8 +11,8 @@ Once a burst is over, `breath_validator` says whether it was a breath. That sets
   true breath has been seen, and for longer after a tone, since equipment goes on;
 - in a pause with false bursts in it, it does not trigger at all, and a whole true breath must be seen first.
 
-Nor does a burst trigger if `_autotrigger` finds that it keeps time with the triggers themselves. Those two rules stop a
-ventilator's inflations and the triggers from keeping each other going.
+Nor does a burst trigger if `_autotrigger` finds that it keeps time with the triggers themselves. Those two rules are
+against a ventilator's inflations and the triggers keeping each other going. docs/safety.md says where they fall short.
 
 E. S. Page, "Continuous inspection schemes", Biometrika 41 (1954).
 """
