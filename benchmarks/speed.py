@@ -8,6 +8,7 @@ which take turns. Exits 1 if a target is missed.
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -36,8 +37,11 @@ def time_pipeline(stream, samples, block):
 
 def time_command(*arguments):
     """The whole process, from start-up to exit."""
+    # An installed package has its bytecode, so a checkout must be allowed to keep its own.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, "-m", "cotside", *map(str, arguments)], check=True, stdout=subprocess.DEVNULL)
+    command = [sys.executable, "-m", "cotside", *map(str, arguments)]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=environment)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
