@@ -3,6 +3,9 @@
 A spike bends the signal more sharply than a heart can, and far more than it has lately been bending. The signal is held
 until the bending is over, and then joined on without a step, so that the pacemaker's recharge leaves no edge. A leap
 that does not come back is an electrode's, and is let through.
+
+A small click is no sharper than a QRS complex can be, but it comes with no slope before it. Since a beat can do that
+too, such clicks are blanked only while they recur, and each has been seen to be over at once.
 """
 
 from typing import Final
@@ -13,6 +16,11 @@ from cotside_plugins.dsp.iir import TINY
 
 _SHARPEST_UV_MS2: Final = 400.0
 """Twice the second derivative of a 2.5 mV R wave in a QRS complex of 35 ms."""
+_CLICK: Final = 0.05
+"""The least bend of a click, as a share of that."""
+_ABRUPT: Final = 6.0
+_ABRUPT_S: Final = 0.003
+"""A click's bend is so many times the slope and bend over this time before it, and soon after."""
 _LEAP: Final = 8.0
 """A spike's bend over the recent mean. Gaussian EMG reaches this once in a thousand million samples."""
 _SPIKE_S: Final = 0.025
@@ -27,6 +35,12 @@ def blanker(rate_hz: float, profile: Profile) -> Record:
         sharpest_uv=1e9 if profile == "rodent" else _SHARPEST_UV_MS2 * max(1000 / rate_hz, 1) ** 2,
         longest=round(_SPIKE_S * rate_hz),
         pace=1 / (_SPIKE_S * rate_hz),
+        fast_pace=min(1 / (_ABRUPT_S * rate_hz), 0.5),
+        activity_uv=0.0,
+        click_uv=0.0,
+        click_ends=0,
+        clicks=0,
+        clicks_expected=0,
         given_uv=0.0,
         rise_uv=0.0,
         slope_uv=0.0,
@@ -62,7 +76,9 @@ def step(blanker: Record, value_uv: float, lost: bool) -> float:
     blanker.turns = blanker.turns + 1 if rise_uv * blanker.rise_uv < 0 else 0
     zigzags = blanker.expected > 0 and blanker.turns > 1 and abs(rise_uv + blanker.rise_uv) < bend_uv / 2
     blanker.expected -= 1
-    if blanker.blanked or bend_uv > max(0.0 if zigzags else blanker.sharpest_uv, _LEAP * blanker.mean_bend_uv):
+    is_leap = bend_uv > _LEAP * blanker.mean_bend_uv
+    is_click = _is_recurring_click(blanker, max(bend_uv, abs(rise_uv)), is_leap)
+    if blanker.blanked or is_click or (is_leap and (zigzags or bend_uv > blanker.sharpest_uv)):
         _blank(blanker, max(bend_uv, blanker.bend_uv))
         # So that what goes on bending this sharply soon stops being blanked.
         blanker.mean_bend_uv *= 1 + 2 * blanker.pace
@@ -74,6 +90,25 @@ def step(blanker: Record, value_uv: float, lost: bool) -> float:
     blanker.rise_uv, blanker.bend_uv = rise_uv, bend_uv
     filled_uv: float = blanker.filled_uv
     return filled_uv
+
+
+@kernel
+def _is_recurring_click(blanker: Record, activity_uv: float, is_leap: bool) -> bool:
+    is_click = is_leap and activity_uv > max(_CLICK * blanker.sharpest_uv, _ABRUPT * blanker.activity_uv)
+    blanker.clicks_expected -= 1
+    blanker.click_ends -= 1
+    if blanker.click_ends > 0:
+        blanker.click_uv = max(blanker.click_uv, activity_uv)
+    elif is_click:
+        blanker.click_uv, blanker.click_ends = activity_uv, blanker.longest // 3
+    elif blanker.click_ends == 0 and _ABRUPT * activity_uv < blanker.click_uv:
+        # A spiky EMG gives one or two by chance.
+        blanker.clicks = blanker.clicks + 1 if blanker.clicks_expected > 0 else 1
+        blanker.clicks_expected = blanker.slowest // 2
+    if not (is_click or blanker.click_ends > 0):
+        blanker.activity_uv += blanker.fast_pace * (activity_uv + TINY - blanker.activity_uv)
+    recur = blanker.clicks > 2 and blanker.clicks_expected > 0
+    return bool(is_click and recur and blanker.click_ends == blanker.longest // 3)
 
 
 @kernel

@@ -1,7 +1,9 @@
 """A bank of sinusoids that follows a channel's spectral lines, and predicts their sum one sample ahead.
 
 Each line has a Kalman filter for its complex amplitude and that amplitude's slope. The measurement noise is the power
-of what the bank fails to predict at that moment, so the bank coasts through a QRS complex and nothing rings.
+of what the bank fails to predict at that moment, so the bank coasts through a QRS complex and nothing rings. The bank's
+own error must not count as such noise, or it would coast just when it is wrong. A fast LMS filter at each line
+therefore takes that error out first.
 
 Each line's process noise is learned. It grows while the innovation holds power at that line's frequency, and decays
 otherwise. So a steady line gets a notch of a fraction of a hertz, and one that swells or is switched gets a wide one.
@@ -19,25 +21,33 @@ from cotside.api.kernels import Record, kernel, records
 from cotside_plugins.dsp import iir
 from cotside_plugins.dsp.spectral_lines import MOST_LINES
 
-_HEART_HZ: Final = 35.0
+_HEART_HZ: Final = 42.0
 """The bank learns from the signal through a high-pass at this corner, which turns down P and T waves."""
 _NOISE_S: Final = 0.005
 """The time constant of the measurement noise: short enough to rise with a QRS complex."""
+_ERROR_HZ: Final = 12.0
+"""The half-width of those LMS filters, where the next line leaves room for it."""
+_ERROR_MARGIN: Final = 2.5
+"""They take some of the EMG out too, so the noise is up to this many times the power that they leave."""
 _FRAME_S: Final = 0.02
 """How often widths and frequencies are set."""
 _RESIDUAL_S: Final = 0.06
 """The time constant over which the innovation's power at a line is measured."""
 _CHANCE: Final[dict[Profile, float]] = {"neonate": 0.14, "adult": 0.21, "rodent": 0.14}
 """The share of that power which may lie at a line by chance: three times the mean for an EMG 180 or 120 Hz wide."""
-_ATTACK: Final = 25.0
+_ATTACK: Final = 35.0
 """In a frame, the square of a line's width grows by this many times its share beyond chance."""
 _DECAY: Final = 0.001
 """Otherwise the width shrinks by this share, which makes a time constant of 20 s."""
 _NARROWEST_HZ: Final = 0.12
 _FIRST_HZ: Final = 1.5
 _WIDEST_HZ: Final = 20.0
+_ALIAS_HZ: Final = 1.0
+"""A tone within this of half the sample rate is followed together with its alias."""
 _SPACING: Final = 3.5
 """Lines lie this many widths apart at least. Filters that overlap more chase each other, and grow without bound."""
+_DAMPING: Final = 0.25
+"""A slope fades at this share of its line's width. Undamped, a comb of lines builds up a pulse where it coasts."""
 _STEERING: Final = 0.05
 """The share of its phase's turning that a line's frequency takes over in a frame."""
 _SIGNIFICANT: Final = 20.0
@@ -62,6 +72,8 @@ def canceller(rate_hz: float, profile: Profile) -> Record:
         covariance=0.0,
         slope_variance=0.0,
         process_noise=0.0,
+        error_uv=0j,
+        error_pace=0.0,
         residual=0j,
         peak_uv2=0.0,
         absent_s=0.0,
@@ -77,7 +89,8 @@ def canceller(rate_hz: float, profile: Profile) -> Record:
         per_hz=2 * math.pi / rate_hz,
         highpass=iir.highpass(_HEART_HZ, rate_hz),
         noise_pace=1 / max(_NOISE_S * rate_hz, 3),
-        noise_uv2=1.0,
+        innovation_uv2=1.0,
+        left_uv2=1.0,
         peak_uv2=0.0,
         frame=frame,
         frames=0,
@@ -88,6 +101,7 @@ def canceller(rate_hz: float, profile: Profile) -> Record:
         # At a low rate the EMG is narrower too.
         chance=_CHANCE[profile] * max(480 / rate_hz, 1),
         predicted_uv=0.0,
+        error_uv=0.0,
         variance=0.0,
     )[0]
     return made
@@ -96,18 +110,20 @@ def canceller(rate_hz: float, profile: Profile) -> Record:
 @kernel
 def predict(bank: Record) -> float:
     """The interference in the next sample."""
-    total_uv = highpassed_uv = variance = 0.0
+    total_uv = highpassed_uv = error_uv = variance = 0.0
     for i in range(bank.count):
         line: Record = bank.lines[i]
         amplitude_uv = line.amplitude_uv = (line.amplitude_uv + line.slope_uv) * line.turn
         slope_uv = line.slope_uv = line.slope_uv * line.turn - line.beat * amplitude_uv
         highpassed_uv += amplitude_uv.real
         total_uv += (amplitude_uv * line.gain + slope_uv * line.slope_gain).real
+        line.error_uv *= line.turn
+        error_uv += line.error_uv.real
         line.variance += 2 * line.covariance + line.slope_variance
         line.covariance += line.slope_variance
         line.slope_variance += line.process_noise
         variance += line.variance
-    bank.predicted_uv, bank.variance = highpassed_uv, variance
+    bank.predicted_uv, bank.error_uv, bank.variance = highpassed_uv, error_uv, variance
     return total_uv
 
 
@@ -117,9 +133,11 @@ def observe(bank: Record, value_uv: float, trusted: bool) -> float:
     highpassed_uv = iir.step(bank.highpass, value_uv)
     innovation_uv = highpassed_uv - bank.predicted_uv
     bank.peak_uv2 = max(bank.peak_uv2, highpassed_uv * highpassed_uv)
+    left_uv = trusted * (innovation_uv - bank.error_uv)
     if trusted:
-        bank.noise_uv2 += bank.noise_pace * (innovation_uv * innovation_uv + 1e-6 - bank.noise_uv2)
-    precision = trusted / (bank.noise_uv2 + bank.variance)
+        bank.innovation_uv2 += bank.noise_pace * (innovation_uv * innovation_uv + 1e-6 - bank.innovation_uv2)
+        bank.left_uv2 += bank.noise_pace * (left_uv * left_uv + 1e-6 - bank.left_uv2)
+    precision = trusted / (min(bank.innovation_uv2, _ERROR_MARGIN * bank.left_uv2) + bank.variance)
     weighted = precision * innovation_uv
     for i in range(bank.count):
         line: Record = bank.lines[i]
@@ -129,10 +147,11 @@ def observe(bank: Record, value_uv: float, trusted: bool) -> float:
         line.variance -= 0.5 * precision * variance * variance
         line.covariance -= 0.5 * precision * variance * covariance
         line.slope_variance -= 0.5 * precision * covariance * covariance
+        line.error_uv = complex(line.error_uv.real + line.error_pace * left_uv, line.error_uv.imag)
         line.residual = line.residual * line.turn + weighted
     bank.precision += precision
     bank.filled += 1
-    normalised: float = innovation_uv * math.sqrt(precision)
+    normalised: float = innovation_uv * math.sqrt(trusted / (bank.innovation_uv2 + bank.variance))
     return normalised
 
 
@@ -140,7 +159,8 @@ def observe(bank: Record, value_uv: float, trusted: bool) -> float:
 def add(bank: Record, radians: float, is_pure: bool) -> bool:
     """Follow a line at this frequency, unless the bank is full or one of its notches covers it."""
     first_width = _FIRST_HZ * bank.per_hz
-    radians = math.pi if 2 * (math.pi - radians) < first_width else radians
+    beat = math.pi - radians if math.pi - radians < _ALIAS_HZ * bank.per_hz else 0.0
+    radians = math.pi if beat else radians
     for i in range(bank.count):
         if abs(bank.lines[i].radians - radians) < max(first_width, 0.0 if is_pure else _SPACING * bank.lines[i].width):
             return False
@@ -148,8 +168,9 @@ def add(bank: Record, radians: float, is_pure: bool) -> bool:
         line: Record = bank.lines[bank.count]
         bank.count += 1
         line.radians, line.width, line.peak_uv2, line.absent_s = radians, first_width, 0.0, 0.75 * _ABSENT_S
-        line.amplitude_uv = line.slope_uv = line.residual = 0
-        line.age_s = line.beat = line.size_uv2 = line.slope_uv2 = 0.0
+        line.amplitude_uv = line.slope_uv = line.error_uv = line.residual = 0
+        line.age_s = line.error_pace = line.size_uv2 = line.slope_uv2 = 0.0
+        line.beat = beat * beat
         line.variance, line.covariance = 10 * bank.mean_noise_uv2 * first_width, 0.0
         line.slope_variance = bank.mean_noise_uv2 * first_width**3
         line.process_noise = bank.mean_noise_uv2 * first_width**4
@@ -161,22 +182,22 @@ def add(bank: Record, radians: float, is_pure: bool) -> bool:
 def end_frame(bank: Record) -> None:
     """Due once `filled` reaches `frame`. Sets each line's width and frequency, and drops those that have gone."""
     samples = bank.frame / (1 - bank.keep)
-    if bank.precision * bank.noise_uv2 > 1:
+    if bank.precision * bank.innovation_uv2 > 1:
         bank.mean_noise_uv2 = samples / bank.precision
-    if bank.noise_uv2 > 4 * bank.peak_uv2:
+    if bank.innovation_uv2 > 4 * bank.peak_uv2:
         # The bank adds more than the signal has lately held, so it starts again.
         bank.count = 0
     bank.frames += 1
-    scale, incoherent = 2 * bank.mean_noise_uv2 / samples**2, 1.0
-    for i in range(bank.count):
-        incoherent -= max(scale * _power(bank.lines[i].residual) - bank.chance / 2, 0.0)
+    scale = 2 * bank.mean_noise_uv2 / samples**2
     for i in range(bank.count - 1, -1, -1):
         line: Record = bank.lines[i]
         gap = min(line.radians, 2 * (math.pi - line.radians)) if line.radians != math.pi else math.pi
         for other in range(bank.count):
             if other != i:
                 gap = min(gap, abs(bank.lines[other].radians - line.radians))
-        _widen(bank, line, scale * _power(line.residual) / max(incoherent, 0.3), gap)
+        _widen(bank, line, scale * _power(line.residual), gap)
+        # The sum of the paces must stay under 2, or the LMS filters diverge.
+        line.error_pace = min(2 * _ERROR_HZ * bank.per_hz, gap / _SPACING, 1 / bank.count)
         line.peak_uv2 = max(line.peak_uv2 * (1 - _FRAME_S), _power(line.amplitude_uv))
         if line.radians == math.pi:
             _learn_beat(line)
@@ -226,7 +247,7 @@ def _steer(bank: Record, line: Record) -> None:
     turning = (line.slope_uv * line.amplitude_uv.conjugate()).imag / (line.peak_uv2 + _SIGNIFICANT * line.variance)
     step = _STEERING * turning
     line.radians += step
-    line.slope_uv -= 1j * step * line.amplitude_uv
+    line.slope_uv = (line.slope_uv - 1j * step * line.amplitude_uv) / (1 + _DAMPING * line.width * bank.frame)
     line.turn *= complex(1 - step * step / 2, step)
     if bank.frames & 15 == 0:
         _tune(bank, line)
@@ -234,11 +255,14 @@ def _steer(bank: Record, line: Record) -> None:
 
 @kernel
 def _learn_beat(line: Record) -> None:
-    """A sine's frequency is the RMS of its slope over its own. The window is `_ABSENT_S`, and shorter at first."""
+    """A sine's frequency is the RMS of its slope over its own. The window is `_ABSENT_S`, and shorter at first.
+
+    A new line lags its tone, so the frequency at which it was found gives way only slowly.
+    """
     pace = _FRAME_S / min(line.age_s / 2 + _FRAME_S, _ABSENT_S)
     line.size_uv2 += pace * (_power(line.amplitude_uv) + line.variance - line.size_uv2)
     line.slope_uv2 += pace * (_power(line.slope_uv) - line.slope_uv2)
-    line.beat = line.slope_uv2 / line.size_uv2
+    line.beat += min(line.age_s / _ABSENT_S, 1.0) ** 2 * (line.slope_uv2 / line.size_uv2 - line.beat)
 
 
 @kernel

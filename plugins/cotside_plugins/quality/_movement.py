@@ -11,6 +11,8 @@ The residual is evidence of movement where it exceeds the largest of these allow
 - the recent curvature, since beats and muscles bend the baseline sharply and movement does not;
 - the residual of the last QRS complex, since an ectopic beat has an unusual T wave;
 - the largest residual that recurs, as from P waves or a ventilator's inflations.
+
+A residual that goes on at one size, several times a second, is an oscillating ventilator's. It is allowed for at once.
 """
 
 from typing import Final
@@ -43,6 +45,10 @@ _RECURRING_ALLOWANCE: Final = 1.6
 """The allowance as a multiple of the recurring residual."""
 _HABITUATION: Final = 1.0001
 """Per tick of movement. It raises that allowance tenfold in four minutes, so that no artefact is movement for ever."""
+_WINDOW: Final = 20
+"""Ticks that hold a cycle of the slowest oscillating ventilator, at 5 Hz."""
+_STEADY: Final = (1.35, 12)
+"""The residual is a machine's once its peak has stayed within this factor of its mean in so many such windows."""
 
 _EVIDENCE: Final = 0.8
 """Movement begins when the residuals beyond their allowance add up to more than this many allowances."""
@@ -65,6 +71,9 @@ def movement(*, smallest_uv: float, period_s: float) -> Record:
         ectopic_allowance_uv=0.0,
         recurring_allowance_uv=smallest_uv,
         period_peak_uv=0.0,
+        window_peak_uv=0.0,
+        steady_peak_uv=0.0,
+        steady_windows=0,
         learnt=0,
         past_swing_uv=np.zeros(_DELAYS),
         past_residual_uv=np.zeros(_DELAYS),
@@ -85,6 +94,7 @@ def tick(movement: Record, bands: Record, learning: bool, disturbed: bool) -> bo
     template_uv = movement.template_uv[movement.delay]
     residual_uv = _beyond(swing_uv, min(template_uv, 0.0), max(template_uv, 0.0))
     heart_uv = _heart_allowance(movement, residual_uv, curvature_uv, disturbed)
+    _allow_for_oscillation(movement, residual_uv if movement.hold and movement.delay > QRS else 0.0, bands.now)
     residual_uv = min(residual_uv, _beyond_last_cycle(movement, swing_uv)) if residual_uv > heart_uv else residual_uv
     allowance_uv = max(heart_uv, movement.recurring_allowance_uv)
     _add_evidence(movement, -1.0 if learning or disturbed else residual_uv / allowance_uv - 1)
@@ -149,6 +159,21 @@ def _heart_allowance(movement: Record, residual_uv: float, curvature_uv: float, 
     movement.curvature_allowance_uv, movement.ectopic_allowance_uv = sharp_uv, ectopic_uv
     allowance_uv: float = max(deviation_uv, sharp_uv, ectopic_uv)
     return allowance_uv
+
+
+@kernel
+def _allow_for_oscillation(movement: Record, residual_uv: float, now: int) -> None:
+    movement.window_peak_uv = max(movement.window_peak_uv, residual_uv)
+    if now % _WINDOW:
+        return
+    peak_uv, movement.window_peak_uv = movement.window_peak_uv, 0.0
+    is_steady = movement.steady_peak_uv / _STEADY[0] < peak_uv < _STEADY[0] * movement.steady_peak_uv
+    # A heartbeat can hide or add to a window's peak, so one odd window only sets the count back.
+    movement.steady_windows = max(movement.steady_windows + (1 if is_steady else -2), 0)
+    movement.steady_peak_uv += (peak_uv - movement.steady_peak_uv) / (movement.steady_windows + 1)
+    if movement.steady_windows >= _STEADY[1]:
+        allowance_uv = _RECURRING_ALLOWANCE * movement.steady_peak_uv
+        movement.recurring_allowance_uv, movement.steady_windows = max(movement.recurring_allowance_uv, allowance_uv), 0
 
 
 @kernel
