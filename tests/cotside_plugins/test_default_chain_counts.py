@@ -26,9 +26,9 @@ MISSED_AND_FALSE = {
     "synthetic/hum60": ((0, 0), (0, 0), (0, 0)),
     "synthetic/lead-off": ((0, 0), (0, 0), (0, 0)),
     "synthetic/moving": ((0, 1), (2, 0), (0, 0)),
-    "synthetic/periodic": ((0, 1), (0, 0), (0, 0)),
-    "synthetic/rodent": ((0, 0), (0, 0), (1, 2)),
-    "synthetic/sharp-qrs": ((1, 1), (0, 0), (0, 0)),
+    "synthetic/periodic": ((0, 0), (0, 0), (0, 0)),
+    "synthetic/rodent": ((0, 0), (0, 0), (0, 1)),
+    "synthetic/sharp-qrs": ((0, 0), (0, 0), (0, 0)),
     "synthetic/weak": ((2, 0), (1, 0), (0, 0)),
 }
 """Of triggers, breaths and beats."""

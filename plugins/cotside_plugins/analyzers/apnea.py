@@ -6,9 +6,9 @@ seconds were. So after `cannot_tell_s` with no breath seen, one alarm or another
 there may be no patient: the clock runs, and the apnea is called once a heart is found.
 
 A gap is an apnea only if the breaths before it were clear, or if none has ever been seen. After faint ones, or among
-bursts that may or may not be breaths, it is `cannot_tell`. Among artefacts a second clock runs, which a breath only
-sets back by a cycle or two. So false bursts that pass for a breath now and then only delay the alarm. If one passes
-every third cycle or more often, there is none.
+bursts that may or may not be breaths, it is `cannot_tell`. A second clock runs too. A breath among artefacts, or a
+faint one, only sets that back by a cycle or two. So false bursts that pass for a breath now and then only delay the
+alarm. If one passes every third cycle or more often, there is none.
 
 The paper's own rule, an envelope that stays under a level, is the option `rule = "envelope"`. Its level is the tonic
 level, which the paper does not pin down for an envelope at rest; here it lies `level_share` of the way from there to
@@ -25,6 +25,7 @@ from cotside_plugins.analyzers.breath_rate import ReportLag
 from cotside_plugins.analyzers.clarity import FAIR_EVIDENCE, Clarity
 from cotside_plugins.analyzers.episodes import Episodes
 from cotside_plugins.analyzers.watcher import Watcher
+from cotside_plugins.dsp.burst_run import PAUSE
 
 DISCONNECTED: Final = api.LEAD_OFF | api.FLAT
 VIEWED_SHARE: Final = 0.5
@@ -49,6 +50,9 @@ CREDIT_CYCLES: Final = 2.2
 SURE_RUN: Final = 5
 """Among artefacts, one burst in some tens passes for a breath. So each breath makes up for only so many usual cycles
 without one, until so many have come in a row with nothing else between them."""
+FAINT_SHARE: Final = 0.55
+"""With under this share of the usual evidence, a breath may be an artefact that is too faint to be known for one. It
+counts half, and it takes a whole run of them to end an apnea. `cannot_tell` then takes its place."""
 UNPROVEN_LEAD_S: Final = 2.0
 """The second clock calls this much sooner than `cannot_tell_s`, since the first false breath sets it back too."""
 
@@ -103,7 +107,7 @@ class Apnea(Watcher[ApneaParams]):
         self._doubtful: Artefact | None = None
         """The last burst that may have been a breath, since the clock was restarted."""
         self._artefact_t = -math.inf
-        self._run = 0
+        self._run = 0.0
         self._unproven_s = 0.0
         """Like the clock, but among artefacts a breath only sets it back."""
 
@@ -132,7 +136,7 @@ class Apnea(Watcher[ApneaParams]):
         elif isinstance(event, Vitals):
             self._watch_for_missed_breaths(event)
         elif isinstance(event, Artefact):
-            self._artefact_t, self._run = event.t, 0
+            self._artefact_t, self._run = event.t, 0.0
             if event.doubted_from is not None and self._quiet_from is not None:
                 self._doubtful, self._quiet_from = event, min(self._quiet_from, event.doubted_from)
 
@@ -186,7 +190,7 @@ class Apnea(Watcher[ApneaParams]):
             self.assert_condition("cannot_tell", "Breaths cannot be told from the bursts around them")
         elif self._raised_share > (0.9 if self._clarity.is_strong else 0.4):
             self.assert_condition("cannot_tell", "Breathing is hidden by: noise")
-        elif self._has_breathed and self._clear_t < self._last_onset - FADE_S and not self._goes_by_envelope:
+        elif self._has_breathed and self._may_have_missed_breaths() and not self._goes_by_envelope:
             self.assert_condition("cannot_tell", "Breaths are too faint to tell a pause from missed ones")
         else:
             because = " with bradycardia" if limit_s < self.params.apnea_s else ""
@@ -198,6 +202,11 @@ class Apnea(Watcher[ApneaParams]):
             self._episodes.begin(self._quiet_from, f"No breath for {limit_s:g} s{because}{never}")
             self.clear_condition("cannot_tell")
 
+    def _may_have_missed_breaths(self) -> bool:
+        """Unless breaths are strong, a few in a row can be missed. In slow breathing that is as long as an apnea."""
+        cycles = (self.t - self._last_onset) / self._clarity.usual_cycle_s
+        return self._clear_t < self._last_onset - FADE_S or (cycles < SURE_RUN and not self._clarity.is_strong)
+
     @property
     def _goes_by_envelope(self) -> bool:
         return self.params.rule == "envelope" and self._level_uv is not None
@@ -205,20 +214,29 @@ class Apnea(Watcher[ApneaParams]):
     def _count(self, breath: Breath) -> None:
         """One clear breath restarts the clock. It takes two faint ones, and two to end an apnea."""
         first, self._last_onset = self._last_onset, breath.t
+        is_faint = breath.evidence is not None and breath.evidence < FAINT_SHARE * self._clarity.usual_evidence
+        weight = 0.5 if is_faint else 1.0
+        self._run = weight + (self._run if breath.t - first < PAUSE * self._clarity.usual_cycle_s else 0.0)
         self._clarity.add(breath)
-        self._run += 1
         if self._clarity.is_clear:
             self._clear_t = breath.t
         is_clear = self._clarity.is_clear and (breath.evidence is None or breath.evidence >= FAIR_EVIDENCE)
+        if self._episodes.ongoing and is_faint and self._run < weight * SURE_RUN:
+            return
         if (is_clear and not self._episodes.ongoing) or breath.t - first <= self.params.resume_s:
-            self._breathed(first, breath.end)
+            self._breathed(first, breath.end, weight)
 
-    def _breathed(self, onset: float, end: float) -> None:
+    def _breathed(self, onset: float, end: float, weight: float = 1.0) -> None:
         if self._episodes.ongoing:
             self._episodes.end(onset - self._stopped_s)
-            self._unproven_s = min(self._unproven_s, self.params.cannot_tell_s / 2)
-        is_sure = self._run >= SURE_RUN or end - self._artefact_t > 2 * FADE_S or self._goes_by_envelope
-        credit_s = math.inf if is_sure else CREDIT_CYCLES * min(self._clarity.usual_cycle_s, self.params.resume_s / 2)
+            if weight == 1:
+                self._unproven_s = min(self._unproven_s, self.params.cannot_tell_s / 2)
+            else:
+                self.assert_condition("cannot_tell", "The bursts are much fainter than the breaths before the apnea")
+        is_plain = weight == 1 and end - self._artefact_t > 2 * FADE_S
+        is_sure = self._run >= SURE_RUN or is_plain or self._goes_by_envelope
+        cycle_s = min(self._clarity.usual_cycle_s, self.params.resume_s / 2)
+        credit_s = math.inf if is_sure else weight * CREDIT_CYCLES * cycle_s
         self._unproven_s = max(self._unproven_s - credit_s, 0.0)
         if self._unproven_s < self.params.cannot_tell_s / 2:
             self.clear_condition("cannot_tell")

@@ -2,16 +2,14 @@
 
 import math
 from collections import deque
-from statistics import median
 from typing import Final
 
 from cotside.api import Breath
+from cotside_plugins.dsp.burst_features import CLEAR_EVIDENCE
 
 BREATHS: Final = 20
-CLEAR_EVIDENCE: Final = 36.0
-"""With this median, even a breath of a third the size passes the default detector."""
-FAIR_EVIDENCE: Final = 18.0
-"""With this, the usual spread of sizes does. Whether it did is seen from the gaps."""
+FAIR_EVIDENCE: Final = CLEAR_EVIDENCE / 2
+"""With this median, the usual spread of sizes passes the default detector. Whether it did is seen from the gaps."""
 GAP_RATIO: Final = 1.85
 """A cycle this many times the lower quartile may hold a missed breath."""
 MOST_GAPS: Final = 2
@@ -25,6 +23,7 @@ class Clarity:
         self.is_strong = False
         """So clear that the gaps between the breaths need not be looked at."""
         self.usual_cycle_s = math.inf
+        self.usual_evidence = 0.0
         self._evidence: deque[float] = deque(maxlen=BREATHS)
         self._cycles_s: deque[float] = deque(maxlen=BREATHS)
         self._last_onset: float | None = None
@@ -43,7 +42,8 @@ class Clarity:
             # Not the median, which is two cycles once half of the breaths are missed.
             self.usual_cycle_s = sorted(self._cycles_s)[len(self._cycles_s) // 4]
         self._last_onset = breath.t
-        evidence = median(self._evidence)
+        ordered = sorted(self._evidence)
+        evidence = self.usual_evidence = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
         self.is_strong = evidence >= CLEAR_EVIDENCE
         if not FAIR_EVIDENCE <= evidence < CLEAR_EVIDENCE:
             self.is_clear = self.is_strong

@@ -4,16 +4,14 @@
 the verdict. The others learn from the breaths that it accepts, so that one of them can take over.
 """
 
-from collections import deque
 from typing import Final, NamedTuple
 
 from cotside.api import Beat, Context, Floats
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.dsp import burst_classifier, burst_features
+from cotside_plugins.dsp import burst_classifier, burst_features, burst_history
 from cotside_plugins.dsp.burst_classifier import BREATH, FAINT, UNLIKE
 from cotside_plugins.dsp.burst_model import MEMORY
 
-_BEATS_KEPT: Final = 64
 _ABSENT_SHARE: Final = 0.2
 """A channel shows no breath if it has under this share of its usual evidence. Noise alone can pass `LEAST_EVIDENCE`."""
 
@@ -33,7 +31,7 @@ def channels(
     """The state for this module's kernels."""
     made = records(
         len(context.stream.columns("emg")),
-        history=burst_features.history(context.stream.rate_hz, context.profile, inspiration_s),
+        history=burst_history.history(context.stream.rate_hz, context.profile, inspiration_s),
         burst=burst_features.features(),
         classifier=burst_classifier.classifier(inspiration_s, run_gap_s, faint_share, whole_bursts=whole_bursts),
         column=0,
@@ -50,7 +48,7 @@ class BreathValidator:
     def __init__(self, context: Context, inspiration_s: float, run_gap_s: float, faint_share: float) -> None:
         self.channels = channels(context, inspiration_s, run_gap_s, faint_share, whole_bursts=True)
         """For `record`."""
-        self._beats: deque[Beat] = deque(maxlen=_BEATS_KEPT)
+        self._beats: list[Beat] = []
         self._rate_hz = context.stream.rate_hz
         # Compile now, and not at the first breath.
         self.judge(0.0, 0.0)
@@ -78,9 +76,9 @@ class BreathValidator:
         return _steady_tone_hz(self.channels)
 
     def _hide_beats(self) -> None:
-        while self._beats:
-            beat = self._beats.popleft()
+        for beat in self._beats:
             hide_beat(self.channels, beat.t, beat.at / self._rate_hz)
+        self._beats.clear()
 
 
 @kernel
@@ -93,14 +91,14 @@ def record(channels: Records, start: int, raw: Floats, filtered: Floats, weight:
         skip = -(start + first) % history.stride
         for row in range(first, stop):
             values = raw[row, channels[column].column], filtered[row, channels[column].column], weight[row, source]
-            burst_features.record(history, start + row, skip == 0, *values)
+            burst_history.record(history, start + row, skip == 0, *values)
             skip = (skip or history.stride) - 1
 
 
 @kernel
 def hide_beat(channels: Records, t: float, reported_t: float) -> None:
     for column in range(len(channels)):
-        burst_features.hide_beat(channels[column].history, t, reported_t)
+        burst_history.hide_beat(channels[column].history, t, reported_t)
 
 
 @kernel

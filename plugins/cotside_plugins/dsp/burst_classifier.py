@@ -13,6 +13,9 @@ becomes the patient's in four cases, but in the first three not if it is clearly
 - it was the patient's until one of those, and is back;
 - both were there from the start, and it is the more like a diaphragm.
 
+If `burst_mixture` finds two sources among the bursts that pass, the patient's model keeps one, and the other becomes a
+kind of artefact.
+
 Some bursts pass one by one, and still may not be breaths. They are `AMBIGUOUS` if `burst_run` doubts them, or if
 another rhythm that was there from the start has stopped. They are `RESIDUAL` if they are faint beside the swing of a
 tone that the filter cancels, since no canceller follows a swing exactly.
@@ -24,7 +27,7 @@ from typing import Final
 import numpy as np
 
 from cotside.api.kernels import Record, kernel, records
-from cotside_plugins.dsp import burst_model, burst_run
+from cotside_plugins.dsp import burst_mixture, burst_model, burst_run
 from cotside_plugins.dsp.burst_features import CENTRE, KURTOSIS, LENGTH, MOST_TONALITY, SIZE
 from cotside_plugins.dsp.burst_model import MEMORY, RHYTHM
 
@@ -78,6 +81,7 @@ def classifier(inspiration_s: float, run_gap_s: float, faint_share: float, *, wh
         spare=spare,
         artefacts=burst_model.models([MEMORY] * _KINDS),
         run=burst_run.run(whole_bursts=whole_bursts),
+        mixture=burst_mixture.mixture(),
         burst_t=-np.inf,
         upset_t=-np.inf,
     )[0]
@@ -108,14 +112,16 @@ def judge(classifier: Record, burst: Record, t: float, learns: bool) -> int:
     if not learns or verdict == FAINT:
         return verdict
     is_typical = own.count < RHYTHM or distance < min(_FARTHEST_IN_PAUSE, rival_distance)
-    burst_run.count(run, verdict == BREATH, is_typical)
     if verdict == BREATH:
-        burst_model.learn(own, burst, t, classifier.run_gap_s, 1.0 if is_typical else 0.25)
-    elif not _learn_artefact(classifier, kind, burst, t, verdict):
-        # One in some hundreds of true breaths lies this far out. With no second source, it is most likely one of them.
-        is_odd_breath = verdict == UNLIKE and distance < 1.5 * _FARTHEST_IN_RUN
-        return UNCONFIRMED if is_odd_breath and not (run.paused or burst_run.has_second_source(run)) else verdict
-    return _confirm(classifier, burst, t)
+        _learn_breath(classifier, burst, t, is_typical)
+        return _confirm(classifier, burst, t)
+    # One in some hundreds of true breaths lies this far out. With no second source, it is most likely one of them.
+    is_near_miss = distance < 1.5 * _FARTHEST_IN_RUN
+    burst_run.count_artefact(run, t, is_near_miss)
+    if _learn_artefact(classifier, kind, burst, t, verdict):
+        return _confirm(classifier, burst, t)
+    is_odd_breath = verdict == UNLIKE and is_near_miss and not (run.paused or burst_run.has_second_source(run))
+    return UNCONFIRMED if is_odd_breath else verdict
 
 
 @kernel
@@ -133,7 +139,9 @@ def _compare(classifier: Record, burst: Record, t: float, distance: float, rival
     if (distance - rival_distance) / 2 > (_ODDS if in_run else -_ODDS):
         return UNLIKE if _is_distinct(own, rival, burst) else BREATH
     is_alone = not in_run and t - classifier.burst_t > run_gap_s
-    return FAINT if is_alone and math.exp(burst.traits[SIZE] - own.traits[SIZE]) < classifier.faint_share else BREATH
+    share = math.exp(burst.traits[SIZE] - own.traits[SIZE])
+    is_small = share < (2 if burst.evidence < 2 * LEAST_EVIDENCE else 1) * classifier.faint_share
+    return FAINT if is_alone and is_small else BREATH
 
 
 @kernel
@@ -185,6 +193,24 @@ def _nearest_artefact(classifier: Record, burst: Record, t: float) -> tuple[int,
 def _is_distinct(own: Record, artefact: Record, burst: Record) -> bool:
     """An artefact's model that lies nearer the patient's was made of odd breaths, and must not claim others."""
     return bool(artefact.count > 1 and burst_model.separation(own, artefact, burst) > _DISTINCT)
+
+
+@kernel
+def _learn_breath(classifier: Record, burst: Record, t: float, is_typical: bool) -> None:
+    """A burst that may yet turn out to be an artefact counts for a quarter."""
+    own, run, mixture = classifier.own, classifier.run, classifier.mixture
+    is_wary = own.count > RHYTHM and run.paused and burst_run.has_second_source(run)
+    burst_run.count_breath(run, is_typical)
+    burst_model.learn(own, burst, t, classifier.run_gap_s, 1.0 if is_typical and not is_wary else 0.25)
+    kind = burst_mixture.diaphragm_kind(mixture, own, burst, t, classifier.run_gap_s) if run.whole_bursts else -1
+    # In an apnea, both kinds can be a ventilator's.
+    if kind >= 0 and mixture.kinds[kind].traits[CENTRE] > run.lasting.traits[CENTRE]:
+        other = _new_artefact(classifier, t)
+        classifier.own = mixture.kinds[kind]
+        classifier.artefacts[other] = mixture.kinds[1 - kind]
+        classifier.artefacts[other].breaths_meanwhile = own.count
+        burst_run.keep_one_source(run, own)
+        burst_mixture.restart(mixture)
 
 
 @kernel
@@ -247,10 +273,10 @@ def _takes_over(classifier: Record, artefact: Record, burst: Record) -> bool:
 def _prior(classifier: Record, model: Record) -> float:
     """The log odds of a diaphragm: its bursts swell as a ramp does, are Gaussian, and are seldom brief.
 
-    The means and SDs are those between 40 simulated patients. The trigger cuts a burst later, with more of its tail.
+    The means and SDs are those between 40 simulated patients.
     """
     brief = min(model.traits[LENGTH] - math.log(0.7 * classifier.inspiration_s), 0.0) / 0.3
-    early = min(model.traits[CENTRE] - (0.65 if classifier.run.whole_bursts else 0.58), 0.0) / 0.04
+    early = min(model.traits[CENTRE] - classifier.run.centre_bias - 0.65, 0.0) / 0.04
     impulsive = (model.traits[KURTOSIS] - 1.0) / 0.12
     return float(-0.5 * (brief**2 + early**2 + impulsive**2))
 

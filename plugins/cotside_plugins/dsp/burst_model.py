@@ -10,13 +10,13 @@ import numpy as np
 
 from cotside.api import Floats
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.dsp.burst_features import BANDS, KURTOSIS, LENGTH, SIZE, TRAITS
+from cotside_plugins.dsp.burst_features import BANDS, CENTRE, KURTOSIS, LENGTH, SIZE, TRAITS
 
 MEMORY: Final = 16
 """In bursts, of the patient's model and of each artefact's."""
 RHYTHM: Final = 3
 """The fewest bursts that make a rhythm."""
-_TRAIT_SD: Final = (0.3, 0.17, 0.35, 0.04, 0.11)
+TRAIT_SD: Final = (0.3, 0.17, 0.35, 0.04, 0.11)
 """From breath to breath, over 40 simulated patients. A patient's own spread takes over where it is wider."""
 _WIDEST: Final = (6.0, 6.0, 15.0, 6.0, 6.0)
 """No burst adds more to a variance than so many times its square. Under brief breaths the baseline swings with the
@@ -32,6 +32,15 @@ _BAND_DRIFT: Final = 0.003
 """The same SDs and variance, for how far the mean of true breaths drifts within minutes."""
 _PATTERN: Final = 11.0
 """The most that size, length and rate add to a change."""
+_FLAT: Final = 0.5
+"""Where the power of a burst with no slope is centred. Noise draws a faint burst's centre towards this."""
+_HALF_SEEN: Final = 18.0
+"""The evidence at which it has drawn it half way."""
+_RAMP: Final = 0.62
+"""The same for a diaphragm's clear bursts, at the low end: simulated patients have 0.61 to 0.70, and the one real
+adult with a strong signal 0.62."""
+_CROWDED: Final = 3.7
+"""Bursts are crowded if their mean gap is under this many times their length. Breaths alone have about 4.5."""
 _LONE_GAP: Final = 2.0
 """No gap counts for more than this many times the mean gap, or the one before it."""
 _EVEN: Final = 0.055
@@ -71,7 +80,7 @@ def learn(model: Record, burst: Record, t: float, run_gap_s: float, trust: float
     model.count += 1
     pace = trust / min(model.count, model.memory)
     for i in range(TRAITS):
-        change, prior = burst.traits[i] - model.traits[i], _TRAIT_SD[i] ** 2
+        change, prior = burst.traits[i] - model.traits[i], TRAIT_SD[i] ** 2
         model.traits[i] += (max(pace, 2 / model.memory) if i == SIZE else pace) * change
         model.variance[i] += trust / model.memory * (min(change * change, _WIDEST[i] * prior) - model.variance[i])
         if model.count == 1:
@@ -122,7 +131,7 @@ def separation(one: Record, other: Record, burst: Record) -> float:
 @kernel
 def pattern_separation(one: Record, other: Record, burst: Record) -> float:
     """The same for all but the spectrum, and for the rate."""
-    rate = math.log((other.interval_s + 1e-3) / (one.interval_s + 1e-3)) / _TRAIT_SD[LENGTH]
+    rate = math.log((other.interval_s + 1e-3) / (one.interval_s + 1e-3)) / TRAIT_SD[LENGTH]
     return _trait_distance(one, other.traits, burst) + rate * rate
 
 
@@ -131,25 +140,42 @@ def change(recent: Record, lasting: Record, burst: Record) -> float:
     """The chi-square of the difference between two means, beyond what real breathing drifts by.
 
     Breathing changes its size, length and rate at will, so those can add to the result but not decide it. Other
-    bursts seldom match all three, so where those hold the rest counts for a third.
+    bursts seldom match all three, so where those hold the rest counts for a third. Bursts that have become more like a
+    ramp are no less likely to be breaths.
     """
     share = 1 / min(recent.count, 2 * recent.memory - 1) + 1 / min(lasting.count, 2 * lasting.memory - 1)
     total = _chi_square(_expected(recent, burst), _expected(lasting, burst), burst, share, _BAND_DRIFT)
-    pattern = (math.log((recent.interval_s + 1e-3) / (lasting.interval_s + 1e-3)) / _TRAIT_SD[LENGTH]) ** 2
+    pattern = (math.log((recent.interval_s + 1e-3) / (lasting.interval_s + 1e-3)) / TRAIT_SD[LENGTH]) ** 2
     for i in range(TRAITS):
         variance = share * _variance(lasting, i, burst) + _TRAIT_DRIFT[i] ** 2
         term = (recent.traits[i] - lasting.traits[i]) ** 2 / variance
         if i <= LENGTH:
             pattern += term
-        else:
+        elif i != CENTRE or recent.traits[i] < lasting.traits[i]:
             total += term
     return total / 3 if pattern < 2 else total + min(pattern, _PATTERN)
 
 
 @kernel
+def flattening(recent: Record, lasting: Record, burst: Record, bias: float) -> tuple[float, float]:
+    """By how many SDs the recent bursts are less like a ramp than the lasting ones, and than a diaphragm's.
+
+    `bias` is that of their centres.
+    """
+    seen = 1 / (1 + (_HALF_SEEN / burst.evidence) ** 2)
+    centre, scale = recent.traits[CENTRE], math.sqrt(seen) / _TRAIT_DRIFT[CENTRE]
+    return scale * (lasting.traits[CENTRE] - centre), scale * (_FLAT + seen * (_RAMP - _FLAT) + bias - centre)
+
+
+@kernel
+def is_crowded(model: Record) -> bool:
+    return bool(model.interval_s < _CROWDED * math.exp(model.traits[LENGTH]))
+
+
+@kernel
 def _variance(model: Record, trait: int, burst: Record) -> float:
     """A faint burst's traits are measured less well: the variance doubles at an evidence of 10."""
-    prior = _TRAIT_SD[trait] ** 2
+    prior = TRAIT_SD[trait] ** 2
     if trait == KURTOSIS:
         # The kurtosis of a spiky EMG rests on a few samples.
         prior *= min(max((math.exp(model.traits[KURTOSIS]) / _GAUSSIAN_KURTOSIS) ** 6, 1.0), 3.0)

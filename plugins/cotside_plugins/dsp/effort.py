@@ -8,7 +8,6 @@ signal's size, spectrum and number of channels. Its scatter is measured too, and
 Memory is finite and stretches are aligned to the sample index, so a meter started late soon agrees with an older one.
 """
 
-import math
 from typing import Final
 
 import numpy as np
@@ -145,13 +144,6 @@ def end_tick(meter: Record, leads: Records, done: int) -> None:
     if done >= meter.stretch_ends:
         meter.stretch_ends = (done // meter.stretch + 1) * meter.stretch
         _end_stretch(meter, leads, done // meter.stretch)
-
-
-@kernel
-def log_likelihood_ratio(meter: Record, level: float, rise: float) -> float:
-    """What a whole tick at this `level` says for a power of `1 + rise` against a power of 1, both being Gaussian."""
-    odds: float = 0.5 * meter.degrees_of_freedom * (level * rise / (1 + rise) - math.log(1 + rise))
-    return odds
 
 
 @kernel

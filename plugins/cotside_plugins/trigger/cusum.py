@@ -37,6 +37,7 @@ from cotside.api import (
 )
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.dsp import breath_validator, burst_classifier, effort
+from cotside_plugins.dsp.burst_run import PAUSE
 from cotside_plugins.trigger import _autotrigger
 
 _TICK_S: Final = 0.002
@@ -44,10 +45,10 @@ _TICK_S: Final = 0.002
 
 _THRESHOLD: Final = 9.0
 """The evidence for a trigger, in a neonate at the middle sensitivity. Three steps of sensitivity halve it."""
-_SLOWER: Final = 0.55
+_SLOWER: Final = 0.7
 """Longer rests give chance more tries, so the threshold grows as this power of an inspiration beyond a neonate's."""
 _LATE: Final = 2.0
-"""So does a pause. Over the cycle before `_PAUSE`, the threshold grows by this many times itself."""
+"""So does a pause. Over the cycle before `PAUSE`, the threshold grows by this many times itself."""
 _RISE_SHARE: Final = 0.2
 _RISE_BOUNDS: Final = (1.3, 10.0)
 """The rise in power that is tested for is this share of the patient's mean rise, within these bounds."""
@@ -57,8 +58,6 @@ _HIDDEN_SHARE: Final = 0.6
 """The share of a clear tick's most evidence that one under a heartbeat may still give."""
 _EARLY: Final = 6.0
 """At a breath's trigger, the level that counts as rest is raised by this many times itself, and then falls back."""
-_PAUSE: Final = 2.5
-"""In mean cycles since the last breath. One missed breath is no pause."""
 _BLEND: Final = 0.2
 """The weight of the newest cycle in their mean."""
 
@@ -133,6 +132,8 @@ class Cusum(TriggerDetector[CusumParams]):
             early_share=params.early_share,
             phase=NOT_READY,
             evidence=0.0,
+            rise=0.0,
+            log_power=0.0,
             level=1.0,
             base=1.0,
             peak=1.0,
@@ -267,21 +268,23 @@ def _weigh(state: Record, meter: Record) -> None:
     early = max(1 - since / state.early_share, 0.0)
     rise = min(max(_RISE_SHARE * meter.rise, _RISE_BOUNDS[0]), _RISE_BOUNDS[1])
     level = min(meter.level / (state.base * (1 + _EARLY * early)), _OUTLIER * (1 + rise))
-    threshold = state.threshold * (1 + _LATE * min(max(since + 1 - _PAUSE, 0.0), 1.0))
+    threshold = state.threshold * (1 + _LATE * min(max(since + 1 - PAUSE, 0.0), 1.0))
     most = threshold * state.tick_share * max(meter.weight, _HIDDEN_SHARE)
     if not state.evidence:
         state.foot_t = state.t
-    state.evidence = max(
-        state.evidence + min(meter.weight * effort.log_likelihood_ratio(meter, level, rise), most), 0.0
-    )
+    if rise != state.rise:
+        state.rise, state.log_power = rise, math.log(1 + rise)
+    # What a whole tick says for a power of 1 + rise against a power of 1, both being Gaussian.
+    log_likelihood_ratio = 0.5 * meter.degrees_of_freedom * (level * rise / (1 + rise) - state.log_power)
+    state.evidence = max(state.evidence + min(meter.weight * log_likelihood_ratio, most), 0.0)
     if state.evidence <= threshold:
         return
     state.in_burst, state.burst_t, state.peak = True, state.t, state.level
     state.lasted_s, state.proof_due_s = 0.0, _SLOW_PROOF * state.inspiration_s
     is_withheld = _autotrigger.withholds(state.autotrigger, state.t, state.trigger_t)
-    if is_withheld or (since > _PAUSE and state.t - state.artefact_t < 3 * _RUN_GAP * state.inspiration_s):
+    if is_withheld or (since > PAUSE and state.t - state.artefact_t < 3 * _RUN_GAP * state.inspiration_s):
         state.proof_due_s = np.inf
-    elif not (since > _PAUSE or state.caution):
+    elif not (since > PAUSE or state.caution):
         state.phase, state.trigger_t = INSPIRING, state.t
 
 
