@@ -104,3 +104,15 @@ def test_the_published_detectors_raise_one_apnea(detector):
     [(start, end)] = spans(result.events, "apnea")
     assert 19 <= start - truth["pauses"][0][0] <= 26
     assert 85 < end < 95
+
+
+def test_much_fainter_bursts_after_an_apnea_leave_an_alarm_standing_at_first():
+    found = Script(Apnea, breathing((1, 31), evidence=80.0) + breathing((60, 70), evidence=25.0)).until(66)
+    [(_, apnea_end)] = spans(found, "apnea")
+    assert apnea_end > 64
+    assert spans(found, "cannot_tell") == [[apnea_end, math.inf]]
+
+
+def test_faint_breaths_that_go_on_end_every_alarm():
+    found = Script(Apnea, breathing((1, 31), evidence=80.0) + breathing((60, 90), evidence=25.0)).until(90)
+    assert max(end for _, end in spans(found, "apnea") + spans(found, "cannot_tell")) < 80

@@ -78,6 +78,14 @@ def test_pacing_spikes_are_blanked(infant, size_uv, width):
     assert change_uv.max() < 600  # Where one falls on an R wave.
 
 
+@pytest.mark.parametrize("size_uv", [60, 120, 190])
+def test_small_clicks_are_blanked_once_they_recur(infant, size_uv):
+    values, stream, quiet = infant
+    clicks = size_uv * (np.arange(len(values)) % 311 == 0)
+    change_uv = np.abs(filtered(values + clicks, stream) - quiet)[clicks != 0]
+    assert np.median(change_uv) < 10
+
+
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("profile", ["neonate", "rodent"])
 def test_a_heart_is_not_taken_for_equipment_however_regular(seed, profile):

@@ -67,3 +67,13 @@ def test_a_fault_is_flagged_within_20_ms(fault, flag):
     flags = flags_of(random_params(2, rate_hz=1000, ecg_uv=500), fault=fault)
     assert not flags[10_000:ONSET].any()
     assert (flags[ONSET : ONSET + 20] & flag).any()
+
+
+@pytest.mark.parametrize("hz", [5.5, 8, 11, 15])
+@pytest.mark.parametrize("size_uv", [200, 800])
+def test_an_oscillating_ventilator_that_is_switched_on_is_soon_no_movement(hz, size_uv):
+    def oscillate(values):
+        return values + size_uv * np.sin(2 * np.pi * hz * np.arange(len(values)) / 1000)
+
+    flags = flags_of(random_params(2, rate_hz=1000), 50, fault=oscillate)
+    assert not flags[ONSET + 15_000 :].any()

@@ -56,3 +56,11 @@ def test_free_breathing_loses_at_most_one_trigger_in_500(cycle_s, variability):
 def test_breathing_that_doubles_its_rate_at_once_loses_one_trigger():
     rng = np.random.default_rng(0)
     assert Box().breathe([*cycles(rng, 1.3, 0.1, 20), *cycles(rng, 0.65, 0.05, 40)]).count(False) == 1
+
+
+@pytest.mark.parametrize("lag_s", [0.3, 0.4, 0.5])
+def test_a_ventilator_that_puts_cycles_of_its_own_between_the_breaths_is_stopped(lag_s):
+    box, rng = Box(), np.random.default_rng(0)
+    for cycle_s in cycles(rng, 1.0, 0.1, 10):
+        box.breathe([cycle_s, lag_s, lag_s])
+    assert box.self_sustained_cycles(lag_s, rng) <= 3
