@@ -32,13 +32,15 @@ from cotside.api import (
     Params,
     Profile,
     Tape,
+    Trigger,
     doubt_in_words,
     param,
 )
 from cotside.api.kernels import kernel
+from cotside_plugins.analyzers.auto_triggering import AutoTriggering
 from cotside_plugins.analyzers.spectrum import Spectrum, Summary
 from cotside_plugins.dsp import breath_validator, burst_classifier
-from cotside_plugins.dsp.breath_validator import BreathValidator, Verdict
+from cotside_plugins.dsp.breath_validator import BreathValidator
 
 MEMORY_S: Final = 40.0
 """A breath that is reported later than this after its onset cannot be measured."""
@@ -104,6 +106,7 @@ class Breaths(Analyzer[BreathsParams]):
         self._first: int | None = None
         self._waiting: deque[tuple[int, Inspiration]] = deque()
         self._validator = BreathValidator(context, INSPIRATION_S[context.profile], params.run_gap_s, params.faint_share)
+        self._auto_triggering = AutoTriggering(INSPIRATION_S[context.profile])
         self._recorded = 0
         """The index up to which the validator has the samples."""
         self._check_every = context.stream.samples(CHECK_S)
@@ -129,6 +132,8 @@ class Breaths(Analyzer[BreathsParams]):
             if isinstance(event, Beat):
                 self._spectrum.add_beat(event.t)
                 self._validator.add_beat(event)
+            elif isinstance(event, Trigger):
+                self._auto_triggering.add_trigger(event.t)
             elif isinstance(event, Change):
                 self._validator.note_upset(event.t)
             elif isinstance(event, Inspiration):
@@ -172,21 +177,25 @@ class Breaths(Analyzer[BreathsParams]):
         envelope, doubt = self._envelope.read(start, stop), self._doubt.read(start, stop)
         outline = BreathOutline(*_outline(envelope, doubt, onset - start, end - start))
         verdict = self._validator.judge(found.t, found.end, learns=not outline.doubt)
-        if verdict.kind < burst_classifier.FAINT:
+        passes = verdict.kind < burst_classifier.FAINT
+        if (since_t := self._auto_triggering.doubted_from(found, verdict.evidence, passes=passes)) is not None:
+            verdict = verdict._replace(kind=burst_classifier.AMBIGUOUS, unchanged_t=since_t)
+        reason = REASONS.get(verdict.kind, "") if since_t is None else "the ventilator may be triggering itself"
+        if passes:
             spectrum = Summary() if outline.doubt else self._spectrum.of_breath(onset, end)
-            yield self._breath(found, at, outline, spectrum, verdict)
+            yield self._breath(found, at, outline, spectrum, verdict.evidence, reason)
         if verdict.kind == burst_classifier.AMBIGUOUS:
-            yield Artefact(t=found.t, at=at, reason=REASONS[verdict.kind], doubted_from=verdict.unchanged_t)
+            yield Artefact(t=found.t, at=at, reason=reason, doubted_from=verdict.unchanged_t)
         elif verdict.kind > burst_classifier.FAINT or verdict.kind == burst_classifier.RESIDUAL:
             tone_hz = verdict.tone_hz or None
-            yield Artefact(t=found.t, at=at, reason=REASONS[verdict.kind], tone_hz=tone_hz)
+            yield Artefact(t=found.t, at=at, reason=reason, tone_hz=tone_hz)
 
     def _breath(
-        self, found: Inspiration, at: int, outline: BreathOutline, spectrum: Summary, verdict: Verdict
+        self, found: Inspiration, at: int, outline: BreathOutline, spectrum: Summary, evidence: float, objection: str
     ) -> Breath:
         tonic_uv = (outline.before_uv + outline.after_uv) / 2
         p2p_uv = outline.peak_uv - tonic_uv
-        objection = doubt_in_words(outline.doubt) or REASONS[verdict.kind]
+        objection = doubt_in_words(outline.doubt) or objection
         reason = objection or self._flaw(found, outline, p2p_uv)
         return Breath(
             t=found.t,
@@ -204,7 +213,7 @@ class Breaths(Analyzer[BreathsParams]):
             fatigue_ratio=spectrum.fatigue_ratio,
             certain=not objection,
             reason=reason,
-            evidence=verdict.evidence,
+            evidence=evidence,
         )
 
     def _flaw(self, found: Inspiration, outline: BreathOutline, p2p_uv: float) -> str:

@@ -47,6 +47,8 @@ _EVEN: Final = 0.055
 _EVEN_S: Final = 0.05
 """Two gaps within this share and this time of each other are even. That is the error of timing a burst. Half the
 gaps of a real adult on a ventilator were within 0.06 s."""
+_ALTERNATION: Final = 0.17
+"""Breathing does not alternate long and short gaps. So they are also even within this share of their difference."""
 
 
 def models(memories: list[int]) -> Records:
@@ -94,7 +96,8 @@ def learn(model: Record, burst: Record, t: float, run_gap_s: float, trust: float
     first_t, second_t, third_t = model.centres_t
     unevenness_s = abs(burst.centre_t - third_t - (second_t - first_t))
     share_s = _EVEN * (burst.centre_t - second_t) / 2
-    is_even = unevenness_s < min(share_s, max(share_s / 2, _EVEN_S))
+    alternation_s = _ALTERNATION * abs(burst.centre_t - third_t - (third_t - second_t))
+    is_even = unevenness_s < max(min(share_s, max(share_s / 2, _EVEN_S)), alternation_s)
     model.even_gaps = min(model.even_gaps + 1, 4 * model.memory) if is_even else 2 * model.even_gaps // 3
     model.centres_t[0], model.centres_t[1], model.centres_t[2] = second_t, third_t, burst.centre_t
     if model.count > 1:

@@ -20,9 +20,9 @@ class Box:
     def breathe(self, cycles_s):
         return [self.burst(cycle_s) for cycle_s in cycles_s]
 
-    def self_sustained_cycles(self, lag_s, rng):
+    def self_sustained_cycles(self, lag_s, rng, jitter_s=0.006):
         """The infant stops, and each trigger brings a burst."""
-        return next(count for count in range(1000) if not self.burst(lag_s + rng.normal(0, 0.006)))
+        return next(count for count in range(1000) if not self.burst(lag_s + rng.normal(0, jitter_s)))
 
 
 def cycles(rng, mean_s, variability, count):
@@ -44,6 +44,19 @@ def test_any_lag_is_stopped_even_if_it_is_the_infants_own_cycle(lag_s):
     box, rng = Box(), np.random.default_rng(0)
     box.breathe(cycles(rng, lag_s, 0.1, 20))
     assert box.self_sustained_cycles(lag_s, rng) <= 25
+
+
+@pytest.mark.parametrize("lag_s", np.linspace(0.4, 1.0, 7).round(1))
+@pytest.mark.parametrize("cycle_s", [0.7, 1.0, 1.3])
+@pytest.mark.parametrize("jitter_s", [0.01, 0.02])
+def test_a_lag_that_noise_moves_about_is_stopped_too(lag_s, cycle_s, jitter_s):
+    runs = []
+    for seed in range(20):
+        box, rng = Box(), np.random.default_rng(seed)
+        box.breathe(cycles(rng, cycle_s, 0.12, 60))
+        runs.append(box.self_sustained_cycles(lag_s, rng, jitter_s))
+    assert np.median(runs) <= 14
+    assert max(runs) <= 30
 
 
 @pytest.mark.parametrize("cycle_s", [0.6, 1.0, 1.6])
