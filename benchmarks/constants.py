@@ -34,7 +34,7 @@ PLUGINS = (
     "breath.change_point",
 )
 HELPERS = ("quality._", "filter._", "qrs._", "trigger._", "breath._", "dsp.burst_", "dsp.breath_validator")
-MODULES = (*PLUGINS, *HELPERS, "dsp.effort", "dsp.blanking", "dsp.spectral_lines", "dsp.ventilator_lag")
+MODULES = (*PLUGINS, *HELPERS, "dsp.effort", "dsp.blanking", "dsp.spectral_lines", "dsp.rhythm")
 """How the names of the default chain's modules begin."""
 LEAST_CHANGE = {"delay ms": 0.5, "missed triggers": 3, "false triggers": 3, "missed breaths": 3, "extra breaths": 3}
 LEAST_CHANGE |= {"missed beats": 5, "false beats": 5, "silent apneas": 1, "missed apneas": 1, "false alarms": 1}

@@ -22,9 +22,10 @@ from typing import Final, Literal
 from cotside import api
 from cotside.api import Artefact, Block, Breath, Condition, Context, Event, Params, Tape, Vitals, doubt_in_words, param
 from cotside_plugins.analyzers.breath_rate import ReportLag
-from cotside_plugins.analyzers.clarity import FAIR_EVIDENCE, Clarity
+from cotside_plugins.analyzers.clarity import Clarity
 from cotside_plugins.analyzers.episodes import Episodes
 from cotside_plugins.analyzers.watcher import Watcher
+from cotside_plugins.dsp.burst_features import FAIR_EVIDENCE
 from cotside_plugins.dsp.burst_run import PAUSE
 
 DISCONNECTED: Final = api.LEAD_OFF | api.FLAT

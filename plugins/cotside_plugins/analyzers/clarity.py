@@ -5,11 +5,9 @@ from collections import deque
 from typing import Final
 
 from cotside.api import Breath
-from cotside_plugins.dsp.burst_features import CLEAR_EVIDENCE
+from cotside_plugins.dsp.burst_features import CLEAR_EVIDENCE, FAIR_EVIDENCE
 
 BREATHS: Final = 20
-FAIR_EVIDENCE: Final = CLEAR_EVIDENCE / 2
-"""With this median, the usual spread of sizes passes the default detector. Whether it did is seen from the gaps."""
 GAP_RATIO: Final = 1.85
 """A cycle this many times the lower quartile may hold a missed breath."""
 MOST_GAPS: Final = 2

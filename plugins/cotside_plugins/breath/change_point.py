@@ -14,6 +14,8 @@ import numpy as np
 from cotside.api import Block, BreathDetector, Context, Flags, Floats, Inspiration, Params, param
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.dsp import effort
+from cotside_plugins.dsp.burst_features import CLEAR_EVIDENCE
+from cotside_plugins.dsp.rhythm import BLEND
 
 # Lengths are in ticks.
 _TICKS: Final = 40
@@ -36,18 +38,13 @@ _TURN: Final = 4.0
 """The smoothed level has turned once it has moved by this many SDs."""
 _LOWEST_TROUGH: Final = 0.9
 """Of the resting level. A lower trough is chance."""
-_OVER: Final = 0.35
 _ENDED: Final = 0.6
-"""Shares of a burst's height above its trough: below the first it is over, and at the second inspiration ended."""
+"""Inspiration ended where a burst fell to this share of its height above its trough."""
 _LARGEST: Final = 2.5
 """No tick counts for more than this many times the usual peak, so that a hiccup does not hide the breath around it."""
 
 _ALONE: Final = 11.0
 """The evidence that a burst needs, unless it is the third or later of a run, and not twice the usual length."""
-_CLEAR: Final = 40.0
-"""With this much evidence, a burst is not held against the usual one."""
-_BLEND: Final = 0.2
-"""The weight of the newest burst in what is usual."""
 
 _HIGHEST_KNEE: Final = 12.0
 """Times the trough. Higher up, a ramp says more about its own shape than about its foot."""
@@ -182,9 +179,9 @@ def _follow(state: Record, meter: Record, at: int) -> bool:
     if level > state.peak:
         state.peak, state.peak_at = level, at
     too_long = at - state.risen_at > _LONGEST
-    if not too_long and (level >= _height(state, _OVER) or level * turn > state.peak):
+    if not too_long and (level >= _height(state, effort.OVER) or level * turn > state.peak):
         return False
-    while state.smooth[state.risen_at & _WRAP] < min(_height(state, _OVER), _HIGHEST_KNEE * state.trough):
+    while state.smooth[state.risen_at & _WRAP] < min(_height(state, effort.OVER), _HIGHEST_KNEE * state.trough):
         state.risen_at += 1
     found = not too_long and _is_burst(state, meter, at)
     if found:
@@ -235,21 +232,21 @@ def _is_burst(state: Record, meter: Record, at: int) -> bool:
     state.run = state.run + 1 if state.risen_at - state.last_burst < _LONGEST else 0
     state.last_burst = at
     length = at - state.risen_at
-    least = state.faint_share * min(state.usual_evidence, _CLEAR)
-    if length < state.faint_share * state.usual_length and evidence < _CLEAR:
+    least = state.faint_share * min(state.usual_evidence, CLEAR_EVIDENCE)
+    if length < state.faint_share * state.usual_length and evidence < CLEAR_EVIDENCE:
         least = np.inf
     # The resting level wanders, and over a long stretch that adds up to some evidence.
     is_long = state.run >= 2 and length > 2 * state.usual_length
     if evidence < max(least, _ALONE if state.run < 2 or is_long else 0.0):
         # What is usual gives way slowly, so that breaths which have become fainter or shorter are followed.
-        state.usual_evidence *= 1 - _BLEND / 4
-        state.usual_length *= 1 + _BLEND / 4 if is_long else 1 - _BLEND / 4
+        state.usual_evidence *= 1 - BLEND / 4
+        state.usual_length *= 1 + BLEND / 4 if is_long else 1 - BLEND / 4
         return False
-    state.usual_evidence += _BLEND * (evidence - state.usual_evidence)
-    state.usual_length += _BLEND * (min(length, 2 * state.usual_length) - state.usual_length)
-    state.usual_contrast += _BLEND * (math.log(state.peak / state.trough) - state.usual_contrast)
+    state.usual_evidence += BLEND * (evidence - state.usual_evidence)
+    state.usual_length += BLEND * (min(length, 2 * state.usual_length) - state.usual_length)
+    state.usual_contrast += BLEND * (math.log(state.peak / state.trough) - state.usual_contrast)
     usual_peak = state.usual_peak if state.usual_peak < np.inf else state.peak
-    state.usual_peak = usual_peak + _BLEND * (state.peak - usual_peak)
+    state.usual_peak = usual_peak + BLEND * (state.peak - usual_peak)
     needed = (_RESOLVED * _scatter(meter, 1) / max(state.usual_contrast, 0.3)) ** 2
     state.half = int(max(min(needed, _HALF_SHARE * state.usual_length, _MOST_HALF), _LEAST_HALF))
     return True

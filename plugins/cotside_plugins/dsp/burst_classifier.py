@@ -29,7 +29,8 @@ import numpy as np
 from cotside.api.kernels import Record, kernel, records
 from cotside_plugins.dsp import burst_mixture, burst_model, burst_run
 from cotside_plugins.dsp.burst_features import CENTRE, KURTOSIS, LENGTH, MOST_TONALITY, SIZE
-from cotside_plugins.dsp.burst_model import MEMORY, RHYTHM
+from cotside_plugins.dsp.burst_model import MEMORY
+from cotside_plugins.dsp.rhythm import RHYTHM
 
 # Verdicts. Those before `FAINT` may be breaths, and those after it are artefacts.
 BREATH: Final = 0
@@ -67,8 +68,6 @@ _PRIOR_ODDS: Final = 1.0
 """One model is more like a diaphragm than another if its log odds are higher by this."""
 _KINDS: Final = 3
 """Of artefact, remembered at once."""
-_MEMORY_S: Final = 100.0
-"""How long a kind of artefact is remembered."""
 
 
 def classifier(inspiration_s: float, run_gap_s: float, faint_share: float, *, whole_bursts: bool) -> Record:
@@ -182,7 +181,7 @@ def _nearest_artefact(classifier: Record, burst: Record, t: float) -> tuple[int,
     nearest, least = -1, np.inf
     for kind in range(_KINDS):
         artefact = classifier.artefacts[kind]
-        if artefact.count and t - artefact.last_t < _MEMORY_S:
+        if artefact.count and t - artefact.last_t < burst_run.MEMORY_S:
             distance = burst_model.distance(artefact, burst)
             if distance < least:
                 nearest, least = kind, distance
@@ -300,5 +299,5 @@ def _confirm(classifier: Record, burst: Record, t: float) -> int:
 def _may_have_been_the_breathing(classifier: Record, other: Record, burst: Record, t: float) -> bool:
     """Whether this is a second rhythm that was there from the start, could be a diaphragm's, and has stopped."""
     is_rhythmic = other.count >= MEMORY // 2 and other.interval_s < classifier.run_gap_s
-    has_stopped = 2 * classifier.run_gap_s < t - other.last_t < _MEMORY_S
+    has_stopped = 2 * classifier.run_gap_s < t - other.last_t < burst_run.MEMORY_S
     return bool(other.from_start and is_rhythmic and has_stopped and other.implausible < 1 / RHYTHM)

@@ -22,6 +22,7 @@ from cotside_plugins.dsp.burst_history import (
     read,
     smoothed,
 )
+from cotside_plugins.dsp.effort import OVER
 
 BANDS: Final = 5
 
@@ -44,10 +45,10 @@ MOST_TONALITY: Final = 0.4
 """The share of an EMG's power that can seem to be a tone: up to 0.35 in a real, weak one."""
 _QUIET_SHARE: Final = 0.35
 """Of those frames. Even fast breathing leaves this share at rest."""
-_TAIL: Final = 0.3
-"""A burst's tail is where its power has fallen under this share of its size."""
 CLEAR_EVIDENCE: Final = 36.0
 """Where that is usual, even a breath of a third the size passes the default detector."""
+FAIR_EVIDENCE: Final = CLEAR_EVIDENCE / 2
+"""Where this is, the usual spread of sizes passes it."""
 _SWING: Final = 1.5
 """What a canceller leaves of a swinging tone seldom has this evidence, or a size over that of the swing by this."""
 _RIPPLE: Final = 0.03
@@ -222,7 +223,7 @@ def _measure_outline(history: Record, power: Floats, rest_uv2: float, burst: Rec
     burst.traits[SIZE] = math.log(square / area) / 2
     # The tail is left out, so that the centre does not depend on where a detector ends the burst.
     count = len(excess)
-    while count > moment / area + 1 and excess[count - 1] ** 2 < _TAIL * square / area:
+    while count > moment / area + 1 and excess[count - 1] ** 2 < OVER * square / area:
         count -= 1
     burst.traits[CENTRE] = moment / area / count
     burst.centre_t = moment / area * history.frame / history.rate_hz

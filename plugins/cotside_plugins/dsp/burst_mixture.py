@@ -14,7 +14,8 @@ import numpy as np
 from cotside.api.kernels import Record, kernel, records
 from cotside_plugins.dsp import burst_model
 from cotside_plugins.dsp.burst_features import CENTRE
-from cotside_plugins.dsp.burst_model import MEMORY, RHYTHM, TRAIT_SD
+from cotside_plugins.dsp.burst_model import MEMORY, TRAIT_SD
+from cotside_plugins.dsp.rhythm import RHYTHM
 
 _APART: Final = 8.0
 """The least distance between two sources. The halves of one lie about 3 apart."""

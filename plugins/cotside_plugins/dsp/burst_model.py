@@ -10,12 +10,10 @@ import numpy as np
 
 from cotside.api import Floats
 from cotside.api.kernels import Record, Records, kernel, records
-from cotside_plugins.dsp.burst_features import BANDS, CENTRE, KURTOSIS, LENGTH, SIZE, TRAITS
+from cotside_plugins.dsp.burst_features import BANDS, CENTRE, FAIR_EVIDENCE, KURTOSIS, LENGTH, SIZE, TRAITS
 
 MEMORY: Final = 16
 """In bursts, of the patient's model and of each artefact's."""
-RHYTHM: Final = 3
-"""The fewest bursts that make a rhythm."""
 TRAIT_SD: Final = (0.3, 0.17, 0.35, 0.04, 0.11)
 """From breath to breath, over 40 simulated patients. A patient's own spread takes over where it is wider."""
 _WIDEST: Final = (6.0, 6.0, 15.0, 6.0, 6.0)
@@ -33,12 +31,11 @@ _BAND_DRIFT: Final = 0.003
 _PATTERN: Final = 11.0
 """The most that size, length and rate add to a change."""
 _FLAT: Final = 0.5
-"""Where the power of a burst with no slope is centred. Noise draws a faint burst's centre towards this."""
-_HALF_SEEN: Final = 18.0
-"""The evidence at which it has drawn it half way."""
+"""Where the power of a burst with no slope is centred. Noise draws a faint burst's centre towards this, half way
+at `FAIR_EVIDENCE`."""
 _RAMP: Final = 0.62
-"""The same for a diaphragm's clear bursts, at the low end: simulated patients have 0.61 to 0.70, and the one real
-adult with a strong signal 0.62."""
+"""Where the power is centred in a diaphragm's clear bursts, at the low end: simulated patients have 0.61 to 0.70,
+and the one real adult with a strong signal 0.62."""
 _CROWDED: Final = 3.7
 """Bursts are crowded if their mean gap is under this many times their length. Breaths alone have about 4.5."""
 _LONE_GAP: Final = 2.0
@@ -165,7 +162,7 @@ def flattening(recent: Record, lasting: Record, burst: Record, bias: float) -> t
 
     `bias` is that of their centres.
     """
-    seen = 1 / (1 + (_HALF_SEEN / burst.evidence) ** 2)
+    seen = 1 / (1 + (FAIR_EVIDENCE / burst.evidence) ** 2)
     centre, scale = recent.traits[CENTRE], math.sqrt(seen) / _TRAIT_DRIFT[CENTRE]
     return scale * (lasting.traits[CENTRE] - centre), scale * (_FLAT + seen * (_RAMP - _FLAT) + bias - centre)
 

@@ -16,24 +16,22 @@ import numpy as np
 from cotside.api.kernels import Record, kernel, records
 from cotside_plugins.dsp import burst_model
 from cotside_plugins.dsp.burst_features import SIZE
-from cotside_plugins.dsp.burst_model import MEMORY, RHYTHM, TRAIT_SD
+from cotside_plugins.dsp.burst_model import MEMORY, TRAIT_SD
+from cotside_plugins.dsp.rhythm import ON_TIME, RHYTHM
 
 _NEUTRAL_DISTANCE: Final = 14.0
-_DISTANCE_SCALE: Final = 4.0
-"""A burst at the first distance from the patient's model is as likely an artefact's as a breath's. Each step of the
-second adds 1 to the log-likelihood ratio."""
+"""A burst at this distance from the patient's model is as likely an artefact's as a breath's."""
 _ODDEST: Final = 4.0
-"""The most that one burst's distance adds to it, since a sigh can be as odd as any artefact."""
-_EARLY: Final = 0.65
-_EARLY_RATIO: Final = 3.0
-"""A burst is early within the first, as a share of a cycle after a breath. That adds the second."""
+"""The most that one burst's distance adds to it, since a sigh can be as odd as any artefact. An early one adds
+as much."""
 _SECOND_SHARE: Final = 0.2
 """The share of the bursts that a second source is taken to give."""
 _SECOND_SOURCE: Final = 3.5
 """The sum beyond which one is about. It starts there, since nothing is known yet."""
 _MOST_SUM: Final = 12.0
-_SUM_S: Final = 90.0
-"""The sum's bound, and the time constant with which it fades. Some 30 plain breaths bring it down from there."""
+"""The sum's bound. Some 30 plain breaths bring it down from there."""
+MEMORY_S: Final = 100.0
+"""How long a second source is remembered: the time constant of that sum, and the life of an artefact's model."""
 
 _TRIGGER_BIAS: Final = -0.04
 """The trigger cuts a burst with more of its tail, which moves its centre by this."""
@@ -47,8 +45,6 @@ _DUE: Final = (0.5, 1.7)
 _CHANGED: Final = 16.0
 _CHANGED_ALONE: Final = 21.0
 """The change of the bursts' mean that makes them doubtful, with a second source and without. Half of it ends that."""
-_SLOWER: Final = 1.4
-"""The gaps grow by this factor or more when one of two rhythms stops."""
 _RATE_SD: Final = 0.25
 """Of the logarithm of the breathing's mean gap, within minutes."""
 _RELEARN_S: Final = (30.0, 80.0)
@@ -100,10 +96,10 @@ def weigh(run: Record, t: float, gap_s: float, distance: float) -> None:
     """Add that burst to the sum for a second source. One that no diaphragm makes is at an infinite distance."""
     # Against the last gap too, or each breath of a faster rhythm would be early.
     cycle_s = min(run.recent.gap_s, run.recent.interval_s, run.lasting.interval_s)
-    is_early = run.lasting.count > RHYTHM and gap_s < _EARLY * cycle_s
-    log_likelihood_ratio = min((distance - _NEUTRAL_DISTANCE) / _DISTANCE_SCALE, _ODDEST) + _EARLY_RATIO * is_early
+    is_early = run.lasting.count > RHYTHM and gap_s < ON_TIME[0] * cycle_s
+    log_likelihood_ratio = min((distance - _NEUTRAL_DISTANCE) / 2, _ODDEST) + _ODDEST * is_early
     step = math.log(1 - _SECOND_SHARE + _SECOND_SHARE * math.exp(log_likelihood_ratio))
-    kept, run.weighed_t = math.exp(min(run.weighed_t - t, 0.0) / _SUM_S), t
+    kept, run.weighed_t = math.exp(min(run.weighed_t - t, 0.0) / MEMORY_S), t
     run.second_source = min(max(kept * run.second_source + step, 0.0), _MOST_SUM)
 
 
@@ -174,7 +170,7 @@ def _follow_mean(run: Record, burst: Record, t: float, run_gap_s: float) -> None
         # The recent mean lags by its memory.
         run.unchanged_t = t - recent.memory * recent.interval_s
     # A second source that is left by itself must not be learned, in one long apnea or by adding several up.
-    is_slower = recent.interval_s > _SLOWER * lasting.interval_s
+    is_slower = recent.interval_s > ON_TIME[1] * lasting.interval_s
     may_be_left = gap_s > 4 * run_gap_s or (is_slower and run.had_second_source)
     run.changed_s = 0.0 if may_be_left or change < _CHANGED / 2 else run.changed_s + gap_s
     if run.changed_s > _RELEARN_S[1 if run.changed or has_second_source(run) else 0]:
@@ -205,7 +201,7 @@ def _change(run: Record, burst: Record, t: float) -> float:
     if recent.traits[SIZE] > lasting.traits[SIZE] - TRAIT_SD[SIZE]:
         # Bursts that are plainly ramps, and no smaller, may come at any slower rate.
         than_before = min(than_before, than_diaphragm + math.sqrt(_CHANGED))
-    than_diaphragm = than_diaphragm + slower if t - run.rejected_t < _SUM_S else than_diaphragm / 2
+    than_diaphragm = than_diaphragm + slower if t - run.rejected_t < MEMORY_S else than_diaphragm / 2
     return change + max(than_before, than_diaphragm, 0.0) ** 2
 
 

@@ -23,6 +23,9 @@ _EDGES_HZ: Final[dict[Profile, tuple[float, ...]]] = {
     "rodent": (70.0, 220.0, 450.0, 900.0),
 }
 """The bands' edges. They span the diaphragm's spectrum, and leave out the heart's."""
+OVER: Final = 0.35
+"""A burst is over once its power above rest has fallen to this share of its peak."""
+
 _STRETCHES: Final = 96
 """The length of the ring: about ten breaths."""
 _STRETCH_SHARE: Final = 0.3

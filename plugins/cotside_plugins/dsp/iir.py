@@ -20,6 +20,8 @@ from cotside.api.kernels import Record, Records, kernel, records
 HIGHEST_EDGE: Final = 0.47
 """The share of the sample rate to which a band edge is lowered if it reaches the Nyquist frequency."""
 
+LEAST_UV2: Final = 1e-4
+"""A floor for powers, far under any amplifier's noise, so that a silent channel divides nothing by zero."""
 TINY: Final = 1e-30
 """Added to a recursion's input, so that silence never decays into subnormal numbers, which are very slow."""
 

@@ -61,8 +61,6 @@ _TOLERATED: Final = 1.5
 """Under a beat, an excess of up to this many times the EMG's power is put down to the heart."""
 _LONGEST_BEAT_S: Final = 0.2
 """No QRS complex is this long, so what hides the EMG for longer is the EMG itself, grown louder."""
-_LEAST_UV2: Final = 1e-4
-"""A floor for powers, far under any amplifier's noise, so that a silent channel divides nothing by zero."""
 _NO_BEATS: Final = np.empty((0, 2))
 
 
@@ -170,13 +168,13 @@ def _sense_heart(track: Record, now: int) -> None:
     # Running means, over a span, of the second difference and of the first across two spans.
     track.bend_uv += track.per_span * (newest_uv - 3 * (newer_uv - older_uv) - oldest_uv)
     track.slope_uv += track.per_span * (newest_uv - newer_uv - older_uv + oldest_uv)
-    track.heart_uv2 = max(track.bend_uv**2, track.fade * track.heart_uv2, _LEAST_UV2)
+    track.heart_uv2 = max(track.bend_uv**2, track.fade * track.heart_uv2, iir.LEAST_UV2)
     _sense_broad_wave(track, track.slope_uv**2)
 
 
 @kernel
 def _sense_broad_wave(track: Record, slope_uv2: float) -> None:
-    track.steepest_uv2 = max(slope_uv2, track.forget * track.steepest_uv2, _LEAST_UV2)
+    track.steepest_uv2 = max(slope_uv2, track.forget * track.steepest_uv2, iir.LEAST_UV2)
     track.sharpest_uv2 = max(track.heart_uv2, track.forget * track.sharpest_uv2)
     track.usual_for -= 1
     track.broad_for -= 1
@@ -241,7 +239,7 @@ def _learn(track: Record, at: int, power_uv2: float, share: float) -> None:
     track.hidden_s = track.hidden_s + track.step_s if share < 0.5 else 0.0
     if track.hidden_s > _LONGEST_BEAT_S:
         change += _OUTLIER
-    track.level_uv2 = max(track.level_uv2 * (1 + change * track.level_rate), _LEAST_UV2)
+    track.level_uv2 = max(track.level_uv2 * (1 + change * track.level_rate), iir.LEAST_UV2)
     track.residue[at & _WRAP] = (1 - share) * (excess - _RESIDUE)
     track.hidden[at & _WRAP] = 1 - share
 

@@ -22,14 +22,13 @@ import numpy as np
 
 from cotside.api import Block, Cleaned, Context, EcgRemover, Floats, Needs, param
 from cotside_plugins.dsp.channels import DISTURBED, Highpassed, trusted
-from cotside_plugins.dsp.iir import both_ways, butterworth
+from cotside_plugins.dsp.iir import LEAST_UV2, both_ways, butterworth
 from cotside_plugins.dsp.wavelets import NeighbourParams, NeighbourThreshold, round_up
 from cotside_plugins.dsp.windows import Overlap, Windows
 
 _FIT_SAMPLES: Final = 5000
 _MAX_ITERATIONS: Final = 40
 _MIN_FIT_S: Final = 1.0
-_MIN_VARIANCE_UV2: Final = 1e-4
 
 
 class IcaWaveletParams(NeighbourParams):
@@ -92,7 +91,7 @@ class IcaWavelet(EcgRemover[IcaWaveletParams]):
         centred = history - history.mean(axis=0)
         decimated = centred[:: math.ceil(len(centred) / _FIT_SAMPLES)]
         variances, axes = np.linalg.eigh(decimated.T @ decimated / len(decimated))
-        live = variances > _MIN_VARIANCE_UV2 + 1e-12 * variances[-1]
+        live = variances > LEAST_UV2 + 1e-12 * variances[-1]
         if not live.any():
             return
         dewhitening, whitening = axes[:, live] * variances[live] ** 0.5, axes[:, live] / variances[live] ** 0.5

@@ -38,6 +38,7 @@ from cotside.api import (
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.dsp import breath_validator, burst_classifier, effort
 from cotside_plugins.dsp.burst_run import PAUSE
+from cotside_plugins.dsp.rhythm import BLEND
 from cotside_plugins.trigger import _autotrigger
 
 _TICK_S: Final = 0.002
@@ -58,8 +59,6 @@ _HIDDEN_SHARE: Final = 0.6
 """The share of a clear tick's most evidence that one under a heartbeat may still give."""
 _EARLY: Final = 6.0
 """At a breath's trigger, the level that counts as rest is raised by this many times itself, and then falls back."""
-_BLEND: Final = 0.2
-"""The weight of the newest cycle in their mean."""
 
 # In typical inspirations.
 _SMOOTHING: Final = 0.12
@@ -73,18 +72,13 @@ _SLOW_PROOF: Final = 0.2
 _RUN_GAP: Final = 8.0
 """Bursts no further apart are in a run, as for `analyzers.breaths.run_gap_s`."""
 
-# Shares of a burst's peak power.
-_FALLEN: Final = 0.35
-"""It is over below this."""
 _SUSTAINED: Final = 0.9
-"""The slow proof needs this much."""
+"""The slow proof needs this share of a burst's peak power."""
 
 # For how many true breaths caution lasts. After any other false burst, it is one.
 _AFTER_TONE: Final = 20
 """Equipment goes on."""
 _AFTER_FAINT: Final = 5
-_AFTER_FALSE_START: Final = 1
-"""After a trigger on what did not go on as a breath does, though one may have followed."""
 
 # What a tick may call for.
 _NOTHING: Final = 0
@@ -295,7 +289,8 @@ def _follow_burst(state: Record, meter: Record) -> None:
     state.lasted_s += meter.tick_s * meter.weight
     lasted = (state.t - state.burst_t) / state.inspiration_s
     height = (state.level - state.base) / max(state.peak - state.base, 1e-9)
-    if lasted > _LONGEST or (height < _FALLEN and lasted > (_SHORTEST if state.phase == INSPIRING else _SLOW_PROOF)):
+    shortest = _SHORTEST if state.phase == INSPIRING else _SLOW_PROOF
+    if lasted > _LONGEST or (height < effort.OVER and lasted > shortest):
         state.phase, state.in_burst, state.evidence, state.base = REST, False, 0.0, max(state.level, 1.0)
         state.request = _BURST_OVER
     elif state.lasted_s > state.proof_due_s and (state.phase == INSPIRING or (height > _SUSTAINED and lasted < 1)):
@@ -308,7 +303,8 @@ def _take_proof(state: Record, may_be_breath: bool) -> int:
     """Trigger if that was waited for. If it was not, learn whether the trigger came too soon. Returns the phase."""
     if state.phase == INSPIRING:
         if not may_be_breath:
-            state.caution = max(state.caution, _AFTER_FALSE_START + 1)
+            # A false start is a false burst too. A breath may follow within this same burst, and does not count.
+            state.caution = max(state.caution, 2)
     elif may_be_breath:
         state.phase, state.trigger_t = INSPIRING, state.t
     if state.phase == INSPIRING:
@@ -333,6 +329,6 @@ def _take_verdict(state: Record, verdict: int) -> None:
         return
     cycle_s = state.burst_t - state.breath_t
     if cycle_s < 1.5 * _RUN_GAP * state.inspiration_s:
-        state.period_s += _BLEND * (min(cycle_s, 1.5 * state.period_s) - state.period_s)
+        state.period_s += BLEND * (min(cycle_s, 1.5 * state.period_s) - state.period_s)
     state.breath_t, state.artefact_t = state.burst_t, -1e6
     state.caution = max(state.caution - 1, verdict == burst_classifier.UNCONFIRMED)

@@ -1,0 +1,21 @@
+"""How the stages judge the timing of bursts: a breath against the last cycle, or an artefact against its trigger."""
+
+from typing import Final
+
+from cotside.api.kernels import kernel
+
+RHYTHM: Final = 3
+"""The fewest bursts that make a rhythm."""
+BLEND: Final = 0.2
+"""The weight of the newest burst in what is usual."""
+ON_TIME: Final = (0.7, 1.5)
+"""A gap within these shares of the expected one keeps the rhythm."""
+LONGEST_LAG: Final = 3.2
+"""From a trigger to the ventilator's artefact, in typical inspirations: 1.1 s in a neonate. A later one is missed."""
+_SAME: Final = (0.91, 1.12)
+"""The range of one such lag. It is wider above, since a heartbeat can hide the start of a burst."""
+
+
+@kernel
+def is_same_lag(lag_s: float, other_s: float) -> bool:
+    return _SAME[0] * other_s < lag_s < _SAME[1] * other_s
