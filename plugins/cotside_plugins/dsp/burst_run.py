@@ -24,8 +24,9 @@ _DISTANCE_SCALE: Final = 4.0
 """A burst at the first distance from the patient's model is as likely an artefact's as a breath's. Each step of the
 second adds 1 to the log-likelihood ratio."""
 _ODDEST: Final = 4.0
-"""The most that one burst's distance adds to it, since a sigh can be as odd as any artefact. An early one adds
-as much."""
+"""The most that one burst's distance adds to it, since a sigh can be as odd as any artefact."""
+_EARLY_RATIO: Final = 3.0
+"""What an early burst adds to it."""
 _SECOND_SHARE: Final = 0.2
 """The share of the bursts that a second source is taken to give."""
 _SECOND_SOURCE: Final = 3.5
@@ -99,7 +100,7 @@ def weigh(run: Record, t: float, gap_s: float, distance: float) -> None:
     # Against the last gap too, or each breath of a faster rhythm would be early.
     cycle_s = min(run.recent.gap_s, run.recent.interval_s, run.lasting.interval_s)
     is_early = run.lasting.count > RHYTHM and gap_s < ON_TIME[0] * cycle_s
-    log_likelihood_ratio = min((distance - _NEUTRAL_DISTANCE) / _DISTANCE_SCALE, _ODDEST) + _ODDEST * is_early
+    log_likelihood_ratio = min((distance - _NEUTRAL_DISTANCE) / _DISTANCE_SCALE, _ODDEST) + _EARLY_RATIO * is_early
     step = math.log(1 - _SECOND_SHARE + _SECOND_SHARE * math.exp(log_likelihood_ratio))
     kept, run.weighed_t = math.exp(min(run.weighed_t - t, 0.0) / MEMORY_S), t
     run.second_source = min(max(kept * run.second_source + step, 0.0), _MOST_SUM)
