@@ -63,6 +63,17 @@ def test_a_chain_that_looks_too_far_ahead_monitors_with_the_line_idle(tmp_path):
         assert box.pulses() == pulses
 
 
+def test_the_line_is_idle_while_the_box_cannot_tell_whether_the_patient_breathes(tmp_path):
+    like_a_machine = ("source.breath_variability=0", "source.breath_rate=80", "analyzers.apnea.cannot_tell_s=10")
+    with WardBox(tmp_path, *like_a_machine) as box:
+        box.pulsing()
+        box.alarm("cannot_tell", timeout_s=60)
+        pulses = box.pulses(box.until(lambda status: "cannot tell" in status["trigger"]["why_not"]))
+        box.subscriber.wait("trigger", count=len(box.subscriber.payloads("trigger")) + 3)
+        assert box.pulses() == pulses
+        assert box.subscriber.payloads("trigger")[-1]["armed"] is False
+
+
 @pytest.fixture(scope="module")
 def daemon(tmp_path_factory):
     with Daemon(tmp_path_factory.mktemp("box"), "outputs.gpio={}", "outputs.nurse-call={}", text=COMMENTED) as daemon:

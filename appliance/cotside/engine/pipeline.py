@@ -124,12 +124,19 @@ class Pipeline:
         """The flags on the newest sample."""
         return self.chain.quality.doubt
 
+    @property
+    def breathing_in_doubt(self) -> bool:
+        """Whether `cannot_tell` holds. The triggers found meanwhile may be false, and must not reach the line."""
+        return "cannot_tell" in self.analyzers.active_conditions
+
     def why_no_triggers(self) -> str:
         """In words, or an empty string while a breath would trigger."""
         if self.chain.lookahead_too_long:
             return f"the chain looks {self.chain.lookahead_s * 1e3:.0f} ms ahead"
         if alarms_off := self.chain.config.coverage.why_no_triggers:
             return alarms_off
+        if self.breathing_in_doubt and not self.doubt:
+            return "the box cannot tell whether the patient breathes"
         return doubt_in_words(self.doubt) or ("learning" if self.chain.trigger.phase == NOT_READY else "")
 
     def busy(self) -> Choice | None:

@@ -100,7 +100,7 @@ class PipelineProcess:
         triggers = pipeline.feed(samples)
         chain = pipeline.chain
         state.inspiring = chain.trigger.phase == INSPIRING
-        inhibited = chain.lookahead_too_long or chain.config.coverage.why_no_triggers
+        inhibited = chain.lookahead_too_long or chain.config.coverage.why_no_triggers or pipeline.breathing_in_doubt
         state.trigger_permitted = not (inhibited or chain.quality.doubt or chain.trigger.phase == NOT_READY)
         state.processed_s = time.monotonic()
         fence()
