@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from benchmarks import closed_loop, disturbed
 from benchmarks.scoring import monitor_score, score
 from cotside.api import LOST, Alarm, Artefact, Breath, Trend, Trigger, Vitals
 from cotside_plugins.analyzers.apnea import Apnea
-from cotside_plugins.sources.infant import DISTURBANCES, Infant, InfantParams, random_disturbed, weakened
+from cotside_plugins.sources.infant import DISTURBANCES, Infant, InfantParams, random_disturbed, random_params, weakened
 from tests.support.running import run
 from tests.support.scenarios import Script, at, breath, raised, spans, watch
 
@@ -120,6 +121,46 @@ def test_an_artefact_that_was_learned_as_breathing_neither_loops_for_long_nor_hi
     events, truth = closed_loop.run_loop(random_disturbed(seed, kinds=["ventilator"]), 180)
     assert closed_loop.longest_run(truth["disturbances"][0], closed_loop.apneas(truth)) <= 20
     assert monitor_score(events, truth).silent_apneas == 0
+
+
+def noise(rng, count, low_hz, high_hz):
+    made = signal.sosfilt(signal.butter(2, [low_hz, high_hz], "band", fs=1000, output="sos"), rng.normal(size=count))
+    return made / made.std()
+
+
+def with_muscle_tone(seed, size, wander):
+    """It begins at 40 s, and an apnea at 100 s."""
+    params = random_params(seed, rate_hz=1000, apnea=[(100, 70)])
+    values, rng = Infant(params).take(170_000).values[:, 0], np.random.default_rng(seed)
+    tone = noise(rng, 130_000, 30, 200) * np.exp(wander * noise(rng, 130_000, 0.2, 2))
+    values[40_000:] += size * params.emg_uv * tone
+    return run(values, 1000)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("size", [0.25, 0.5, 0.9])
+def test_muscle_tone_that_waxes_and_wanes_keeps_no_apnea_silent(seed, size):
+    alarms = [alarm for alarm in with_muscle_tone(seed, size, 0.5).of(Alarm) if alarm.name in ("apnea", "cannot_tell")]
+    for t in range(130, 170):
+        assert any({alarm.name: alarm.active for alarm in alarms if alarm.t < t}.values()), t
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_breaths_that_steady_noise_drowns_give_no_rate_of_zero(seed):
+    for vitals in vitals_between(with_muscle_tone(seed, 2, 0), 50, 99):
+        assert vitals.respiratory_rate != 0
+        assert vitals.quality != "good"
+
+
+@pytest.mark.parametrize("after_s", [3, 6, 12, 20])
+def test_after_a_false_burst_in_a_pause_nothing_triggers_however_late_it_comes(after_s):
+    def add_bursts(samples):
+        rng = np.random.default_rng(0)
+        samples.values[35_000:35_400, 0] += 30 * rng.normal(size=400)
+        samples.values[35_000 + 1000 * after_s :][:400, 0] += np.linspace(4, 20, 400) * noise(rng, 400, 30, 200)
+
+    result, _ = watch(60, apnea=[[30, 40]], alter=add_bursts)
+    assert [trigger.t for trigger in result.of(Trigger) if trigger.t > 36] == []
 
 
 @pytest.mark.parametrize("hz", [75, 133, 310])

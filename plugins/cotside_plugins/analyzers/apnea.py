@@ -8,7 +8,7 @@ there may be no patient: the clock runs, and the apnea is called once a heart is
 A gap is an apnea only if the breaths before it were clear, or if none has ever been seen. After faint ones, or among
 bursts that may or may not be breaths, it is `cannot_tell`. A second clock runs too. A breath among artefacts, or a
 faint one, only sets that back by a cycle or two. So false bursts that pass for a breath now and then only delay the
-alarm. If one passes every third cycle or more often, there is none.
+alarm. If one passes every third cycle or more often, there is none. Faint bursts with no rhythm do not set it back.
 
 The paper's own rule, an envelope that stays under a level, is the option `rule = "envelope"`. Its level is the tonic
 level, which the paper does not pin down for an envelope at rest; here it lies `level_share` of the way from there to
@@ -22,7 +22,7 @@ from typing import Final, Literal
 from cotside import api
 from cotside.api import Artefact, Block, Breath, Condition, Context, Event, Params, Tape, Vitals, doubt_in_words, param
 from cotside_plugins.analyzers.breath_rate import ReportLag
-from cotside_plugins.analyzers.clarity import Clarity
+from cotside_plugins.analyzers.clarity import Clarity, Regularity
 from cotside_plugins.analyzers.episodes import Episodes
 from cotside_plugins.analyzers.watcher import Watcher
 from cotside_plugins.dsp.burst_features import FAIR_EVIDENCE
@@ -97,7 +97,7 @@ class Apnea(Watcher[ApneaParams]):
         self._disturbed_t = self._connected_t = self._disconnected_t = -math.inf
         self._last_onset = -math.inf
         self._cause = 0
-        self._clarity = Clarity()
+        self._clarity, self._regularity = Clarity(), Regularity()
         self._has_breathed = False
         self._clear_t = -math.inf
         self._uncertain = 0
@@ -128,6 +128,7 @@ class Apnea(Watcher[ApneaParams]):
                 self._others[event.name] = event.active
         elif isinstance(event, Breath):
             self._lag.add(event, self.t)
+            self._regularity.add(event)
             if event.valid:
                 self._learn_level(event)
             if event.certain and not self._goes_by_envelope:
@@ -238,6 +239,8 @@ class Apnea(Watcher[ApneaParams]):
         is_sure = self._run >= SURE_RUN or is_plain or self._goes_by_envelope
         cycle_s = min(self._clarity.usual_cycle_s, self.params.resume_s / 2)
         credit_s = math.inf if is_sure else weight * CREDIT_CYCLES * cycle_s
+        if self._regularity.is_erratic and not self._goes_by_envelope:
+            credit_s = 0.0
         self._unproven_s = max(self._unproven_s - credit_s, 0.0)
         if self._unproven_s < self.params.cannot_tell_s / 2:
             self.clear_condition("cannot_tell")

@@ -1,6 +1,7 @@
 """Whether breaths stand out so clearly that a gap between them is a real pause, and not breaths that were missed."""
 
 import math
+import statistics
 from collections import deque
 from typing import Final
 
@@ -13,6 +14,9 @@ GAP_RATIO: Final = 1.85
 MOST_GAPS: Final = 2
 LONGEST_GAP: Final = 8.0
 """In cycles. No gap counts for more, since it may be a real pause."""
+ERRATIC: Final = (0.24, 0.32)
+"""The median change of the logarithm from one gap to the next, under which bursts have a rhythm again and over which
+they have none. Breathing that varies by 22 % has 0.21, and the swells of a wandering noise about 0.4."""
 
 
 class Clarity:
@@ -48,3 +52,23 @@ class Clarity:
             return
         gaps = sum(cycle_s > GAP_RATIO * self.usual_cycle_s for cycle_s in self._cycles_s)
         self.is_clear = len(self._cycles_s) >= BREATHS / 4 and gaps * BREATHS <= MOST_GAPS * len(self._cycles_s)
+
+
+class Regularity:
+    """Noise that waxes and wanes gives bursts like faint breaths. Only their lack of a rhythm tells them apart."""
+
+    def __init__(self) -> None:
+        self.is_erratic = False
+        self._last_onset = self._last_gap_s = math.nan
+        self._changes: deque[float] = deque([0.0] * BREATHS, maxlen=BREATHS)
+        self._evidence: deque[float] = deque(maxlen=BREATHS)
+
+    def add(self, breath: Breath) -> None:
+        """Take in each breath, certain or not."""
+        gap_s = breath.t - self._last_onset
+        if gap_s > 0 and self._last_gap_s > 0:
+            self._changes.append(abs(math.log(gap_s / self._last_gap_s)))
+        self._last_onset, self._last_gap_s = breath.t, gap_s
+        self._evidence.append(math.inf if breath.evidence is None else breath.evidence)
+        is_faint = statistics.median(self._evidence) < CLEAR_EVIDENCE
+        self.is_erratic = is_faint and statistics.median(self._changes) > ERRATIC[0 if self.is_erratic else 1]

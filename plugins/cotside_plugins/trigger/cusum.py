@@ -144,7 +144,7 @@ class Cusum(TriggerDetector[CusumParams]):
             proof_due_s=0.0,
             period_s=2 * params.inspiration_s,
             caution=0,
-            artefact_t=-1e6,
+            after_artefact=False,
             upset_t=-1e6,
             request=_NOTHING,
             rate_hz=self.rate_hz,
@@ -276,7 +276,7 @@ def _weigh(state: Record, meter: Record) -> None:
     state.in_burst, state.burst_t, state.peak = True, state.t, state.level
     state.lasted_s, state.proof_due_s = 0.0, _SLOW_PROOF * state.inspiration_s
     is_withheld = _autotrigger.withholds(state.autotrigger, state.t, state.trigger_t)
-    if is_withheld or (since > PAUSE and state.t - state.artefact_t < 3 * _RUN_GAP * state.inspiration_s):
+    if is_withheld or (since > PAUSE and state.after_artefact):
         state.proof_due_s = np.inf
     elif not (since > PAUSE or state.caution):
         state.phase, state.trigger_t = INSPIRING, state.t
@@ -324,11 +324,10 @@ def _take_verdict(state: Record, verdict: int) -> None:
         unsure = (
             not was_cautious and verdict == burst_classifier.UNLIKE and state.clear_s < _RUN_GAP * state.inspiration_s
         )
-        if not (is_faint or unsure):
-            state.artefact_t = state.t
+        state.after_artefact |= not (is_faint or unsure)
         return
     cycle_s = state.burst_t - state.breath_t
     if cycle_s < 1.5 * _RUN_GAP * state.inspiration_s:
         state.period_s += BLEND * (min(cycle_s, 1.5 * state.period_s) - state.period_s)
-    state.breath_t, state.artefact_t = state.burst_t, -1e6
+    state.breath_t, state.after_artefact = state.burst_t, False
     state.caution = max(state.caution - 1, verdict == burst_classifier.UNCONFIRMED)
