@@ -146,7 +146,7 @@ def test_muscle_tone_that_waxes_and_wanes_keeps_no_apnea_silent(seed, size):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_breaths_that_steady_noise_drowns_give_no_rate_of_zero(seed):
+def test_breaths_that_steady_noise_masks_give_no_rate_of_zero(seed):
     for vitals in vitals_between(with_muscle_tone(seed, 2, 0), 50, 99):
         assert vitals.respiratory_rate != 0
         assert vitals.quality != "good"

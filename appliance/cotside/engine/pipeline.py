@@ -135,9 +135,11 @@ class Pipeline:
             return f"the chain looks {self.chain.lookahead_s * 1e3:.0f} ms ahead"
         if alarms_off := self.chain.config.coverage.why_no_triggers:
             return alarms_off
-        if self.breathing_in_doubt and not self.doubt:
+        if flagged := doubt_in_words(self.doubt):
+            return flagged
+        if self.breathing_in_doubt:
             return "the box cannot tell whether the patient breathes"
-        return doubt_in_words(self.doubt) or ("learning" if self.chain.trigger.phase == NOT_READY else "")
+        return "learning" if self.chain.trigger.phase == NOT_READY else ""
 
     def busy(self) -> Choice | None:
         """The plugin that is running at this moment, for the watchdog thread."""

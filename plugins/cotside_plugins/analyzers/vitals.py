@@ -36,7 +36,7 @@ LEAST_FOUND_SHARE: Final = 0.5
 """Where fewer faint breaths are found, an even run of them may be every second one."""
 ARTEFACTS: Final = 2
 """So many within the window of the respiratory rate take the quality off good. One may be a cough."""
-DROWNED_SHARE: Final = 0.3
+MASKED_SHARE: Final = 0.3
 """In a pause, an envelope that stays this share of the P2P above the tonic level may hide the breaths."""
 
 
@@ -73,7 +73,7 @@ class Vitals(Watcher[VitalsParams]):
         self._silent_s = 0.0
         self._flat_s = 0
         self._p2p_uv = self._tonic_uv = 0.0
-        self._weak = self._drowned = False
+        self._weak = self._masked = False
         self._second = math.ceil(self.rate_hz)
         self._envelope = Tape(self._second)
         self._clarity = Clarity()
@@ -109,8 +109,8 @@ class Vitals(Watcher[VitalsParams]):
         heart_rate = self._heart.each_second(self.at, p.heart_window_s, lowest_rate, doubt)
         while self._artefacts and self._artefacts[0].t < self.t - p.breath_window_s:
             self._artefacts.popleft()
-        self._drowned = self._is_drowned()
-        none_missed = self._clarity.is_clear and not self._drowned and len(self._artefacts) < ARTEFACTS
+        self._masked = self._is_masked()
+        none_missed = self._clarity.is_clear and not self._masked and len(self._artefacts) < ARTEFACTS
         longest_cycle_s = None if none_missed else GAP_RATIO * self._clarity.usual_cycle_s
         breath_rate = self._breathing.each_second(self.t, p.breath_window_s, longest_cycle_s)
         # Lone bursts over a high background may be any muscle's, with the breaths unseen between them.
@@ -132,12 +132,12 @@ class Vitals(Watcher[VitalsParams]):
             )
         )
 
-    def _is_drowned(self) -> bool:
+    def _is_masked(self) -> bool:
         """Whether the breaths stopped showing as the background rose."""
         if self.t - self._last_breath_t < PAUSE * self._clarity.usual_cycle_s:
             return False
         envelope = self._envelope.read(self.at + 1 - self._second, self.at + 1)
-        return bool(np.median(envelope) > self._tonic_uv + DROWNED_SHARE * self._p2p_uv)
+        return bool(np.median(envelope) > self._tonic_uv + MASKED_SHARE * self._p2p_uv)
 
     def _watch_for_life(self, doubt: int, *, beating: bool) -> None:
         self._had_heart = self._had_heart or beating
@@ -174,7 +174,7 @@ class Vitals(Watcher[VitalsParams]):
         if self._last_breath_t == -math.inf:
             learning = self.t - self.first_t < self.params.silent_s
             return ("learning", "Looking for breaths") if learning else ("weak", "No breath has been seen")
-        if self._drowned:
+        if self._masked:
             return "interference", "Noise may hide the breaths"
         if self._weak or not self._clarity.is_clear:
             return "weak", "Breaths barely stand out from the background"
