@@ -97,8 +97,11 @@ def test_a_killed_client_or_worker_leaves_no_process_and_costs_only_a_retry(clus
     def running():
         return process(*command, "--scheduler", cluster.address, environment=environment, cwd=tmp_path)
 
-    def job_under_way():
-        until(lambda: list(tmp_path.glob("out/*/.unfinished-*/.unfinished-*")), PATIENCE_S)
+    def drafts():
+        return set(tmp_path.glob("out/*/.unfinished-*/.unfinished-*"))
+
+    def job_under_way(left_over=frozenset()):
+        until(lambda: drafts() - left_over, PATIENCE_S)
         return psutil.Process(worker.pid).children()[0]
 
     def ends(job):
@@ -109,8 +112,9 @@ def test_a_killed_client_or_worker_leaves_no_process_and_costs_only_a_retry(clus
     with running():
         job = job_under_way()
     ends(job)
+    left_over = drafts()
     with running() as second:
-        job = job_under_way()
+        job = job_under_way(left_over)
         worker.kill()
         ends(job)
         Path("cue").unlink()
