@@ -1,9 +1,10 @@
 """Feeds the box's triggers back to a simulated ventilator, to see if the two keep each other going through an apnea.
 
-    python benchmarks/closed_loop.py [--patients 40] [--seed 0] [--jobs 1] [--each] [--set KEY=VALUE]...
+    python benchmarks/closed_loop.py [--patients 40] [--seed 0] [--jobs 1] [--lookalike] [--each] [--set KEY=VALUE]...
 
 Each patient has two long apneas. A self-sustained cycle is an inflation in an apnea whose trigger came during the
-artefact of the inflation before it. Exits 1 if more than 3 come in a row, or if any apnea is silent.
+artefact of the inflation before it. As in a live box, no trigger reaches the ventilator during `cannot_tell`.
+Exits 1 if more than 3 come in a row, or if any apnea is silent.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
+from cotside.api import Alarm
 from cotside.engine import config, offline
 from cotside_plugins.sources.infant import Infant, random_disturbed
 
@@ -32,41 +34,63 @@ LONGEST_RUN_ALLOWED = 3
 class Outcome(NamedTuple):
     monitoring: MonitorScore
     longest_run: int
+    longest_run_s: float
     triggered_inflations: int
     backup_inflations: int
 
 
 def run_loop(params, seconds=SECONDS, overrides=()):
     """The events and the truth of a patient whose `ventilator` disturbance gets the pipeline's triggers."""
-    infant, events = Infant(params), Events()
+    infant, events, is_idle = Infant(params), Events(), False
     block = max(int(BLOCK_S * params.rate_hz), 1)
     blocks = (infant.take(block) for _ in range(infant.stream.samples(seconds) // block))
     for step in offline.steps(config.load(None, overrides), infant.stream, blocks):
-        for trigger in step.triggers:
+        for event in step.events:
+            if isinstance(event, Alarm) and event.name == "cannot_tell":
+                is_idle = event.active
+        for trigger in () if is_idle else step.triggers:
             infant.trigger(trigger.t)
         events += step.events
     return events, infant.truth()
 
 
-def longest_run(ventilator, spans):
-    """The most self-sustained cycles in a row within any of the spans."""
+def runs(ventilator, spans):
+    """The lengths of the self-sustained cycles within the spans, with a list for each run of them."""
     artefact_s = ventilator["inflation_s"] + ventilator["fall_s"] + DETECTION_S
-    longest = run = 0
+    found = [[]]
     for before, inflation in itertools.pairwise(ventilator["inflations"]):
         trigger_s = inflation["t"] - ventilator["delay_s"]
         provoked = inflation["triggered"] and 0 <= trigger_s - before["t"] <= artefact_s
-        run = run + 1 if provoked and any(start < trigger_s < end for start, end in spans) else 0
-        longest = max(longest, run)
-    return longest
+        if provoked and any(start < trigger_s < end for start, end in spans):
+            found[-1].append(inflation["t"] - before["t"])
+        elif found[-1]:
+            found.append([])
+    return found
+
+
+def longest_run(ventilator, spans):
+    """The most self-sustained cycles in a row within any of the spans."""
+    return max(map(len, runs(ventilator, spans)))
+
+
+def is_lookalike(seed):
+    """Whether the artefact is smooth noise about as large as the EMG, in deflation too, with little swing."""
+    params = random_disturbed(seed, kinds=["ventilator"])
+    infant = Infant(
+        params.model_copy(update={"disturbances": (params.disturbances[0].model_copy(update={"start_s": 0}),)})
+    )
+    infant.take(1)
+    [drawn] = infant.truth()["disturbances"]
+    is_smooth = not (drawn["crackle_uv"] or drawn["spikiness"]) and abs(drawn["size_uv"]) < 250
+    return is_smooth and drawn["deflation_share"] > 0.5 and 0.6 < drawn["stretch_uv"] / params.emg_uv < 2.2
 
 
 def run_patient(seed, overrides=()):
     events, truth = run_loop(random_disturbed(seed, kinds=["ventilator"]), overrides=overrides)
     [ventilator] = truth["disturbances"]
     triggered = [inflation["triggered"] for inflation in ventilator["inflations"]]
-    return Outcome(
-        monitor_score(events, truth), longest_run(ventilator, apneas(truth)), sum(triggered), triggered.count(False)
-    )
+    longest = longest_run(ventilator, apneas(truth)), max(map(sum, runs(ventilator, apneas(truth))))
+    return Outcome(monitor_score(events, truth), *longest, sum(triggered), triggered.count(False))
 
 
 def cells(outcomes):
@@ -76,6 +100,10 @@ def cells(outcomes):
         "backup inflations": sum(each.backup_inflations for each in outcomes),
         "triggers/min of apnea": f"{monitoring.triggers_per_apnea_minute:.1f}",
         "longest self-sustained run": max(each.longest_run for each in outcomes),
+        "longest in s": f"{max(each.longest_run_s for each in outcomes):.1f}",
+        f"patients with a run over {LONGEST_RUN_ALLOWED}": sum(
+            each.longest_run > LONGEST_RUN_ALLOWED for each in outcomes
+        ),
         "apneas": monitoring.apneas,
         "alarms in time": monitoring.alarms_in_time,
         "silent": monitoring.silent_apneas,
@@ -87,13 +115,15 @@ def main():
     parser.add_argument("--patients", type=int, default=40)
     parser.add_argument("--seed", type=int, default=0, help="the first patient's")
     parser.add_argument("--jobs", type=int, default=1, help="processes to run at once")
+    parser.add_argument("--lookalike", action="store_true", help="only the seeds whose artefact is much like a breath")
     parser.add_argument("--each", action="store_true", help="a row for each patient too")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     args = parser.parse_args()
     if args.patients < 1 or args.jobs < 1:
         parser.error("--patients and --jobs must be at least 1")
 
-    seeds = range(args.seed, args.seed + args.patients)
+    candidates = filter(is_lookalike, itertools.count(args.seed)) if args.lookalike else itertools.count(args.seed)
+    seeds = list(itertools.islice(candidates, args.patients))
     with ProcessPoolExecutor(args.jobs) as pool:
         run_all = pool.map if args.jobs > 1 else map
         outcomes = dict(zip(seeds, run_all(functools.partial(run_patient, overrides=args.set), seeds), strict=True))

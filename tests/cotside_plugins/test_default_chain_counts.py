@@ -21,8 +21,8 @@ MISSED_AND_FALSE = {
     "synthetic/apnea": ((0, 0), (1, 0), (0, 0)),
     "synthetic/calm": ((0, 0), (0, 0), (0, 0)),
     "synthetic/ectopic": ((0, 0), (0, 0), (0, 0)),
-    "synthetic/fading": ((0, 0), (0, 0), (0, 0)),
-    "synthetic/fast": ((1, 0), (1, 0), (0, 0)),  # One is withheld, after 8 cycles as even as a ventilator's.
+    "synthetic/fading": ((1, 0), (0, 0), (0, 0)),  # One is withheld, to see whether a ventilator makes the rhythm.
+    "synthetic/fast": ((1, 0), (1, 0), (0, 0)),  # Likewise.
     "synthetic/hum60": ((0, 0), (0, 0), (0, 0)),
     "synthetic/lead-off": ((0, 0), (0, 0), (0, 0)),
     "synthetic/moving": ((0, 1), (2, 0), (0, 0)),

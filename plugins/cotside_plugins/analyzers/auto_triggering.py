@@ -1,7 +1,8 @@
 """Notices that bursts which pass for breaths are a ventilator's answers to the box's own triggers.
 
 Such a burst comes at one short lag after a trigger. When it gives no trigger itself, as when `cusum` withholds one to
-find out, the next burst does not come. Breathing does that by chance, but seldom twice running at the same lag.
+find out, the next burst does not come, or is a breath or a backup inflation that keeps another time. Breathing does
+that by chance, but seldom again and again at the same lag. For a while after that, one stop is enough.
 """
 
 import math
@@ -10,10 +11,12 @@ from typing import Final, NamedTuple
 
 from cotside.api import Inspiration
 from cotside_plugins.dsp.burst_features import FAIR_EVIDENCE
-from cotside_plugins.dsp.rhythm import LONGEST_LAG, ON_TIME, RHYTHM, is_same_lag
+from cotside_plugins.dsp.rhythm import LAGS, ON_TIME, RHYTHM, is_same_lag
 
 BACKUP_S: Final = 8.0
 """The longest cycle of a ventilator's backup rate. Each of its inflations begins another run of bursts."""
+PROVEN_S: Final = 120.0
+"""For this long after the last doubt, the ventilator's artefact is taken to pass for a breath still."""
 
 
 class Withheld(NamedTuple):
@@ -31,26 +34,40 @@ class AutoTriggering:
         self._triggers: deque[tuple[float, float]] = deque([(-math.inf, -math.inf)], maxlen=RHYTHM)
         """The time of each, and that of the first in its run."""
         self._withheld: Withheld | None = None
-        self._stopped = Withheld()
-        """The last one with which the rhythm stopped."""
+        self._before = Withheld()
+        """The last one whose outcome is known."""
+        self._breaks = 0
+        """How often in a row the rhythm has broken at its lag. A stop counts twice."""
         self._doubted_until = -math.inf
 
     def add_trigger(self, t: float) -> None:
         last_t, run_from = self._triggers[-1]
-        self._triggers.append((t, run_from if t - last_t < LONGEST_LAG * self._inspiration_s else t))
+        self._triggers.append((t, run_from if t - last_t < LAGS[1] * self._inspiration_s else t))
 
     def doubted_from(self, burst: Inspiration, evidence: float, *, passes: bool) -> float | None:
         """Take in each burst, breath or not. If it may be the ventilator's, returns since when they may have been."""
-        if (last := self._withheld) and burst.t - last.t > ON_TIME[1] * last.lag_s:
-            is_again = last.t - self._stopped.t < BACKUP_S and is_same_lag(last.lag_s, self._stopped.lag_s)
-            self._stopped = last._replace(run_from=self._stopped.run_from) if is_again else last
-            self._doubted_until = burst.t + BACKUP_S if is_again else self._doubted_until
+        if self._withheld:
+            self._take_outcome(self._withheld, burst.t)
         # Faint breaths miss their triggers, and are missed themselves.
         self._withheld = self._as_withheld(burst) if passes and evidence > FAIR_EVIDENCE else None
-        return self._stopped.run_from if passes and burst.t < self._doubted_until else None
+        return self._before.run_from if passes and burst.t < self._doubted_until else None
+
+    def is_proven(self, t: float) -> bool:
+        return t < self._doubted_until + PROVEN_S
+
+    def _take_outcome(self, last: Withheld, next_t: float) -> None:
+        is_soon = last.t - self._before.t < BACKUP_S
+        share = (next_t - last.t) / last.lag_s
+        # The root doubles the range of the same lag, since an onset is less sure than a trigger's time.
+        breaks = 2 if share > ON_TIME[1] else int(not is_same_lag(math.sqrt(share), 1.0))
+        is_again = breaks and is_soon and is_same_lag(last.lag_s, self._before.lag_s)
+        self._breaks = breaks + (self._breaks if is_again else 0)
+        self._before = last._replace(run_from=self._before.run_from) if is_soon else last
+        if self._breaks > (1 if self.is_proven(next_t) else RHYTHM):
+            self._doubted_until = next_t + BACKUP_S
 
     def _as_withheld(self, burst: Inspiration) -> Withheld | None:
         t, run_from = max((each for each in self._triggers if each[0] <= burst.end), default=(-math.inf, 0.0))
         # An onset can be dated a little after its own trigger.
-        is_answer = self._inspiration_s / 2 < burst.t - t < LONGEST_LAG * self._inspiration_s
+        is_answer = LAGS[0] < (burst.t - t) / self._inspiration_s < LAGS[1]
         return Withheld(burst.t, burst.t - t, run_from) if is_answer else None

@@ -38,6 +38,7 @@ from cotside.api import (
 )
 from cotside.api.kernels import kernel
 from cotside_plugins.analyzers.auto_triggering import AutoTriggering
+from cotside_plugins.analyzers.repetition import Repetition
 from cotside_plugins.analyzers.spectrum import Spectrum, Summary
 from cotside_plugins.dsp import breath_validator, burst_classifier
 from cotside_plugins.dsp.breath_validator import BreathValidator
@@ -107,6 +108,7 @@ class Breaths(Analyzer[BreathsParams]):
         self._waiting: deque[tuple[int, Inspiration]] = deque()
         self._validator = BreathValidator(context, INSPIRATION_S[context.profile], params.run_gap_s, params.faint_share)
         self._auto_triggering = AutoTriggering(INSPIRATION_S[context.profile])
+        self._repetition = Repetition()
         self._recorded = 0
         """The index up to which the validator has the samples."""
         self._check_every = context.stream.samples(CHECK_S)
@@ -178,9 +180,10 @@ class Breaths(Analyzer[BreathsParams]):
         outline = BreathOutline(*_outline(envelope, doubt, onset - start, end - start))
         verdict = self._validator.judge(found.t, found.end, learns=not outline.doubt)
         passes = verdict.kind < burst_classifier.FAINT
-        if (since_t := self._auto_triggering.doubted_from(found, verdict.evidence, passes=passes)) is not None:
+        reason = REASONS.get(verdict.kind, "")
+        if doubt_of_timing := self._doubt_of_timing(found, verdict.evidence, passes=passes):
+            since_t, reason = doubt_of_timing
             verdict = verdict._replace(kind=burst_classifier.AMBIGUOUS, unchanged_t=since_t)
-        reason = REASONS.get(verdict.kind, "") if since_t is None else "the ventilator may be triggering itself"
         if passes:
             spectrum = Summary() if outline.doubt else self._spectrum.of_breath(onset, end)
             yield self._breath(found, at, outline, spectrum, verdict.evidence, reason)
@@ -189,6 +192,14 @@ class Breaths(Analyzer[BreathsParams]):
         elif verdict.kind > burst_classifier.FAINT or verdict.kind == burst_classifier.RESIDUAL:
             tone_hz = verdict.tone_hz or None
             yield Artefact(t=found.t, at=at, reason=reason, tone_hz=tone_hz)
+
+    def _doubt_of_timing(self, found: Inspiration, evidence: float, *, passes: bool) -> tuple[float, str] | None:
+        """If the bursts keep a machine's time: since when, and why."""
+        looping_from = self._auto_triggering.doubted_from(found, evidence, passes=passes)
+        is_proven = self._auto_triggering.is_proven(found.t)
+        repeating_from = self._repetition.doubted_from(found.t, has_ventilator=is_proven) if passes else None
+        doubts = (looping_from, "the ventilator may be triggering itself"), (repeating_from, "in a machine's pattern")
+        return min(((since_t, reason) for since_t, reason in doubts if since_t is not None), default=None)
 
     def _breath(
         self, found: Inspiration, at: int, outline: BreathOutline, spectrum: Summary, evidence: float, objection: str

@@ -10,8 +10,8 @@ BLEND: Final = 0.2
 """The weight of the newest burst in what is usual."""
 ON_TIME: Final = (0.7, 1.5)
 """A gap within these shares of the expected one keeps the rhythm."""
-LONGEST_LAG: Final = 3.2
-"""From a trigger to the ventilator's artefact, in typical inspirations: 1.1 s in a neonate. A later one is missed."""
+LAGS: Final = (0.5, 6.0)
+"""From a trigger to the ventilator's artefact, in typical inspirations: up to 2.1 s in a neonate."""
 _SAME: Final = (0.91, 1.12)
 """The range of one such lag. It is wider above, since a heartbeat can hide the start of a burst."""
 

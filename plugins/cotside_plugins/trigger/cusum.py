@@ -47,7 +47,8 @@ _TICK_S: Final = 0.002
 _THRESHOLD: Final = 9.0
 """The evidence for a trigger, in a neonate at the middle sensitivity. Three steps of sensitivity halve it."""
 _SLOWER: Final = 0.7
-"""Longer rests give chance more tries, so the threshold grows as this power of an inspiration beyond a neonate's."""
+"""Longer rests give chance more tries, so the threshold grows as this power of an inspiration beyond a neonate's.
+So does the evenness that breathing may have: the cycles of a real adult on a ventilator varied by under 4 %."""
 _LATE: Final = 2.0
 """So does a pause. Over the cycle before `PAUSE`, the threshold grows by this many times itself."""
 _RISE_SHARE: Final = 0.2
@@ -138,7 +139,7 @@ class Cusum(TriggerDetector[CusumParams]):
             burst_t=-1e6,
             breath_t=-1e6,
             trigger_t=-1e6,
-            autotrigger=_autotrigger.watch(params.inspiration_s),
+            autotrigger=_autotrigger.watch(params.inspiration_s, slower),
             in_burst=False,
             lasted_s=0.0,
             proof_due_s=0.0,

@@ -43,3 +43,10 @@ def test_missed_triggers_in_steady_breathing_are_none_either():
 
 def test_nor_are_faint_breaths_that_come_and_go():
     assert not any(doubts(backup_cycle(0.8, 1.6) * 20, evidence=10))
+
+
+@pytest.mark.parametrize(("breaths", "is_doubted"), [(60, True), (150, False)])
+def test_for_two_minutes_after_a_doubt_one_stop_is_enough(breaths, is_doubted):
+    found = doubts([*backup_cycle(0.7, 3) * 4, *[(1.0, True)] * breaths, (0.7, False), (3, True)])
+    assert found[-3] is None
+    assert (found[-1] is not None) == is_doubted

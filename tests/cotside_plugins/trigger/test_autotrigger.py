@@ -20,6 +20,13 @@ class Box:
     def breathe(self, cycles_s):
         return [self.burst(cycle_s) for cycle_s in cycles_s]
 
+    def ventilate(self, cycles_s, lag_s, rng, jitter_s=0.006):
+        """The infant breathes, and each trigger brings an artefact unless the next breath comes first."""
+        for breath_t in self.t + np.cumsum(cycles_s):
+            while self.t == self.trigger_t and self.t + lag_s < breath_t - 0.1:
+                self.burst(lag_s + rng.normal(0, jitter_s))
+            self.burst(breath_t - self.t)
+
     def self_sustained_cycles(self, lag_s, rng, jitter_s=0.006):
         """The infant stops, and each trigger brings a burst."""
         return next(count for count in range(1000) if not self.burst(lag_s + rng.normal(0, jitter_s)))
@@ -34,12 +41,12 @@ def cycles(rng, mean_s, variability, count):
 def test_a_lag_of_half_a_cycle_or_less_is_stopped_within_three_cycles_and_then_at_once(cycle_s, share):
     box, rng = Box(), np.random.default_rng(0)
     box.breathe(cycles(rng, cycle_s, 0.1, 20))
-    assert box.self_sustained_cycles(share * cycle_s, rng) == 3
+    assert box.self_sustained_cycles(share * cycle_s, rng) <= 3
     assert all(box.breathe(cycles(rng, 1.2 * cycle_s, 0.05, 20)))
     assert box.self_sustained_cycles(share * cycle_s, rng) == 0
 
 
-@pytest.mark.parametrize("lag_s", np.linspace(0.4, 1.1, 8).round(1))
+@pytest.mark.parametrize("lag_s", np.linspace(0.4, 2.0, 17).round(1))
 def test_any_lag_is_stopped_even_if_it_is_the_infants_own_cycle(lag_s):
     box, rng = Box(), np.random.default_rng(0)
     box.breathe(cycles(rng, lag_s, 0.1, 20))
@@ -75,5 +82,30 @@ def test_breathing_that_doubles_its_rate_at_once_loses_one_trigger():
 def test_a_ventilator_that_puts_cycles_of_its_own_between_the_breaths_is_stopped(lag_s):
     box, rng = Box(), np.random.default_rng(0)
     for cycle_s in cycles(rng, 1.0, 0.1, 10):
-        box.breathe([cycle_s, lag_s, lag_s])
+        # An artefact follows only a trigger.
+        all(box.burst(after_s) for after_s in (cycle_s, lag_s, lag_s))
     assert box.self_sustained_cycles(lag_s, rng) <= 3
+
+
+@pytest.mark.parametrize("lag_s", [0.4, 0.7])
+@pytest.mark.parametrize("lags_per_cycle", [1.5, 2, 2.5, 3])
+def test_a_loop_that_has_run_among_the_breaths_for_minutes_is_not_learned_as_breathing(lag_s, lags_per_cycle):
+    for seed in range(10):
+        box, rng = Box(), np.random.default_rng(seed)
+        box.ventilate(cycles(rng, lags_per_cycle * lag_s, 0.1, 200), lag_s, rng)
+        box.burst(1.0)
+        assert box.self_sustained_cycles(lag_s, rng) <= 25
+
+
+@pytest.mark.parametrize("variability", [0, 0.02])
+def test_breathing_as_even_as_a_ventilator_loses_three_triggers_and_then_no_more(variability):
+    triggered = Box().breathe(cycles(np.random.default_rng(0), 1.0, variability, 2000))
+    assert triggered.count(False) == triggered[:100].count(False) == 3
+
+
+@pytest.mark.parametrize("pause_s", [1.6, 2.4, 4, 8])
+@pytest.mark.parametrize("breaths", [4, 7, 12])
+def test_breathing_in_clusters_loses_under_3_per_cent_of_its_triggers(pause_s, breaths):
+    cycles_s = cycles(np.random.default_rng(0), 0.8, 0.1, 2000)
+    cycles_s[::breaths] *= pause_s / 0.8
+    assert Box().breathe(cycles_s).count(False) < 60

@@ -1,0 +1,39 @@
+"""On times alone. Every burst is taken to look like a breath."""
+
+import numpy as np
+import pytest
+
+from cotside_plugins.analyzers.repetition import Repetition
+
+
+def doubts(gaps_s, *, has_ventilator=False):
+    repetition = Repetition()
+    return [repetition.doubted_from(t, has_ventilator=has_ventilator) for t in np.cumsum(gaps_s)]
+
+
+def varied(gaps_s, variability):
+    return np.asarray(gaps_s) * np.exp(variability * np.random.default_rng(0).standard_normal(len(gaps_s)))
+
+
+@pytest.mark.parametrize("pattern_s", [(0.45, 1.1), (0.65, 1.4), (0.8, 1.9), (0.5, 3.5), (0.4, 0.7, 2.4)])
+def test_a_pattern_is_doubted_from_its_start_until_the_breathing_is_back(pattern_s):
+    breathing_s, machine_s = [1.0] * 30, varied(pattern_s * 12, 0.02)
+    found = doubts([*breathing_s, *machine_s, *breathing_s])
+    assert found[:30] == [None] * 30
+    assert found[40 : 30 + len(machine_s)] == pytest.approx([30] * (len(machine_s) - 10), abs=sum(pattern_s))
+    assert found[-20:] == [None] * 20
+
+
+@pytest.mark.parametrize("variability", [0, 0.03, 0.1, 0.2, 0.35, 0.5])
+def test_even_or_uneven_breathing_is_seldom_doubted(variability):
+    assert sum(map(bool, doubts(varied([0.8] * 10_000, variability)))) <= 10
+
+
+@pytest.mark.parametrize("backup_s", [1.0, 2.0, 4.0])
+def test_even_bursts_are_doubted_beside_a_ventilator_whose_artefact_passes(backup_s):
+    assert all(doubts(varied([backup_s] * 40, 0.015), has_ventilator=True)[10:])
+
+
+@pytest.mark.parametrize("variability", [0.15, 0.3])
+def test_free_breathing_beside_such_a_ventilator_is_mostly_believed(variability):
+    assert np.mean([bool(each) for each in doubts(varied([0.8] * 5000, variability), has_ventilator=True)]) < 0.1
