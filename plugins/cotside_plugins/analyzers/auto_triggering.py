@@ -57,9 +57,8 @@ class AutoTriggering:
 
     def _take_outcome(self, last: Withheld, next_t: float) -> None:
         is_soon = last.t - self._before.t < BACKUP_S
-        share = (next_t - last.t) / last.lag_s
-        # The root doubles the range of the same lag, since an onset is less sure than a trigger's time.
-        breaks = 2 if share > ON_TIME[1] else int(not is_same_lag(math.sqrt(share), 1.0))
+        gap_s = next_t - last.t
+        breaks = 2 if gap_s > ON_TIME[1] * last.lag_s else int(not is_same_lag(gap_s, last.lag_s, 2.0))
         is_again = breaks and is_soon and is_same_lag(last.lag_s, self._before.lag_s)
         self._breaks = breaks + (self._breaks if is_again else 0)
         self._before = last._replace(run_from=self._before.run_from) if is_soon else last

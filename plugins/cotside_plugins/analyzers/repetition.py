@@ -33,8 +33,7 @@ class Repetition:
 
     def _step(self, gap_s: float, has_ventilator: bool) -> float:
         last_s, *earlier_s = self._gaps_s
-        # Squaring halves the range of the same lag.
-        if has_ventilator and any(is_same_lag(gap_s**2, each_s**2) for each_s in (last_s, *earlier_s[:1])):
+        if has_ventilator and any(is_same_lag(gap_s, each_s, 0.5) for each_s in (last_s, *earlier_s[:1])):
             return 1.0
         if not any(is_same_lag(gap_s, each_s) for each_s in earlier_s):
             return -1.0

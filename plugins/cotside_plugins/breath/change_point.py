@@ -47,7 +47,8 @@ _ALONE: Final = 11.0
 """The evidence that a burst needs, unless it is the third or later of a run, and not twice the usual length."""
 
 _HIGHEST_KNEE: Final = 12.0
-"""Times the trough. Higher up, a ramp says more about its own shape than about its foot."""
+"""Times the trough. Higher up, a ramp says more about its own shape than about its foot. Without it, the SD of
+the onsets in strong simulated signals is 36 ms, against 22."""
 _RAMP: Final = (np.arange(_RING) + 0.5) ** 1.2
 
 

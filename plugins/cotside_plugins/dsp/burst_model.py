@@ -11,6 +11,7 @@ import numpy as np
 from cotside.api import Floats
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.dsp.burst_features import BANDS, CENTRE, FAIR_EVIDENCE, KURTOSIS, LENGTH, SIZE, TRAITS
+from cotside_plugins.dsp.rhythm import is_same_lag
 
 MEMORY: Final = 16
 """In bursts, of the patient's model and of each artefact's."""
@@ -40,12 +41,9 @@ _CROWDED: Final = 3.7
 """Bursts are crowded if their mean gap is under this many times their length. Breaths alone have about 4.5."""
 _LONE_GAP: Final = 2.0
 """No gap counts for more than this many times the mean gap, or the one before it."""
-_EVEN: Final = 0.055
 _EVEN_S: Final = 0.05
-"""Two gaps within this share and this time of each other are even. That is the error of timing a burst. Half the
-gaps of a real adult on a ventilator were within 0.06 s."""
-_ALTERNATION: Final = 0.17
-"""Breathing does not alternate long and short gaps. So they are also even within this share of their difference."""
+"""Two gaps within this time and about 5 % of each other are even, and so are any within half that share. This is the
+error of timing a burst. Half the gaps of a real adult on a ventilator were within 0.06 s."""
 
 
 def models(memories: list[int]) -> Records:
@@ -89,12 +87,10 @@ def learn(model: Record, burst: Record, t: float, run_gap_s: float, trust: float
         model.spectrum[band] += pace * (share - model.spectrum[band])
     gap_s, model.last_t = t - model.last_t, t
     model.run = model.run + 1 if gap_s < run_gap_s else 1
-    # Against the gap before last, since a machine may give two bursts in each of its cycles.
+    # Two gaps at a time, since a machine may give two bursts in each of its cycles.
     first_t, second_t, third_t = model.centres_t
-    unevenness_s = abs(burst.centre_t - third_t - (second_t - first_t))
-    share_s = _EVEN * (burst.centre_t - second_t) / 2
-    alternation_s = _ALTERNATION * abs(burst.centre_t - third_t - (third_t - second_t))
-    is_even = unevenness_s < max(min(share_s, max(share_s / 2, _EVEN_S)), alternation_s)
+    two_gaps_s, two_before_s = burst.centre_t - second_t, third_t - first_t
+    is_even = is_same_lag(two_gaps_s, two_before_s, 1 / 4 if abs(two_gaps_s - two_before_s) < _EVEN_S else 1 / 8)
     model.even_gaps = min(model.even_gaps + 1, 4 * model.memory) if is_even else 2 * model.even_gaps // 3
     model.centres_t[0], model.centres_t[1], model.centres_t[2] = second_t, third_t, burst.centre_t
     if model.count > 1:

@@ -17,7 +17,7 @@ from cotside.api.kernels import Record, kernel, records
 from cotside_plugins.dsp import burst_model
 from cotside_plugins.dsp.burst_features import SIZE
 from cotside_plugins.dsp.burst_model import MEMORY, TRAIT_SD
-from cotside_plugins.dsp.rhythm import ON_TIME, RHYTHM
+from cotside_plugins.dsp.rhythm import ON_TIME, RHYTHM, is_same_lag
 
 _NEUTRAL_DISTANCE: Final = 14.0
 _DISTANCE_SCALE: Final = 4.0
@@ -53,8 +53,6 @@ _RATE_SD: Final = 0.25
 _RELEARN_S: Final = (30.0, 80.0)
 """A change that has gone on for so long with no break is learned as the patient's. The second holds if it is doubted,
 and is about a minute beyond its alarm. That excepts a slower rhythm which began while a second source was about."""
-_SAME_RATE: Final = 0.85
-"""Two mean gaps are of one rhythm if the shorter is over this share of the longer."""
 _MACHINE: Final = 5.2
 _MACHINE_GAPS: Final = (4, 24)
 """A new rhythm is a machine's once its gaps have been even for so many times `run_gap_s`: 13 s in a neonate. The
@@ -149,8 +147,7 @@ def is_doubtful(run: Record, burst: Record, t: float, run_gap_s: float) -> bool:
     """Take in a burst that is like a breath by itself."""
     _follow_mean(run, burst, t, run_gap_s)
     interval_s = min(run.recent.interval_s, (run.recent.centres_t[2] - run.recent.centres_t[0]) / 2) + 1e-3
-    ratio = run.lasting.interval_s / (run.recent.interval_s + 1e-3)
-    is_old = run.lasting.count > 2 * MEMORY and _SAME_RATE < ratio < 1 / _SAME_RATE
+    is_old = run.lasting.count > 2 * MEMORY and is_same_lag(run.recent.interval_s, run.lasting.interval_s, 2.0)
     even_s = _MACHINE * run_gap_s * (2 if (is_old and not has_second_source(run)) or not run.whole_bursts else 1)
     gaps = int(min(max(even_s / interval_s, _MACHINE_GAPS[0]), _MACHINE_GAPS[1]))
     run.mechanical = run.recent.even_gaps >= (gaps // 2 if run.mechanical else gaps)
@@ -185,7 +182,8 @@ def _follow_mean(run: Record, burst: Record, t: float, run_gap_s: float) -> None
 
 @kernel
 def _is_faster(run: Record) -> bool:
-    return bool(run.recent.interval_s < _SAME_RATE * run.lasting.interval_s)
+    recent_s, lasting_s = run.recent.interval_s, run.lasting.interval_s
+    return bool(recent_s < lasting_s and not is_same_lag(recent_s, lasting_s, 2.0))
 
 
 @kernel

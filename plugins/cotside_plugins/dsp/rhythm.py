@@ -17,5 +17,6 @@ _SAME: Final = (0.91, 1.12)
 
 
 @kernel
-def is_same_lag(lag_s: float, other_s: float) -> bool:
-    return _SAME[0] * other_s < lag_s < _SAME[1] * other_s
+def is_same_lag(lag_s: float, other_s: float, width: float = 1.0) -> bool:
+    """`width` stretches the range. Free breathing takes twice the range, and a machine's own timer half or less."""
+    return bool(_SAME[0] ** width * other_s < lag_s < _SAME[1] ** width * other_s)

@@ -11,7 +11,6 @@ The proof is a count. A stop adds two, and each burst at that lag one. One is ta
 after a withheld one, and by a trigger that brings none at that lag, though those alone never take the last.
 """
 
-import math
 from typing import Final
 
 from cotside.api.kernels import Record, kernel, records
@@ -75,8 +74,7 @@ def withholds(watch: Record, t: float, trigger_t: float) -> bool:
 @kernel
 def _keeps_lag(watch: Record, gap_s: float) -> bool:
     """Where nothing yet speaks for a ventilator or for very even breathing, the range is twice as wide."""
-    share = gap_s / watch.withheld_lag_s
-    return is_same_lag(share if watch.test.streak else math.sqrt(share), 1.0)
+    return is_same_lag(gap_s, watch.withheld_lag_s, 1.0 if watch.test.streak else 2.0)
 
 
 @kernel
