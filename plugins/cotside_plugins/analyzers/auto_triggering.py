@@ -5,6 +5,7 @@ find out, the next burst does not come, or is a breath or a backup inflation tha
 that by chance, but seldom again and again at the same lag. For a while after that, one stop is enough.
 """
 
+import itertools
 import math
 from collections import deque
 from typing import Final, NamedTuple
@@ -31,7 +32,7 @@ class Withheld(NamedTuple):
 class AutoTriggering:
     def __init__(self, inspiration_s: float) -> None:
         self._inspiration_s = inspiration_s
-        self._triggers: deque[tuple[float, float]] = deque([(-math.inf, -math.inf)], maxlen=RHYTHM)
+        self._triggers: deque[tuple[float, float]] = deque([(-math.inf, -math.inf)], maxlen=10 * RHYTHM)
         """The time of each, and that of the first in its run."""
         self._withheld: Withheld | None = None
         self._before = Withheld()
@@ -59,11 +60,16 @@ class AutoTriggering:
         is_soon = last.t - self._before.t < BACKUP_S
         gap_s = next_t - last.t
         breaks = 2 if gap_s > ON_TIME[1] * last.lag_s else int(not is_same_lag(gap_s, last.lag_s, 2.0))
-        is_again = breaks and is_soon and is_same_lag(last.lag_s, self._before.lag_s)
+        is_again = breaks and is_soon and is_same_lag(last.lag_s, self._before.lag_s) and self._all_answered(last)
         self._breaks = breaks + (self._breaks if is_again else 0)
         self._before = last._replace(run_from=self._before.run_from) if is_soon else last
         if self._breaks > (1 if self.is_proven(next_t) else RHYTHM):
             self._doubted_until = next_t + BACKUP_S
+
+    def _all_answered(self, last: Withheld) -> bool:
+        """Whether each trigger between the last two withheld bursts was followed by a burst at that lag, or sooner."""
+        times = (t for t, _ in self._triggers if self._before.t < t < last.t)
+        return all(later - t < ON_TIME[1] * last.lag_s for t, later in itertools.pairwise(times))
 
     def _as_withheld(self, burst: Inspiration) -> Withheld | None:
         t, run_from = max((each for each in self._triggers if each[0] <= burst.end), default=(-math.inf, 0.0))

@@ -1,22 +1,23 @@
-"""Notices bursts that come in a pattern of long and short gaps, again and again.
+"""Notices bursts that come in a pattern of long and short gaps, again and again, as exactly as they can be timed.
 
-A ventilator at its backup rate does that, when both its inflation and its deflation pass for breaths. Breathing may be
-even or uneven, but it does not repeat its unevenness. Where a ventilator's artefact is known to pass for a breath,
-bursts that are very even are doubted too.
+A ventilator at its backup rate does that, when both its inflation and its deflation pass for breaths. Breaths may come
+in pairs, but not so exactly. Where a ventilator's artefact is known to pass for a breath, even gaps count too.
 """
 
 import math
 from collections import deque
 from typing import Final
 
-from cotside_plugins.dsp.rhythm import ON_TIME, RHYTHM, is_same_lag
+from cotside_plugins.dsp.rhythm import ON_TIME, RHYTHM, TIMING_S, is_same_lag
 
 _BOUND: Final = 2 * RHYTHM
+_INEXACT: Final = -1.5
+"""What a gap that does not repeat adds to the sum. So the sum grows only while three gaps in five repeat."""
 
 
 class Repetition:
     def __init__(self) -> None:
-        self._last_t = self._from_t = -math.inf
+        self._last_t = self._from_t = 0.0
         self._gaps_s = deque([math.inf], maxlen=RHYTHM + 1)
         """The newest is first."""
         self._sum = 0.0
@@ -32,11 +33,8 @@ class Repetition:
         return self._from_t if self._sum >= _BOUND else None
 
     def _step(self, gap_s: float, has_ventilator: bool) -> float:
-        last_s, *earlier_s = self._gaps_s
-        if has_ventilator and any(is_same_lag(gap_s, each_s, 0.5) for each_s in (last_s, *earlier_s[:1])):
-            return 1.0
-        if not any(is_same_lag(gap_s, each_s) for each_s in earlier_s):
-            return -1.0
-        if ON_TIME[0] * last_s < gap_s < ON_TIME[1] * last_s:
-            return -1.0 if has_ventilator else -0.5
-        return 1.0
+        like_s = next((each_s for each_s in self._gaps_s if is_same_lag(gap_s, each_s, 2.0)), math.inf)
+        if abs(gap_s - like_s) > TIMING_S:
+            return _INEXACT
+        is_even = ON_TIME[0] * self._gaps_s[0] < gap_s < ON_TIME[1] * self._gaps_s[0]
+        return -0.5 if is_even and not has_ventilator else 1.0

@@ -11,7 +11,7 @@ import numpy as np
 from cotside.api import Floats
 from cotside.api.kernels import Record, Records, kernel, records
 from cotside_plugins.dsp.burst_features import BANDS, CENTRE, FAIR_EVIDENCE, KURTOSIS, LENGTH, SIZE, TRAITS
-from cotside_plugins.dsp.rhythm import is_same_lag
+from cotside_plugins.dsp.rhythm import TIMING_S, is_same_lag
 
 MEMORY: Final = 16
 """In bursts, of the patient's model and of each artefact's."""
@@ -41,9 +41,6 @@ _CROWDED: Final = 3.7
 """Bursts are crowded if their mean gap is under this many times their length. Breaths alone have about 4.5."""
 _LONE_GAP: Final = 2.0
 """No gap counts for more than this many times the mean gap, or the one before it."""
-_EVEN_S: Final = 0.05
-"""Two gaps within this time and about 5 % of each other are even, and so are any within half that share. This is the
-error of timing a burst. Half the gaps of a real adult on a ventilator were within 0.06 s."""
 
 
 def models(memories: list[int]) -> Records:
@@ -87,10 +84,11 @@ def learn(model: Record, burst: Record, t: float, run_gap_s: float, trust: float
         model.spectrum[band] += pace * (share - model.spectrum[band])
     gap_s, model.last_t = t - model.last_t, t
     model.run = model.run + 1 if gap_s < run_gap_s else 1
-    # Two gaps at a time, since a machine may give two bursts in each of its cycles.
+    # Two gaps at a time, since a machine may give two bursts in each of its cycles. Gaps within about 5 %
+    # are even if they are within the error of timing too, and any within half that share are.
     first_t, second_t, third_t = model.centres_t
     two_gaps_s, two_before_s = burst.centre_t - second_t, third_t - first_t
-    is_even = is_same_lag(two_gaps_s, two_before_s, 1 / 4 if abs(two_gaps_s - two_before_s) < _EVEN_S else 1 / 8)
+    is_even = is_same_lag(two_gaps_s, two_before_s, 1 / 4 if abs(two_gaps_s - two_before_s) < TIMING_S else 1 / 8)
     model.even_gaps = min(model.even_gaps + 1, 4 * model.memory) if is_even else 2 * model.even_gaps // 3
     model.centres_t[0], model.centres_t[1], model.centres_t[2] = second_t, third_t, burst.centre_t
     if model.count > 1:

@@ -12,6 +12,8 @@ ON_TIME: Final = (0.7, 1.5)
 """A gap within these shares of the expected one keeps the rhythm."""
 LAGS: Final = (0.5, 6.0)
 """From a trigger to the ventilator's artefact, in typical inspirations: up to 2.1 s in a neonate."""
+TIMING_S: Final = 0.05
+"""The error of timing a gap. Half the gaps of a real adult on a ventilator were within 0.06 s of each other."""
 _SAME: Final = (0.91, 1.12)
 """The range of one such lag. It is wider above, since a heartbeat can hide the start of a burst."""
 

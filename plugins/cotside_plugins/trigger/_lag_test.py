@@ -19,7 +19,8 @@ from cotside_plugins.dsp.rhythm import LAGS, ON_TIME, RHYTHM, is_same_lag
 
 _JITTERS: Final = (0.025, 0.09)
 """The SD of a ventilator's lag, as the trigger sees it: for a clear artefact, and for a faint one among heartbeats.
-A neonate's breathing is taken to vary by the second at least, until it has twice gone on without a trigger."""
+A neonate's breathing is taken to vary by the second at least, or by half that once it has twice gone on without a
+trigger. So a rhythm as even as a ventilator's is tested again and again."""
 _SHARES: Final = (0.7, 0.1, 0.2)
 """With such an artefact, how often the next burst is at its lag, is an earlier breath, or comes as in free breathing.
 The second is also how often free breathing has a cycle of any length at all."""
@@ -46,6 +47,7 @@ def lag_test(inspiration_s: float, evenness: float) -> Record:
         least_sd=_JITTERS[1] / evenness,
         # How often in a row the rhythm has gone on without a trigger or, if negative, has stopped.
         streak=0,
+        last_lag_s=0.0,
         sudden_lag_s=0.0,
         sudden_run=0,
     )[0]
@@ -55,6 +57,9 @@ def lag_test(inspiration_s: float, evenness: float) -> Record:
 @kernel
 def suspects(test: Record, lag_s: float, has_found_one: bool) -> bool:
     """Whether a burst at this lag is under suspicion. Once the ventilator's lag is known, another takes a full sum."""
+    if not is_same_lag(lag_s, test.last_lag_s, 2.0):
+        # A loop gives one such lag after another, and breaths in pairs do not.
+        return False
     if test.sudden_run == RHYTHM and is_same_lag(lag_s, test.sudden_lag_s):
         return True
     lag, bound = math.log(lag_s), (1.5 if has_found_one else 1.0) * _BOUND
@@ -68,7 +73,7 @@ def suspects(test: Record, lag_s: float, has_found_one: bool) -> bool:
 
 @kernel
 def add(test: Record, lag_s: float) -> None:
-    lag = math.log(lag_s)
+    lag, test.last_lag_s = math.log(lag_s), lag_s
     if test.sudden_run and is_same_lag(lag_s, test.sudden_lag_s):
         test.sudden_run += 1
     else:
@@ -136,7 +141,7 @@ def _breathing_density(test: Record, lag: float) -> float:
         return math.inf
     near, least_sd = 0.0, test.least_sd
     if test.streak > 1:
-        least_sd = min(max(math.sqrt(test.variances[0]), _JITTERS[0]), least_sd)
+        least_sd = min(max(math.sqrt(test.variances[0]), _JITTERS[1] / 2), least_sd)
     for k in range(len(_MEMORIES)):
         near += _density(lag - test.means[k], max(math.sqrt(test.variances[k]), least_sd)) / len(_MEMORIES)
     return (1 - _SHARES[1]) * near + _SHARES[1]

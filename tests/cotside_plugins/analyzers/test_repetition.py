@@ -17,7 +17,10 @@ def varied(gaps_s, variability):
 
 @pytest.mark.parametrize("pattern_s", [(0.45, 1.1), (0.65, 1.4), (0.8, 1.9), (0.5, 3.5), (0.4, 0.7, 2.4)])
 def test_a_pattern_is_doubted_from_its_start_until_the_breathing_is_back(pattern_s):
-    breathing_s, machine_s = [1.0] * 30, varied(pattern_s * 12, 0.02)
+    breathing_s, machine_s = (
+        [1.0] * 30,
+        np.tile(pattern_s, 12) + np.random.default_rng(0).normal(0, 0.015, 12 * len(pattern_s)),
+    )
     found = doubts([*breathing_s, *machine_s, *breathing_s])
     assert found[:30] == [None] * 30
     assert found[40 : 30 + len(machine_s)] == pytest.approx([30] * (len(machine_s) - 10), abs=sum(pattern_s))
@@ -29,11 +32,17 @@ def test_even_or_uneven_breathing_is_seldom_doubted(variability):
     assert sum(map(bool, doubts(varied([0.8] * 10_000, variability)))) <= 10
 
 
+@pytest.mark.parametrize("pattern_s", [(0.8, 1.3), (0.7, 1.5), (0.8, 0.8, 2.5), (0.8, 0.8, 0.8, 3)])
+@pytest.mark.parametrize("variability", [0.08, 0.15, 0.2])
+def test_breaths_in_pairs_or_groups_are_seldom_doubted(pattern_s, variability):
+    assert np.mean([bool(each) for each in doubts(varied(pattern_s * 1000, variability))]) < 0.02
+
+
 @pytest.mark.parametrize("backup_s", [1.0, 2.0, 4.0])
 def test_even_bursts_are_doubted_beside_a_ventilator_whose_artefact_passes(backup_s):
-    assert all(doubts(varied([backup_s] * 40, 0.015), has_ventilator=True)[10:])
+    assert None not in doubts(varied([backup_s] * 40, 0.015 / backup_s), has_ventilator=True)[10:]
 
 
-@pytest.mark.parametrize("variability", [0.15, 0.3])
+@pytest.mark.parametrize("variability", [0.1, 0.15, 0.3])
 def test_free_breathing_beside_such_a_ventilator_is_mostly_believed(variability):
     assert np.mean([bool(each) for each in doubts(varied([0.8] * 5000, variability), has_ventilator=True)]) < 0.1

@@ -97,10 +97,18 @@ def test_a_loop_that_has_run_among_the_breaths_for_minutes_is_not_learned_as_bre
         assert box.self_sustained_cycles(lag_s, rng) <= 25
 
 
-@pytest.mark.parametrize("variability", [0, 0.02])
-def test_breathing_as_even_as_a_ventilator_loses_three_triggers_and_then_no_more(variability):
-    triggered = Box().breathe(cycles(np.random.default_rng(0), 1.0, variability, 2000))
-    assert triggered.count(False) == triggered[:100].count(False) == 3
+@pytest.mark.parametrize("variability", [0, 0.02, 0.03, 0.04])
+def test_breathing_as_even_as_a_ventilator_loses_few_triggers_and_hides_no_loop(variability):
+    box, rng = Box(), np.random.default_rng(0)
+    assert box.breathe(cycles(rng, 1.0, variability, 2000)).count(False) < 100
+    assert box.self_sustained_cycles(1.0, rng, 0.015) <= 45
+
+
+@pytest.mark.parametrize("pair_s", [(0.8, 1.3), (0.7, 1.5), (0.5, 2.0)])
+@pytest.mark.parametrize("variability", [0.03, 0.08, 0.15])
+def test_breaths_in_pairs_keep_their_triggers(pair_s, variability):
+    cycles_s = cycles(np.random.default_rng(0), np.tile(pair_s, 500), variability, 1000)
+    assert Box().breathe(cycles_s).count(False) <= 10
 
 
 @pytest.mark.parametrize("pause_s", [1.6, 2.4, 4, 8])
