@@ -275,3 +275,9 @@ def test_many_brief_losses_are_not_bridged():
     result, _ = watch(55, alter=lose)
     assert [t for t in result.times(Trigger) if t > 21] == []
     assert raised(result.events) >= {"sample_loss", "cannot_tell"}
+
+
+def test_a_burst_under_movement_is_no_sign_of_a_ventilator():
+    infant = Infant(random_params(120, unsettled=True))
+    result = run(infant.take(infant.stream.samples(200)), infant.stream)
+    assert "cannot_tell" not in raised(result.events)

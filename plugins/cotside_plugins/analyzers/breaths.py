@@ -181,7 +181,8 @@ class Breaths(Analyzer[BreathsParams]):
         verdict = self._validator.judge(found.t, found.end, learns=not outline.doubt)
         passes = verdict.kind < burst_classifier.FAINT
         reason = REASONS.get(verdict.kind, "")
-        if doubt_of_timing := self._doubt_of_timing(found, verdict.evidence, passes=passes):
+        # Under movement a burst gives no trigger, and the next may be hidden, so its timing says nothing.
+        if doubt_of_timing := self._doubt_of_timing(found, verdict.evidence, passes=passes and not outline.doubt):
             since_t, reason = doubt_of_timing
             verdict = verdict._replace(kind=burst_classifier.AMBIGUOUS, unchanged_t=since_t)
         if passes:
