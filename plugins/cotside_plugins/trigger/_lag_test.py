@@ -27,8 +27,9 @@ The second is also how often free breathing has a cycle of any length at all."""
 _MEMORIES: Final = (100.0, 3.0)
 """In cycles. The first is far longer than a loop takes to be found, so that a loop is not learned as the breathing."""
 _FARTHEST: Final = (0.7, 0.33)
-"""No cycle is learned as farther than this from the mean. With the first, a lag stands out that recurs among other
-cycles. So does even breathing with short pauses in it, and each time that goes on the limit moves to the second."""
+"""A cycle's distance from the mean is clipped before it is learned. The wide limit makes a lag stand out that recurs
+among other cycles, but also even breathing with short pauses in it. So the limit moves towards the narrow one each time
+the rhythm goes on without a trigger."""
 _BOUND: Final = 11.5
 """A sum above this puts its lag under suspicion. It stops at half as much again."""
 
