@@ -57,7 +57,7 @@ def withholds(watch: Record, t: float, trigger_t: float) -> bool:
     if watch.kept_lag and _keeps_lag(watch, lag_s) and not is_shorter:
         watch.proof = max(watch.proof - _MOST_PROOF // 2, 0)
         if not watch.proof:
-            _lag_test.note_going_on(watch.test, watch.withheld_lag_s)
+            _lag_test.note_going_on(watch.test)
     watch.kept_lag = False
     if _is_of_known_loop(watch, lag_s):
         watch.suspect_lag_s = watch.loop_lag_s

@@ -3,8 +3,9 @@
 A ventilator answers each trigger with the same delay and the same inflation, so its artefact comes at one lag. A breath
 can come sooner. Each possible lag and jitter has its own cumulative sum of the log-likelihood ratio of that against
 free breathing, whose cycles are like those of the last minutes or of the last few breaths. So a new rhythm stands out
-within a few cycles, and one at the patient's own rate only by its evenness. A sudden run of short lags does most harm,
-so its fourth is suspected whatever the sums say.
+within a few cycles, and one at the patient's own rate only by its evenness. Breathing is not taken to become much more
+even than it has been, until it has once gone on without a trigger. A sudden run of short lags does most harm, so its
+fourth is suspected whatever the sums say.
 
 Lags without a unit are logarithms, and no density has its factor of 1 / sqrt(2 pi).
 """
@@ -90,14 +91,13 @@ def add(test: Record, lag_s: float) -> None:
 
 
 @kernel
-def note_going_on(test: Record, lag_s: float) -> None:
-    """The rhythm has kept this lag without a trigger. If it stopped the last times, that may be chance."""
+def note_going_on(test: Record) -> None:
+    """The rhythm has kept its lag without a trigger. If it stopped the last times, that may be chance."""
     test.streak += 1
     test.farthest = max(ON_TIME[0] * test.farthest, _FARTHEST[1])
     if test.streak > 0:
         test.count, test.sums[:] = 0, 0.0
     else:
-        test.means[:], test.variances[1] = math.log(lag_s), 0.0
         for j in range(len(_JITTERS)):
             for i in range(len(test.lags)):
                 test.sums[j, i] = max(test.sums[j, i] - _BOUND / 2, 0.0)
@@ -141,8 +141,11 @@ def _breathing_density(test: Record, lag: float) -> float:
     if not test.count:
         return math.inf
     near, least_sd = 0.0, test.least_sd
+    lasting_sd, has_gone_on = math.sqrt(test.variances[0]), test.farthest < _FARTHEST[0]
     if test.streak > 1:
-        least_sd = min(max(math.sqrt(test.variances[0]), _JITTERS[1] / 2), least_sd)
+        least_sd = min(max(lasting_sd, _JITTERS[1] / 2), least_sd)
+    elif not has_gone_on:
+        least_sd = max(ON_TIME[0] * lasting_sd, least_sd)
     for k in range(len(_MEMORIES)):
         near += _density(lag - test.means[k], max(math.sqrt(test.variances[k]), least_sd)) / len(_MEMORIES)
     return (1 - _SHARES[1]) * near + _SHARES[1]

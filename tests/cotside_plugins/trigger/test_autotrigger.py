@@ -66,6 +66,18 @@ def test_a_lag_that_noise_moves_about_is_stopped_too(lag_s, cycle_s, jitter_s):
     assert max(runs) <= 30
 
 
+@pytest.mark.parametrize("lag_s", [0.6, 0.8, 1.0, 1.3])
+@pytest.mark.parametrize("jitter", [0.03, 0.05])
+def test_a_loop_after_uneven_bursts_is_stopped_by_its_evenness(lag_s, jitter):
+    runs = []
+    for seed in range(20):
+        box, rng = Box(), np.random.default_rng(seed)
+        box.breathe(cycles(rng, 1.0, 0.3, 100))
+        runs.append(box.self_sustained_cycles(lag_s, rng, jitter * lag_s))
+    assert np.median(runs) <= 14
+    assert max(runs) <= 30
+
+
 @pytest.mark.parametrize("cycle_s", [0.6, 1.0, 1.6])
 @pytest.mark.parametrize("variability", [0.05, 0.12, 0.22])
 def test_free_breathing_loses_at_most_one_trigger_in_500(cycle_s, variability):
