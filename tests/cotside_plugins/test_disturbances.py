@@ -123,6 +123,18 @@ def test_an_artefact_that_was_learned_as_breathing_neither_loops_for_long_nor_hi
     assert monitor_score(events, truth).silent_apneas == 0
 
 
+@pytest.mark.parametrize("seed", [110266, 110431, 110738, 50208])
+def test_inflations_that_pass_for_breaths_are_known_by_the_backup_timer(seed):
+    events, truth = closed_loop.run_loop(random_disturbed(seed, kinds=["ventilator"]), 102)
+    assert monitor_score(events, truth).silent_apneas == 0
+
+
+def test_a_loop_that_was_proven_is_not_learned_as_breathing_when_a_breath_happens_to_keep_its_lag():
+    events, truth = closed_loop.run_loop(random_disturbed(91005, kinds=["ventilator"]), 182)
+    assert closed_loop.longest_run(truth["disturbances"][0], closed_loop.apneas(truth)) <= 8
+    assert monitor_score(events, truth).silent_apneas == 0
+
+
 def noise(rng, count, low_hz, high_hz):
     made = signal.sosfilt(signal.butter(2, [low_hz, high_hz], "band", fs=1000, output="sos"), rng.normal(size=count))
     return made / made.std()

@@ -72,7 +72,7 @@ class AutoTriggering:
         return all(later - t < ON_TIME[1] * last.lag_s for t, later in itertools.pairwise(times))
 
     def _as_withheld(self, burst: Inspiration) -> Withheld | None:
-        t, run_from = max((each for each in self._triggers if each[0] <= burst.end), default=(-math.inf, 0.0))
+        t, run_from = next((each for each in reversed(self._triggers) if each[0] <= burst.end), (-math.inf, 0.0))
         # An onset can be dated a little after its own trigger.
         is_answer = LAGS[0] < (burst.t - t) / self._inspiration_s < LAGS[1]
         return Withheld(burst.t, burst.t - t, run_from) if is_answer else None

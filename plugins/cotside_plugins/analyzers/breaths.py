@@ -41,7 +41,7 @@ from cotside_plugins.analyzers.auto_triggering import AutoTriggering
 from cotside_plugins.analyzers.repetition import Repetition
 from cotside_plugins.analyzers.spectrum import Spectrum, Summary
 from cotside_plugins.dsp import breath_validator, burst_classifier
-from cotside_plugins.dsp.breath_validator import BreathValidator
+from cotside_plugins.dsp.breath_validator import BreathValidator, Verdict
 
 MEMORY_S: Final = 40.0
 """A breath that is reported later than this after its onset cannot be measured."""
@@ -108,7 +108,7 @@ class Breaths(Analyzer[BreathsParams]):
         self._waiting: deque[tuple[int, Inspiration]] = deque()
         self._validator = BreathValidator(context, INSPIRATION_S[context.profile], params.run_gap_s, params.faint_share)
         self._auto_triggering = AutoTriggering(INSPIRATION_S[context.profile])
-        self._repetition = Repetition()
+        self._repetition = Repetition(INSPIRATION_S[context.profile])
         self._recorded = 0
         """The index up to which the validator has the samples."""
         self._check_every = context.stream.samples(CHECK_S)
@@ -182,7 +182,7 @@ class Breaths(Analyzer[BreathsParams]):
         passes = verdict.kind < burst_classifier.FAINT
         reason = REASONS.get(verdict.kind, "")
         # Under movement a burst gives no trigger, and the next may be hidden, so its timing says nothing.
-        if doubt_of_timing := self._doubt_of_timing(found, verdict.evidence, passes=passes and not outline.doubt):
+        if doubt_of_timing := self._doubt_of_timing(found, verdict, passes=passes and not outline.doubt):
             since_t, reason = doubt_of_timing
             verdict = verdict._replace(kind=burst_classifier.AMBIGUOUS, unchanged_t=since_t)
         if passes:
@@ -194,11 +194,13 @@ class Breaths(Analyzer[BreathsParams]):
             tone_hz = verdict.tone_hz or None
             yield Artefact(t=found.t, at=at, reason=reason, tone_hz=tone_hz)
 
-    def _doubt_of_timing(self, found: Inspiration, evidence: float, *, passes: bool) -> tuple[float, str] | None:
+    def _doubt_of_timing(self, found: Inspiration, verdict: Verdict, *, passes: bool) -> tuple[float, str] | None:
         """If the bursts keep a machine's time: since when, and why."""
-        looping_from = self._auto_triggering.doubted_from(found, evidence, passes=passes)
+        looping_from = self._auto_triggering.doubted_from(found, verdict.evidence, passes=passes)
+        if looping_from is not None:
+            self._repetition.assume_timer(looping_from)
         is_proven = self._auto_triggering.is_proven(found.t)
-        repeating_from = self._repetition.doubted_from(found.t, has_ventilator=is_proven) if passes else None
+        repeating_from = self._repetition.doubted_from(verdict.centre_t, has_ventilator=is_proven) if passes else None
         doubts = (looping_from, "the ventilator may be triggering itself"), (repeating_from, "in a machine's pattern")
         return min(((since_t, reason) for since_t, reason in doubts if since_t is not None), default=None)
 

@@ -23,6 +23,8 @@ class Verdict(NamedTuple):
     tone_hz: float = 0.0
     unchanged_t: float = 0.0
     """When the bursts were last plainly the patient's."""
+    centre_t: float = 0.0
+    """When the burst's power was centred, which noise moves less than its onset."""
 
 
 def channels(
@@ -114,12 +116,12 @@ def measure(channels: Records, onset_s: float, end_s: float) -> int:
 
 
 @kernel
-def judge(channels: Records, leader: int, t: float, learns: bool) -> tuple[int, float, float, float]:
+def judge(channels: Records, leader: int, t: float, learns: bool) -> tuple[int, float, float, float, float]:
     if leader < 0:
-        return FAINT, 0.0, 0.0, 0.0
+        return FAINT, 0.0, 0.0, 0.0, t
     burst, classifier = channels[leader].burst, channels[leader].classifier
     if _is_from_elsewhere(channels, leader, burst_classifier.LEAST_EVIDENCE):
-        return UNLIKE, burst.evidence, 0.0, classifier.run.unchanged_t
+        return UNLIKE, burst.evidence, 0.0, classifier.run.unchanged_t, burst.centre_t
     verdict = burst_classifier.judge(classifier, burst, t, learns)
     for column in range(len(channels) if learns and verdict == BREATH else 0):
         channel: Record = channels[column]
@@ -127,7 +129,7 @@ def judge(channels: Records, leader: int, t: float, learns: bool) -> tuple[int, 
             column == leader or burst_classifier.judge(channel.classifier, channel.burst, t, learns) == BREATH
         )
         channel.usual_evidence += (agrees * channel.burst.evidence - channel.usual_evidence) / MEMORY
-    return verdict, burst.evidence, burst.tone_hz or burst.swinging_hz, classifier.run.unchanged_t
+    return verdict, burst.evidence, burst.tone_hz or burst.swinging_hz, classifier.run.unchanged_t, burst.centre_t
 
 
 @kernel
