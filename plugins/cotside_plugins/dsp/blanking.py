@@ -73,7 +73,8 @@ def step(blanker: Record, value_uv: float, lost: bool) -> float:
     bend_uv = abs(rise_uv - blanker.rise_uv)
     blanker.given_uv += rise_uv
     # A recorder's filter may ring ahead of each spike. Once there are spikes, a zigzag is the start of the next.
-    blanker.turns = blanker.turns + 1 if rise_uv * blanker.rise_uv < 0 else 0
+    # A product, since the processor cannot foresee a branch on the EMG's sign.
+    blanker.turns = (blanker.turns + 1) * (rise_uv * blanker.rise_uv < 0)
     zigzags = blanker.expected > 0 and blanker.turns > 1 and abs(rise_uv + blanker.rise_uv) < bend_uv / 2
     blanker.expected -= 1
     is_leap = bend_uv > _LEAP * blanker.mean_bend_uv

@@ -82,9 +82,14 @@ def add(test: Record, lag_s: float) -> None:
         is_sudden = test.count > RHYTHM and lag_s < ON_TIME[0] * math.exp(test.means[1])
         test.sudden_lag_s, test.sudden_run = lag_s, int(is_sudden)
     breathing = _breathing_density(test, lag)
+    # Most lags are too far off for their jitter to matter.
+    if_earlier, if_later = _log_ratio(-math.inf, 1.0, breathing), _log_ratio(math.inf, 1.0, breathing)
     for j, jitter in enumerate(_JITTERS):
         for i, at in enumerate(test.lags):
-            test.sums[j, i] = min(max(test.sums[j, i] + _log_ratio(lag - at, jitter, breathing), 0.0), 1.5 * _BOUND)
+            step = if_earlier if lag < at else if_later
+            if abs(lag - at) < 5 * jitter:
+                step = _log_ratio(lag - at, jitter, breathing)
+            test.sums[j, i] = min(max(test.sums[j, i] + step, 0.0), 1.5 * _BOUND)
     is_pause = lag > test.lags[-1] + math.log(ON_TIME[1])
     if not is_pause:
         _learn(test, lag)
