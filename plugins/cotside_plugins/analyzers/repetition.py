@@ -12,12 +12,13 @@ from typing import Final, NamedTuple
 
 from cotside_plugins.analyzers.auto_triggering import BACKUP_S
 from cotside_plugins.dsp.burst_model import MEMORY
-from cotside_plugins.dsp.rhythm import ON_TIME, RHYTHM, is_same_lag
+from cotside_plugins.dsp.rhythm import LAGS, ON_TIME, RHYTHM, is_same_lag
 
 _TIMER_SD: Final = 0.06
 """Of the difference between two of a timer's gaps, as the bursts' centres show it, in typical inspirations."""
-_PATIENT_SD: Final = 0.14
-"""The same for a patient, as a share of the gap. Each of the two then varies by a tenth."""
+_PAUSE_SD: Final = 0.14
+_CYCLE_SD: Final = 0.06
+"""The same for a patient, as a share of the gap: for pauses, and for the cycles of very even breathing."""
 _STRAY: Final = 0.05
 """How often a gap is like none of the last, with a timer or without."""
 _LEAK: Final = 0.15
@@ -70,7 +71,9 @@ class Repetition:
     def _log_likelihood_ratio(self, gap_s: float) -> float:
         timer_sd_s = _TIMER_SD * self._inspiration_s
         timer = self._density(gap_s, timer_sd_s)
-        patient = self._density(gap_s, math.hypot(timer_sd_s, _PATIENT_SD * gap_s)) + _STRAY / gap_s
+        is_cycle = gap_s < LAGS[1] * self._inspiration_s and is_same_lag(gap_s, self._last_gap_s, 2.0)
+        patient_sd = _CYCLE_SD if is_cycle else _PAUSE_SD
+        patient = self._density(gap_s, math.hypot(timer_sd_s, patient_sd * gap_s)) + _STRAY / gap_s
         return math.log((1 - _STRAY) * timer / patient + _STRAY)
 
     def _density(self, gap_s: float, sd_s: float) -> float:

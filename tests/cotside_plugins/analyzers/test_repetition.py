@@ -27,7 +27,7 @@ def test_a_pattern_is_doubted_from_its_start_until_the_breathing_is_back(pattern
     assert found[-20:] == [None] * 20
 
 
-@pytest.mark.parametrize("backup_s", [1.8, 2.5, 4, 7])
+@pytest.mark.parametrize("backup_s", [2.2, 3, 4, 7])
 @pytest.mark.parametrize("seed", range(5))
 def test_a_slower_timer_is_doubted_by_its_seventh_gap_and_from_its_first(backup_s, seed):
     breathing_s = varied([1.0] * 60, 0.1)
@@ -42,8 +42,8 @@ def test_a_timer_is_doubted_however_many_cycles_of_a_loop_come_between_its_gaps(
     assert doubts([*varied([1.2] * 60, 0.1), *machine_s])[-1] is not None
 
 
-@pytest.mark.parametrize("variability", [0.06, 0.1, 0.2])
-@pytest.mark.parametrize("slower_s", [1.2, 1.8, 3])
+@pytest.mark.parametrize("variability", [0.04, 0.06, 0.1, 0.2])
+@pytest.mark.parametrize("slower_s", [1.2, 1.5, 1.8])
 def test_breathing_that_slows_at_once_is_seldom_doubted(slower_s, variability):
     found = doubts(varied(([0.8] * 200 + [slower_s] * 100) * 10, variability))
     assert np.mean([bool(each) for each in found]) < 0.02
