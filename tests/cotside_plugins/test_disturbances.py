@@ -135,6 +135,18 @@ def test_a_loop_that_was_proven_is_not_learned_as_breathing_when_a_breath_happen
     assert monitor_score(events, truth).silent_apneas == 0
 
 
+@pytest.mark.parametrize("seed", [32430, 110738])
+def test_breaths_are_learned_anew_once_a_ventilator_whose_artefact_was_learned_is_switched_off(seed):
+    params = random_disturbed(seed, kinds=["ventilator"])
+    [ventilator], off_s = params.disturbances, sum(params.apnea[0])
+    ventilator = ventilator.model_copy(update={"duration_s": off_s - ventilator.start_s})
+    params = params.model_copy(update={"apnea": params.apnea[:1], "disturbances": (ventilator,)})
+    events, truth = closed_loop.run_loop(params, 310)
+    breaths = sum(breath["onset"] > 250 for breath in truth["breaths"])
+    assert sum(events.times(Trigger) > 250) == pytest.approx(breaths, rel=0.1)
+    assert not any({alarm.name: alarm.active for alarm in events.of(Alarm)}.values())
+
+
 def noise(rng, count, low_hz, high_hz):
     made = signal.sosfilt(signal.butter(2, [low_hz, high_hz], "band", fs=1000, output="sos"), rng.normal(size=count))
     return made / made.std()

@@ -6,11 +6,12 @@ be nearer still. While `burst_run` finds a second source about, it must also be 
 recent kind of artefact. Without that condition, a model made of a few odd breaths would go on to claim the others.
 
 Only breaths teach the patient's model, so interference is never learned, however long it lasts. An artefact's model
-becomes the patient's in four cases, but in the first three not if it is clearly the less like a diaphragm:
+becomes the patient's in five cases, but not if it is clearly the less like a diaphragm:
 
 - it has the patient's spectrum or pattern, and its run began as the old breaths stopped: the breathing has changed;
 - its run began as a movement or a loose lead ended: the electrodes have moved;
 - it was the patient's until one of those, and is back;
+- the patient's was in doubt when its bursts stopped, and 32 ramps in a row have followed: it had learned an artefact;
 - both were there from the start, and it is the more like a diaphragm.
 
 If `burst_mixture` finds two sources among the bursts that pass, the patient's model keeps one, and the other becomes a
@@ -265,7 +266,9 @@ def _takes_over(classifier: Record, artefact: Record, burst: Record) -> bool:
         burst_model.spectral_separation(own, artefact, burst), burst_model.pattern_separation(own, artefact, burst)
     )
     succeeds = artefact.breaths_meanwhile <= RHYTHM and (artefact.after_upset or alike < _DISTINCT / 2)
-    return bool(succeeds or artefact.was_patient)
+    run = classifier.run
+    outlasts = run.changed and artefact.run > 2 * MEMORY and burst_model.is_ramp(artefact, run.centre_bias)
+    return bool(succeeds or artefact.was_patient or outlasts)
 
 
 @kernel

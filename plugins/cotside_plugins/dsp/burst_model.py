@@ -162,6 +162,12 @@ def flattening(recent: Record, lasting: Record, burst: Record, bias: float) -> t
 
 
 @kernel
+def is_ramp(model: Record, bias: float) -> bool:
+    """Whether the bursts swell as a diaphragm's do. `bias` is that of their centres."""
+    return bool(model.traits[CENTRE] - bias > _RAMP)
+
+
+@kernel
 def is_crowded(model: Record) -> bool:
     return bool(model.interval_s < _CROWDED * math.exp(model.traits[LENGTH]))
 

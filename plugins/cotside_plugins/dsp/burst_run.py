@@ -52,7 +52,7 @@ _RATE_SD: Final = 0.25
 """Of the logarithm of the breathing's mean gap, within minutes."""
 _RELEARN_S: Final = (30.0, 80.0)
 """A change that has gone on for so long with no break is learned as the patient's. The second holds if it is doubted,
-and is about a minute beyond its alarm. That excepts a slower rhythm which began while a second source was about."""
+and is about a minute beyond its alarm. That excepts slower, flat bursts that began while a second source was about."""
 _MACHINE: Final = 5.2
 _MACHINE_GAPS: Final = (4, 24)
 """A new rhythm is a machine's once its gaps have been even for so many times `run_gap_s`: 13 s in a neonate. The
@@ -170,8 +170,10 @@ def _follow_mean(run: Record, burst: Record, t: float, run_gap_s: float) -> None
         # The recent mean lags by its memory.
         run.unchanged_t = t - recent.memory * recent.interval_s
     # A second source that is left by itself must not be learned, in one long apnea or by adding several up.
+    # Ramps are what is left when the second source stops.
     is_slower = recent.interval_s > ON_TIME[1] * lasting.interval_s
-    may_be_left = gap_s > 4 * run_gap_s or (is_slower and run.had_second_source)
+    is_second_source = is_slower and run.had_second_source and not burst_model.is_ramp(recent, run.centre_bias)
+    may_be_left = gap_s > 4 * run_gap_s or is_second_source
     run.changed_s = 0.0 if may_be_left or change < _CHANGED / 2 else run.changed_s + gap_s
     if run.changed_s > _RELEARN_S[1 if run.changed or has_second_source(run) else 0]:
         run.lasting = recent
