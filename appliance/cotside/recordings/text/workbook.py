@@ -49,7 +49,8 @@ def open_sheets(path: Path, progress: Progress | None = None) -> list[SheetFile]
             book = calamine.CalamineWorkbook.from_filelike(file)
         except calamine.PasswordError as error:
             raise CotsideError(f"{path} is protected by a password. Save a copy without one.") from error
-        sheets = [SheetFile(path, book.get_sheet_by_name(name), progress) for name in book.sheet_names]
+        loaded = (book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names)
+        sheets = [SheetFile(path, sheet, progress) for sheet in loaded]
     if not (filled := [sheet for sheet in sheets if sheet.rows]):
         raise CotsideError(f"{path} has only empty sheets. Copy or export it again.")
     return filled
