@@ -6,7 +6,7 @@ be nearer still. While `burst_run` finds a second source about, it must also be 
 recent kind of artefact. Without that condition, a model made of a few odd breaths would go on to claim the others.
 
 Only breaths teach the patient's model, so interference is never learned, however long it lasts. An artefact's model
-becomes the patient's in five cases, but not if it is clearly the less like a diaphragm:
+becomes the patient's in five cases, but in the first four not if it is clearly the less like a diaphragm:
 
 - it has the patient's spectrum or pattern, and its run began as the old breaths stopped: the breathing has changed;
 - its run began as a movement or a loose lead ended: the electrodes have moved;
